@@ -1,0 +1,1 @@
+"""Search spaces: how users write them, and their map to the unit cube."""

@@ -1,0 +1,244 @@
+"""One parameter's map between its values and the interval [0, 1]."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skbatchbo._checks import is_integer, is_number
+from skbatchbo._typing import Array
+
+
+class Axis(ABC):
+    """A parameter's values, laid out along [0, 1]."""
+
+    size: int | None = None  # None: a continuum
+    categorical = False
+    log = False
+
+    @abstractmethod
+    def encode(self, values: Sequence[Any] | Array) -> Array:
+        """Position of each value, or NaN for one that is not on the axis."""
+
+    @abstractmethod
+    def decode(self, position: float) -> Any:
+        """The value at a position."""
+
+    @abstractmethod
+    def describe(self) -> tuple[Any, ...]:
+        """What the axis holds. Checkpoint keys hash this, so it must never change."""
+
+    def snap(self, positions: Array) -> Array:
+        """Move each position to that of the value which would be evaluated."""
+        return positions
+
+    def levels(self) -> Iterator[float]:
+        """Positions of all values; for a continuum, of its ends and middle."""
+        return iter((0.0, 0.5, 1.0))
+
+    def to_number(self, value: Any) -> Any:
+        """A value on the axis as a plain number, fit for storing."""
+        return float(value)
+
+    def from_number(self, number: Any) -> Any:
+        """The inverse of `to_number`."""
+        return number
+
+
+class Interval(Axis):
+    """Real numbers from `low` to `high`."""
+
+    def __init__(
+        self, low: float, high: float, log: bool = False, base2: bool = False
+    ) -> None:
+        self.low, self.high, self.log, self.base2 = float(low), float(high), log, base2
+        ends = np.array([self.low, self.high])
+        self._start, self._stop = map(float, np.log2(ends) if log else ends)
+        self.size = 1 if low == high else None
+
+    def encode(self, values: Sequence[Any] | Array) -> Array:
+        numbers = _numbers_between(values, self.low, self.high)
+        if self._start == self._stop:
+            return numbers * 0 + 0.5
+        scaled = np.log2(numbers) if self.log else numbers
+        return ((scaled - self._start) / (self._stop - self._start)).clip(0, 1)
+
+    def decode(self, position: float) -> float:
+        if not 0 < position < 1:
+            return self.low if position <= 0 else self.high
+        scaled = self._start + position * (self._stop - self._start)
+        return min(max(float(2**scaled if self.log else scaled), self.low), self.high)
+
+    def snap(self, positions: Array) -> Array:
+        return positions if self.size is None else np.full_like(positions, 0.5)
+
+    def describe(self) -> tuple[Any, ...]:
+        return ("real", self.low, self.high, self.log)
+
+
+class Steps(Axis):
+    """The numbers ``low + i * step`` up to `high`, each owning a cell of the axis."""
+
+    size: int
+
+    def __init__(
+        self, low: float, high: float, step: float = 1, log: bool = False
+    ) -> None:
+        self.low, self.high, self.step, self.log = low, high, step, log
+        self.size = round((high - low) / step) + 1
+        self._cells = Interval(low - step / 2, high + step / 2, log)
+
+    def _index(self, positions: Any) -> Array:
+        low, high = self._cells.low, self._cells.high
+        if self.log:
+            values = low * (high / low) ** positions
+        else:
+            values = low + positions * (high - low)
+        return np.rint((values - self.low) / self.step).clip(0, float(self.size - 1))
+
+    def _position(self, index: Array) -> Array:
+        return self._cells.encode(self.low + index * self.step)
+
+    def encode(self, values: Sequence[Any] | Array) -> Array:
+        numbers = _numbers_between(values, self._cells.low, self._cells.high)
+        index = (numbers - self.low) / self.step
+        on_a_step = np.abs(index - np.rint(index)) < 1e-6
+        return self._position(np.where(on_a_step, np.rint(index), np.nan))
+
+    def decode(self, position: float) -> float:
+        return min(self.low + int(self._index(position)) * self.step, self.high)
+
+    def snap(self, positions: Array) -> Array:
+        return self._position(self._index(positions))
+
+    def levels(self) -> Iterator[float]:
+        return (self._position(np.array([float(i)]))[0] for i in range(self.size))
+
+    def to_number(self, value: Any) -> Any:
+        return int(value) if is_integer(self.step) else float(value)
+
+    def describe(self) -> tuple[Any, ...]:
+        return ("steps", self.low, self.high, self.step, self.log)
+
+
+class Choices(Axis):
+    """Listed values, in order or not, each owning a cell as wide as its weight."""
+
+    size: int
+
+    def __init__(
+        self, values: Sequence[Any], *, ordered: bool, weights: Array | None = None
+    ) -> None:
+        self.values = list({_identity(value): value for value in values}.values())
+        self.size = len(self.values)
+        self.categorical = not ordered
+        self._indices = {_identity(value): i for i, value in enumerate(self.values)}
+        weights = np.ones(self.size) if weights is None else weights
+        self._edges = np.cumsum(weights) / weights.sum()
+        self._centres = self._edges - weights / weights.sum() / 2
+
+    def index(self, value: Any) -> int | None:
+        """Where `value` is listed. 1 stands for 1.0 unless both are listed."""
+        index = self._indices.get(_identity(value))
+        if index is None and is_number(value):
+            index = self._indices.get((int, value), self._indices.get((float, value)))
+        return index
+
+    def _cell(self, positions: Any) -> Any:
+        return np.searchsorted(self._edges[:-1], positions, side="right")
+
+    def encode(self, values: Sequence[Any] | Array) -> Array:
+        indices = map(self.index, values)
+        return np.array([np.nan if i is None else self._centres[i] for i in indices])
+
+    def decode(self, position: float) -> Any:
+        return self.values[self._cell(position)]
+
+    def snap(self, positions: Array) -> Array:
+        return self._centres[self._cell(positions)]
+
+    def levels(self) -> Iterator[float]:
+        return iter(self._centres)
+
+    def to_number(self, value: Any) -> Any:
+        return self.index(value)
+
+    def from_number(self, number: Any) -> Any:
+        return self.values[number]
+
+    def describe(self) -> tuple[Any, ...]:
+        return ("choices", self.values)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Some choices are known by their address, which a copy does not keep.
+        self.__dict__.update(state)
+        self._indices = {_identity(value): i for i, value in enumerate(self.values)}
+
+
+class Quantiles(Axis):
+    """A SciPy frozen distribution, laid out by its quantile function."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+        self._support = distribution.support()
+        family = getattr(distribution, "dist", distribution).name
+        self.log = family in ("loguniform", "reciprocal") and self._support[0] > 0
+        # `rvs` never returns an end of the support, and estimators often refuse it
+        # (C=0 from ``uniform(0, 4)``), so the axis stops just short of both.
+        margins = np.where(np.isfinite(self._support), 1e-9, 1e-3)
+        self._start, self._width = margins[0], 1 - margins.sum()
+
+    def encode(self, values: Sequence[Any] | Array) -> Array:
+        levels = self.distribution.cdf(_numbers_between(values, *self._support))
+        return ((levels - self._start) / self._width).clip(0, 1)
+
+    def decode(self, position: float) -> float:
+        return self.to_number(
+            self.distribution.ppf(self._start + position * self._width)
+        )
+
+    def to_number(self, value: Any) -> Any:
+        return int(value) if hasattr(self.distribution, "pmf") else float(value)
+
+    def describe(self) -> tuple[Any, ...]:
+        quantiles = self.distribution.ppf([0.01, 0.25, 0.5, 0.75, 0.99])
+        return ("quantiles", [f"{quantile:.9g}" for quantile in quantiles])
+
+
+def same_axis(first: Axis, second: Axis) -> bool:
+    """Whether two axes hold the same values."""
+    return _identity(first.describe()) == _identity(second.describe())
+
+
+def _numbers_between(values: Sequence[Any] | Array, low: float, high: float) -> Array:
+    if not isinstance(values, np.ndarray):
+        values = np.array([v if is_number(v) else np.nan for v in values], dtype=float)
+    return np.where((low <= values) & (values <= high), values, np.nan)
+
+
+def _identity(value: Any) -> tuple[Any, Any]:
+    """A key that is equal for equal choices, and differs for 1, 1.0 and True."""
+    if isinstance(value, bool | np.bool_):
+        return bool, bool(value)
+    if is_number(value):
+        return (int if is_integer(value) else float), value if value == value else "nan"
+    if isinstance(value, list | tuple):
+        return type(value), tuple(map(_identity, value))
+    if isinstance(value, Mapping):
+        return dict, frozenset(map(_identity, value.items()))
+    if isinstance(value, np.ndarray):
+        return np.ndarray, _identity(value.tolist())
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        # Wrappers of fitted models survive cloning, so their settings don't name them.
+        frozen = (
+            hasattr(value, "__sklearn_clone__") and value.__sklearn_clone__() is value
+        )
+        return type(value), id(value) if frozen else _identity(
+            value.get_params(deep=False)
+        )
+    try:
+        hash(value)
+    except TypeError:
+        return object, id(value)
+    return object, value

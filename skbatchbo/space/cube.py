@@ -1,0 +1,72 @@
+"""The unit cube as the numerical code sees it: arrays, with no names or values."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbatchbo._typing import Array, Mask
+from skbatchbo.space.axes import Axis
+
+# A parameter that does not apply sits here, so that it adds no distance between two
+# points that both lack it.
+INACTIVE = 0.5
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Column `child` applies only where the earlier column `parent` allows it."""
+
+    child: int
+    parent: int
+    low: float = 0.0
+    high: float = 1.0
+    excluded: tuple[float, ...] = ()
+
+    def allows(self, parent: Array) -> Mask:
+        allowed = (self.low <= parent) & (parent <= self.high)
+        for level in self.excluded:
+            allowed &= parent != level
+        return allowed
+
+
+class Cube:
+    """Axes side by side, some of which apply only under conditions."""
+
+    def __init__(
+        self, axes: Sequence[Axis], conditions: Sequence[Condition] = ()
+    ) -> None:
+        self.axes = list(axes)
+        self.conditions = sorted(conditions, key=lambda condition: condition.child)
+        self.n_dims = len(self.axes)
+        self.categorical = np.array([axis.categorical for axis in axes], dtype=bool)
+        self.sizes = np.array([float(axis.size or np.inf) for axis in axes])
+        self._discrete = np.flatnonzero(np.isfinite(self.sizes)).tolist()
+
+    def active(self, points: Array) -> Mask:
+        """Which coordinates of snapped points apply, shape (m, d)."""
+        active = np.ones(points.shape, dtype=bool)
+        for condition in self.conditions:
+            allowed = condition.allows(points[:, condition.parent])
+            active[:, condition.child] &= allowed & active[:, condition.parent]
+        return active
+
+    def snap(self, points: Array) -> Array:
+        """The points that would really be evaluated in place of these."""
+        points = points.clip(0, 1)
+        for column in self._discrete:
+            points[:, column] = self.axes[column].snap(points[:, column])
+        if self.conditions:
+            points[~self.active(points)] = INACTIVE
+        return points
+
+    def grid(self, start: tuple[float, ...] = ()) -> Iterator[Array]:
+        """Every point of a finite cube, lazily."""
+        point = np.array(start + (INACTIVE,) * (self.n_dims - len(start)))
+        if len(start) == self.n_dims:
+            yield point
+        elif self.active(point[None])[0, len(start)]:
+            for level in self.axes[len(start)].levels():
+                yield from self.grid((*start, level))
+        else:
+            yield from self.grid((*start, INACTIVE))

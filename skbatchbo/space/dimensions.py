@@ -1,0 +1,92 @@
+"""The dimensions that users write.
+
+They only store their arguments. `spellings` checks them, because that is where the
+parameter's name is known and can go into the error.
+"""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Real:
+    """A range of real numbers.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends of the range, both included.
+    log : bool, default=False
+        Search on a logarithmic scale. `low` must then be positive.
+
+    Examples
+    --------
+    >>> from skbatchbo import Real
+    >>> space = {"learning_rate": Real(1e-3, 1.0, log=True)}
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A range of integers.
+
+    Parameters
+    ----------
+    low, high : int
+        The ends of the range, both included.
+    log : bool, default=False
+        Search on a logarithmic scale. `low` must then be positive.
+
+    Examples
+    --------
+    >>> from skbatchbo import Integer
+    >>> space = {"max_depth": Integer(1, 12)}
+    """
+
+    low: int
+    high: int
+    _: KW_ONLY
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Log2:
+    """The values ``2**x`` for real x in a range, as LIBSVM users write C and gamma.
+
+    Parameters
+    ----------
+    low, high : float
+        The smallest and the largest exponent.
+
+    Examples
+    --------
+    >>> from skbatchbo import Log2
+    >>> space = {"C": Log2(-5, 15), "gamma": Log2(-15, 3)}
+    """
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """Choices with no order.
+
+    Parameters
+    ----------
+    choices : sequence
+        Objects of any type. They are handed on unchanged.
+
+    Examples
+    --------
+    >>> from skbatchbo import Categorical
+    >>> space = {"class_weight": Categorical([None, "balanced", {0: 1, 1: 5}])}
+    """
+
+    choices: Sequence[Any]

@@ -1,0 +1,173 @@
+"""Every accepted way to write a dimension, turned into an axis."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skbatchbo._checks import is_integer, is_number
+from skbatchbo.space.axes import Axis, Choices, Interval, Quantiles, Steps
+from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
+
+_MOST_LISTED_VALUES = 100_000
+_DRAWS_FROM_RVS = 1024
+
+
+def parse_dimension(name: str, dimension: Any) -> Axis:
+    """Build the axis for a parameter, or say what is wrong with its dimension."""
+    if isinstance(dimension, tuple) and len(dimension) == 2 and _numeric(dimension):
+        low, high = dimension
+        kind = "Integer" if all(map(is_integer, dimension)) else "Real"
+        warnings.warn(
+            f"Parameter {name!r}: {dimension} means just these two choices. For the "
+            f"range between them write {kind}({low}, {high}); for two choices with "
+            f"no warning, write [{low}, {high}].",
+            UserWarning,
+            stacklevel=2,
+        )
+    try:
+        return _parse(dimension)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"Parameter {name!r}: {error}") from None
+
+
+def _parse(dimension: Any) -> Axis:
+    # Other libraries' classes are known by their package, so as not to import it.
+    packages = {cls.__module__.partition(".")[0] for cls in type(dimension).__mro__}
+    match dimension:
+        case Real():
+            return _real(dimension.low, dimension.high, dimension.log)
+        case Integer():
+            return _integer(dimension.low, dimension.high, dimension.log)
+        case Log2():
+            return _log2(dimension.low, dimension.high)
+        case Categorical():
+            return Choices(_listed(dimension.choices), ordered=False)
+        case range() if dimension:
+            low, high = sorted((dimension[0], dimension[-1]))
+            return Steps(low, high, abs(dimension.step))
+        case tuple((low, high, str("uniform" | "log-uniform" as prior))) if _numeric(
+            (low, high)
+        ):
+            kind = _integer if is_integer(low) and is_integer(high) else _real
+            return kind(low, high, prior == "log-uniform")
+        case _ if "optuna" in packages:
+            return _from_optuna(dimension)
+        case _ if "skopt" in packages:
+            return _from_skopt(dimension)
+        case _ if hasattr(dimension, "ppf"):
+            return _from_scipy(dimension)
+        case _ if hasattr(dimension, "rvs"):
+            return _from_draws(dimension)
+    return _choices(_listed(dimension))
+
+
+def _numeric(values: Sequence[Any]) -> bool:
+    return all(is_number(value) and value == value for value in values)
+
+
+def _listed(values: Any) -> list[Any]:
+    if isinstance(values, str | bytes | dict | set) or not np.iterable(values):
+        raise TypeError(
+            "expected Real, Integer, Log2, Categorical, a list or a distribution, got "
+            f"{values!r}. For one fixed value write [{values!r}]."
+        )
+    if not (listed := list(values)):
+        raise ValueError("the list of choices is empty. Give at least one choice.")
+    return listed
+
+
+def _choices(values: list[Any]) -> Choices:
+    ordered = _numeric(values)
+    return Choices(sorted(values) if ordered else values, ordered=ordered)
+
+
+def _check_range(low: Any, high: Any, log: bool) -> None:
+    if not _numeric((low, high)) or not np.isfinite(float(high) - float(low)):
+        raise ValueError(f"low and high must be finite numbers, got {low!r}, {high!r}.")
+    if low > high:
+        raise ValueError(f"low ({low}) is above high ({high}). Swap them.")
+    if log and low <= 0:
+        raise ValueError(
+            f"a log scale needs low above zero, got {low}. Raise low, or use log=False."
+        )
+
+
+def _real(low: float, high: float, log: bool) -> Interval:
+    _check_range(low, high, log)
+    return Interval(low, high, bool(log))
+
+
+def _integer(low: float, high: float, log: bool) -> Steps:
+    _check_range(low, high, log)
+    if low != int(low) or high != int(high):
+        raise ValueError(f"Integer needs whole numbers, got {low}, {high}. Use Real.")
+    return Steps(int(low), int(high), log=bool(log))
+
+
+def _log2(low: float, high: float) -> Interval:
+    _check_range(low, high, log=False)
+    if low < -1022 or high > 1023:
+        raise ValueError(
+            f"Log2 takes exponents, and 2**{low} to 2**{high} is beyond floating "
+            f"point. For the values themselves write Real({low}, {high}, log=True)."
+        )
+    return Interval(2.0**low, 2.0**high, log=True, base2=True)
+
+
+def _from_optuna(distribution: Any) -> Axis:
+    if hasattr(distribution, "choices"):
+        return Choices(distribution.choices, ordered=False)
+    if distribution.step is None:
+        return _real(distribution.low, distribution.high, distribution.log)
+    low, high, step = distribution.low, distribution.high, distribution.step
+    return Steps(low, high, step, distribution.log)
+
+
+def _from_skopt(dimension: Any) -> Axis:
+    if hasattr(dimension, "categories"):
+        return Choices(dimension.categories, ordered=False)
+    integer = any(cls.__name__ == "Integer" for cls in type(dimension).__mro__)
+    kind = _integer if integer else _real
+    return kind(dimension.low, dimension.high, dimension.prior == "log-uniform")
+
+
+def _from_scipy(distribution: Any) -> Axis:
+    try:
+        low, high = distribution.support()
+    except TypeError:
+        raise TypeError(
+            "the distribution lacks its arguments. Call it, as in loguniform(0.01, 10)."
+        ) from None
+    if not low <= high:
+        raise ValueError(
+            "the distribution's arguments are invalid. Check that low is below high, "
+            "and above zero for a log scale."
+        )
+    if not hasattr(distribution, "pmf"):
+        return Quantiles(distribution)
+    family = getattr(distribution, "dist", distribution)
+    if family.name == "randint":
+        return Steps(int(low), int(high))
+    if hasattr(family, "xk"):
+        values = family.xk + (low - family.xk[0])
+    else:
+        low, high = distribution.ppf([1e-4, 1 - 1e-4])
+        if high - low > _MOST_LISTED_VALUES:
+            return Quantiles(distribution)
+        values = np.arange(int(low), int(high) + 1)
+    weights = distribution.pmf(values)
+    possible = weights > 0
+    return Choices(values[possible].tolist(), ordered=True, weights=weights[possible])
+
+
+def _from_draws(sampler: Any) -> Axis:
+    """Stand in for an object that has only ``rvs`` by a fixed sample from it."""
+    state = np.random.RandomState(0)
+    draws = [sampler.rvs(random_state=state) for _ in range(_DRAWS_FROM_RVS)]
+    axis = _choices(draws)
+    counts = Counter(map(axis.index, draws))
+    weights = np.array([counts[i] for i in range(axis.size)], dtype=float)
+    return Choices(axis.values, ordered=not axis.categorical, weights=weights)
