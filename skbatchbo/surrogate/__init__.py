@@ -1,0 +1,1 @@
+"""Kriging models of results in the unit cube."""
