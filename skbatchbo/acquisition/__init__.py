@@ -1,0 +1,1 @@
+"""Criteria that score points, and their maximiser. Objectives are minimised."""

@@ -1,0 +1,113 @@
+"""Acquisition functions: a model and a criterion, joined into a score of points."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logsumexp, ndtri, softmax
+
+from skbatchbo._typing import Array
+from skbatchbo.acquisition.criteria import Criterion, ExpectedImprovement
+from skbatchbo.surrogate.kriging import JointPosterior, Kriging
+from skbatchbo.surrogate.linalg import inverse_factor
+
+
+class Acquisition(ABC):
+    """Scores points of shape (m, d); higher is better."""
+
+    logarithmic = True
+
+    @abstractmethod
+    def __call__(self, points: Array) -> Array: ...
+
+
+class Smooth(Acquisition):
+    """An acquisition function with a gradient."""
+
+    @abstractmethod
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        """Scores of shape (m,), and their gradients of shape (m, d)."""
+
+
+class Pointwise(Smooth):
+    """A criterion of one model's mean and deviation."""
+
+    def __init__(self, model: Kriging, criterion: Criterion) -> None:
+        self.model, self.criterion = model, criterion
+        self.logarithmic = criterion.logarithmic
+
+    def __call__(self, points: Array) -> Array:
+        return self.criterion(*self.model.predict(points))[0]
+
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        mean, std, d_mean, d_std = self.model.predict_with_gradient(points)
+        value, by_mean, by_std = self.criterion(mean, std)
+        return value, by_mean[:, None] * d_mean + by_std[:, None] * d_std
+
+
+class Averaged(Smooth):
+    """The log of the mean of logarithmic criteria, one for each posterior draw."""
+
+    def __init__(self, members: Sequence[Smooth]) -> None:
+        self.members = members
+
+    def __call__(self, points: Array) -> Array:
+        values = [member(points) for member in self.members]
+        return logsumexp(values, axis=0) - np.log(len(values))
+
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        scored = [member.with_gradient(points) for member in self.members]
+        values, gradients = map(np.array, zip(*scored, strict=True))
+        gradient = np.einsum("sm,smd->md", softmax(values, axis=0), gradients)
+        return logsumexp(values, axis=0) - np.log(len(values)), gradient
+
+
+class Stabilised(Acquisition):
+    """Another score, behind the demand that the deviation be at least `floor`."""
+
+    def __init__(self, inner: Pointwise, floor: float) -> None:
+        self.inner, self.floor = inner, floor
+        self.logarithmic = inner.logarithmic
+
+    def __call__(self, points: Array) -> Array:
+        mean, std = self.inner.model.predict(points)
+        return np.where(std >= self.floor, self.inner.criterion(mean, std)[0], -np.inf)
+
+
+class AddedImprovement(Acquisition):
+    """log(qEI(batch and x) - qEI(batch)), by quasi-Monte Carlo.
+
+    Only the batch's values are sampled, from `uniforms` of shape (draws, batch size).
+    Given them, the value at x is normal and its improvement has EI's closed form.
+    """
+
+    def __init__(
+        self, model: Kriging, batch: Array, best: float, uniforms: Array
+    ) -> None:
+        self.model, self._joint = model, JointPosterior(model, batch)
+        covariance = self._joint.covariance_with(batch) / model.variance
+        self._whiten = inverse_factor(covariance, 1e-8) / np.sqrt(model.variance)
+        self._normals = ndtri(uniforms.clip(1e-9, 1 - 1e-9))
+        values = model.mean(batch) + np.linalg.solve(self._whiten, self._normals.T).T
+        self._improvement = ExpectedImprovement(
+            values.min(axis=1, initial=best)[:, None]
+        )
+
+    def __call__(self, points: Array) -> Array:
+        mean, std = self.model.predict(points)
+        loadings = self._whiten @ self._joint.covariance_with(points)
+        left = np.maximum(
+            std**2 - (loadings**2).sum(axis=0), 1e-14 * self.model.variance
+        )
+        values = self._improvement(mean + self._normals @ loadings, np.sqrt(left))[0]
+        return logsumexp(values, axis=0) - np.log(len(values))
+
+
+class PerCost(Acquisition):
+    """A logarithmic score less the predicted log cost: gain for each second spent."""
+
+    def __init__(self, inner: Acquisition, log_cost: Kriging) -> None:
+        self.inner, self.log_cost = inner, log_cost
+
+    def __call__(self, points: Array) -> Array:
+        return self.inner(points) - self.log_cost.mean(points)

@@ -1,0 +1,82 @@
+"""Maximising an acquisition function over continuous, integer and categorical axes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
+
+from skbatchbo._typing import Array
+from skbatchbo.acquisition.functions import Acquisition, Smooth
+from skbatchbo.acquisition.region import Region
+
+
+@dataclass(frozen=True)
+class Maximiser:
+    """Local search from the best of a pool, then gradient ascent where possible.
+
+    Scores are compared only at snapped points, so the winner is scored where it
+    will be evaluated.
+    """
+
+    n_starts: int = 5
+    n_neighbours: int = 100
+    radii: tuple[float, ...] = (0.1, 0.03)
+    gradient_steps: int = 30
+
+    def __call__(
+        self,
+        acquisition: Acquisition,
+        region: Region,
+        pool: Array,
+        rng: np.random.Generator,
+        scores: Array | None = None,
+    ) -> Array:
+        """The best fresh point found. `pool` holds fresh points, perhaps scored."""
+        scores = acquisition(pool) if scores is None else scores
+        leaders = np.argsort(-scores, kind="stable")[: self.n_starts]
+        points, scores = pool[leaders], scores[leaders]
+
+        def keep_improvements(tried: Array) -> None:
+            found = np.where(region.is_fresh(tried), acquisition(tried), -np.inf)
+            by_start = found.reshape(-1, len(points))
+            best = by_start.argmax(axis=0) * len(points) + np.arange(len(points))
+            better = found[best] > scores
+            points[better], scores[better] = tried[best[better]], found[best[better]]
+
+        smooth = isinstance(acquisition, Smooth)
+        n_tried = self.n_neighbours // self.n_starts * len(points)
+        for radius in self.radii if smooth else (*self.radii, 0.03, 0.01, 0.003):
+            keep_improvements(
+                region.near(points, n_tried, (radius / 3, radius * 2), rng)
+            )
+        if isinstance(acquisition, Smooth) and self.gradient_steps:
+            keep_improvements(self._ascend(acquisition, region, points))
+        return points[scores.argmax()]
+
+    def _ascend(self, acquisition: Smooth, region: Region, starts: Array) -> Array:
+        """Climb from all starts in one L-BFGS-B run, along their fine-grained axes."""
+        cube = region.cube
+        free = cube.active(starts) & (cube.sizes > 32) & ~cube.categorical
+        free &= region.low < region.high
+        if not free.any():
+            return starts
+        points, columns = starts.copy(), free.nonzero()[1]
+        # In these units the first step, of length one, stays near the start.
+        stretch = 30.0
+
+        def objective(coordinates: Array) -> tuple[float, Array]:
+            points[free] = coordinates / stretch
+            values, gradients = acquisition.with_gradient(points)
+            return -values.sum(), -gradients[free] / stretch
+
+        bounds = np.column_stack([region.low[columns], region.high[columns]])
+        best, *_ = fmin_l_bfgs_b(
+            objective,
+            starts[free] * stretch,
+            bounds=bounds * stretch,
+            maxfun=self.gradient_steps,
+            maxls=10,
+            factr=1e9,
+        )
+        points[free] = best / stretch
+        return region.snap(points)
