@@ -1,0 +1,76 @@
+"""The default strategy. docs/benchmarks.md shows what each of its parts is worth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from skbatchbo._typing import Array
+from skbatchbo.acquisition.criteria import ConfidenceBound
+from skbatchbo.acquisition.functions import Pointwise
+from skbatchbo.acquisition.maximiser import Maximiser
+from skbatchbo.strategies.accelerated_ego import resample
+from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.strategies.improvement import expected_improvement
+
+_POOL_SIZE = 256
+_N_CENTRES = 5
+_RADII = (0.01, 0.2)
+_MAXIMISER = Maximiser(n_starts=3, n_neighbours=60, radii=(0.05,), gradient_steps=6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(KrigingStrategy):
+    """The default: accelerated EGO, adapted to cross-validated scores.
+
+    A batch is the EI maximiser, then the point with the best predicted score, then
+    points resampled by EI from a Sobol pool and from around the best results. Takes
+    the options of `Strategy`, with ``kernel="matern32"``,
+    ``warp=True`` and ``max_points=256`` as defaults.
+
+    The recipe may be improved between releases, so a seed repeats a search only
+    within one.
+
+    Examples
+    --------
+    >>> from skbatchbo.strategies import Auto
+    >>> strategy = Auto(min_improvement=1e-5)
+    """
+
+    name = "auto"
+    _max_fit_points = 128
+    _max_fit_steps = 15
+    _exploits: ClassVar[bool] = True
+    _local_pool_size: ClassVar[int] = _POOL_SIZE
+
+    kernel: str = "matern32"
+    warp: bool = True
+    max_points: int = 256
+
+    def _batch(self, context: Context) -> Iterator[Array]:
+        region, rng = context.region, context.rng
+        model = self._fit(context).believe(context.pending)
+        self._stop_if_converged(context, expected_improvement(model))
+        log_ei = context.weigh(expected_improvement(model))
+
+        pool = self._pool(context)
+        scores = log_ei(pool)
+        yield _MAXIMISER(log_ei, region, pool, rng, scores)
+        if self._exploits:
+            best_mean = Pointwise(model, ConfidenceBound(width=0))
+            yield _MAXIMISER(best_mean, region, region.fresh(pool), rng)
+        while True:
+            # A large batch draws on several pools, not on the dregs of one.
+            for point in pool[resample(scores, rng)[: _POOL_SIZE // 8]]:
+                if region.is_fresh(point[None])[0]:
+                    yield point
+            pool = self._pool(context)
+            scores = log_ei(pool)
+
+    def _pool(self, context: Context) -> Array:
+        region, rng = context.region, context.rng
+        local = region.near(
+            context.best_points(_N_CENTRES), self._local_pool_size, _RADII, rng
+        )
+        return region.fresh(np.vstack([region.sobol(_POOL_SIZE, rng), local]))

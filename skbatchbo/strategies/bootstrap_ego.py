@@ -1,0 +1,66 @@
+"""Bootstrapped EGO, as section 2.3 of Tajbakhsh (2013) describes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbatchbo._checks import check_count
+from skbatchbo._typing import Array
+from skbatchbo.acquisition.criteria import ExpectedImprovement
+from skbatchbo.acquisition.functions import Acquisition
+from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.surrogate.bootstrap import Bootstrap
+from skbatchbo.surrogate.kriging import Kriging
+
+
+@dataclass(frozen=True, kw_only=True)
+class BootstrapEGO(KrigingStrategy):
+    """EGO whose variance includes the error of estimating the model's parameters.
+
+    In a batch, the bootstrapped deviation shrinks near chosen points by the same
+    factor as the kriging deviation. Also takes the options of `Strategy`, with
+    ``max_points=128`` as the default.
+
+    Parameters
+    ----------
+    n_bootstrap : int, default=20
+        Simulated data sets, to each of which the model is fitted again.
+
+    Examples
+    --------
+    >>> from skbatchbo.strategies import BootstrapEGO
+    >>> strategy = BootstrapEGO(n_bootstrap=100)
+    """
+
+    name = "bootstrap_ego"
+
+    max_points: int = 128
+    n_bootstrap: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("n_bootstrap", self.n_bootstrap)
+
+    def _batch(self, context: Context) -> Iterator[Array]:
+        model = self._fit(context)
+        fitter = self._fitter(context, self._order(context))
+        bootstrap = Bootstrap(model, fitter, self.n_bootstrap, context.rng)
+        self._stop_if_converged(context, _BootstrappedImprovement(bootstrap, model))
+        model = model.believe(context.pending)
+        while True:
+            point = context.maximise(_BootstrappedImprovement(bootstrap, model))
+            yield point
+            model = model.believe(point[None])
+
+
+@dataclass
+class _BootstrappedImprovement(Acquisition):
+    bootstrap: Bootstrap
+    believer: Kriging
+
+    def __call__(self, points: Array) -> Array:
+        mean, plug_in = self.bootstrap.model.predict(points)
+        shrinkage = self.believer.predict(points)[1] / plug_in
+        std = np.sqrt(self.bootstrap.variance(points)) * shrinkage
+        return ExpectedImprovement(self.believer.y.min())(mean, std)[0]  # (13)
