@@ -1,0 +1,1 @@
+"""Running (candidate, fold) jobs: workers, time limits, crashes and checkpoints."""
