@@ -1,0 +1,39 @@
+"""Hyperparameter tuning by batch Bayesian optimisation, for scikit-learn and Optuna."""
+
+from skbatchbo import datasets, plotting, problems, strategies
+from skbatchbo.functional import minimize
+from skbatchbo.optimizer import Optimizer
+from skbatchbo.samplers.cross_validation import optimize_cv
+from skbatchbo.samplers.named import (
+    AcceleratedEGOSampler,
+    BayesianEGOSampler,
+    ConstantLiarSampler,
+    HEISampler,
+    OptimMICESampler,
+)
+from skbatchbo.samplers.sampler import BatchBOSampler
+from skbatchbo.search.estimator import BatchBOSearchCV
+from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AcceleratedEGOSampler",
+    "BatchBOSampler",
+    "BatchBOSearchCV",
+    "BayesianEGOSampler",
+    "Categorical",
+    "ConstantLiarSampler",
+    "HEISampler",
+    "Integer",
+    "Log2",
+    "OptimMICESampler",
+    "Optimizer",
+    "Real",
+    "datasets",
+    "minimize",
+    "optimize_cv",
+    "plotting",
+    "problems",
+    "strategies",
+]
