@@ -1,0 +1,154 @@
+"""Reading LIBSVM files: each line is checked and tidied for scikit-learn's reader."""
+
+import io
+import os
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.datasets import load_svmlight_files
+
+from skbatchbo._checks import check_count
+from skbatchbo.datasets.text import read_lines
+
+_LARGEST_INDEX = 10**9
+_NUMBER = rb"[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+"
+_LINE = re.compile(
+    rb"%s(?:\s++qid:\d{1,18}+)?+((?:\s++\d{1,18}+:%s)*+)" % (_NUMBER, _NUMBER)
+)
+_INDEX = re.compile(rb"\s(\d++):")
+
+
+def load_libsvm(
+    path: str | os.PathLike[str],
+    *more_paths: str | os.PathLike[str],
+    n_features: int | None = None,
+    max_bytes: int | None = None,
+) -> tuple[Any, ...]:
+    """Read a file in LIBSVM's format, ``label index:value index:value ...``.
+
+    Byte-order marks, UTF-16, any line ending, tabs, blank lines, ``#`` comments in any
+    code page, unsorted indices, and gzip, bzip2 or xz compression are all taken.
+    Indices count from 1, unless a 0 occurs, and go up to 10⁹.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    *more_paths : str or path-like
+        Further files, such as a test set, to load with the same columns.
+    n_features : int, optional
+        The number of columns. By default, as many as the largest index needs.
+    max_bytes : int, optional
+        The most text to accept from one file after decompression. The default is 16
+        GiB, or 256 MiB for a file that expands more than 200-fold.
+
+    Returns
+    -------
+    X : sparse CSR matrix of shape (n_samples, n_features)
+        The features.
+    y : ndarray of shape (n_samples,)
+        The labels. Each further file adds its own X and y to the tuple.
+
+    Raises
+    ------
+    ValueError
+        With the line number and the cause, for anything ambiguous or broken.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from skbatchbo.datasets import load_libsvm
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "train.libsvm")
+    ...     _ = path.write_text("+1 3:0.5 1:2")
+    ...     X, y = load_libsvm(path)
+    >>> X.toarray(), y
+    (array([[2. , 0. , 0.5]]), array([1.]))
+    """
+    for name, count in (("n_features", n_features), ("max_bytes", max_bytes)):
+        if count is not None:
+            check_count(name, count)
+    paths = [Path(p).expanduser() for p in (path, *more_paths)]
+    tidied = [_tidy(p, max_bytes) for p in paths]
+    arrays = load_svmlight_files([text for text, _ in tidied], n_features=n_features)
+    for i, (_, line_numbers) in enumerate(tidied):
+        X, y = arrays[2 * i : 2 * i + 2]
+        rows = np.searchsorted(X.indptr, np.flatnonzero(np.isinf(X.data)), "right") - 1
+        if overflowed := [*rows[:1], *np.flatnonzero(np.isinf(y))[:1]]:
+            line = line_numbers[min(overflowed)]
+            raise ValueError(
+                f"{paths[i]}, line {line}: a number is too large for a float."
+            )
+    return tuple(arrays)
+
+
+def _tidy(path: Path, max_bytes: int | None) -> tuple[io.BytesIO, list[int]]:
+    """The file as scikit-learn wants it, and the line that each row came from."""
+    tidy, line_numbers, has_features = io.BytesIO(), [], False
+    for number, raw in enumerate(read_lines(path, max_bytes), 1):
+        if not (line := raw.partition(b"#")[0].strip()):
+            continue
+        try:
+            tidy.write(_tidy_line(line) + b"\n")
+        except ValueError as error:
+            raise ValueError(f"{path}, line {number}: {error}.") from None
+        line_numbers.append(number)
+        has_features = has_features or b":" in line
+    if not has_features:
+        raise ValueError(f"{path} holds no data: no line has an index:value pair.")
+    tidy.seek(0)
+    return tidy, line_numbers
+
+
+def _tidy_line(line: bytes) -> bytes:
+    if not (match := _LINE.fullmatch(line)):
+        raise ValueError(_diagnose(line))
+    indices = list(map(int, _INDEX.findall(line)))
+    ordered = sorted(set(indices))
+    if len(ordered) < len(indices):
+        raise ValueError(f"index {Counter(indices).most_common(1)[0][0]} is repeated")
+    if ordered and ordered[-1] > _LARGEST_INDEX:
+        raise ValueError(
+            f"index {ordered[-1]} is above the limit of {_LARGEST_INDEX:,}"
+        )
+    if ordered == indices:
+        return line
+    pairs = sorted(zip(indices, match[1].split(), strict=True))
+    return b" ".join([line[: match.start(1)], *(pair for _, pair in pairs)])
+
+
+def _diagnose(line: bytes) -> str:
+    """Why a line does not match, in terms of what its author probably did."""
+    label, *fields = line.split()
+
+    def shown(field: bytes) -> str:
+        return repr(field[:40].decode(errors="replace"))
+
+    if b"\0" in line:
+        return "this is binary data, not text"
+    if b":" not in line and (b"," in line or b";" in line):
+        return (
+            f"{shown(line)} looks like CSV, but the format is 'label index:value ...'"
+        )
+    if not re.fullmatch(_NUMBER, label):
+        if re.fullmatch(rb"[+-]?\d+(,\d+)+", label):
+            return f"the label {shown(label)} has a decimal comma, or is several labels"
+        if re.fullmatch(rb"\d+:" + _NUMBER, label):
+            return f"the label is missing before {shown(label)}"
+        return f"{shown(label)} is not a numeric label. If this is a title, put # before it"
+    field = next(
+        (f for f in fields if not re.fullmatch(rb"(\d{1,18}|qid):" + _NUMBER, f)), line
+    )
+    index, colon, value = field.partition(b":")
+    if not colon:
+        return f"{shown(field)} is not an index:value pair. Is this a plain table?"
+    if not index.isdigit():
+        return f"the index in {shown(field)} is not a whole number from 0 up"
+    if len(index) > 18:
+        return f"the index in {shown(field)} is above the limit of {_LARGEST_INDEX:,}"
+    if re.fullmatch(rb"[+-]?[\d.]*,[\d.]+([eE][+-]?\d+)?", value):
+        return f"{shown(field)} has a decimal comma or separator; write it as 1234.5"
+    return f"the value in {shown(field)} is not a finite number"

@@ -1,0 +1,7 @@
+"""Plots of a fitted search or an Optuna study. They need Matplotlib."""
+
+from skbatchbo.plotting.convergence import plot_convergence
+from skbatchbo.plotting.effects import plot_effects
+from skbatchbo.plotting.surface import plot_surface
+
+__all__ = ["plot_convergence", "plot_effects", "plot_surface"]

@@ -1,0 +1,105 @@
+"""Each parameter's effect on the score."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skbatchbo.plotting.run import Run, as_run
+from skbatchbo.plotting.scales import FAILED_STYLE, Scale, literal, pyplot
+
+_PANELS_IN_A_ROW = 3
+
+
+def plot_effects(
+    search: Any, params: Sequence[str] | None = None, *, ax: Any = None
+) -> np.ndarray:
+    """Plot the predicted score along each parameter, the others held at their best.
+
+    The band is the model's 95% interval and the dashed line the best value. Ticks on
+    the lower edge are the values tried, and crosses those that failed.
+
+    Parameters
+    ----------
+    search : BatchBOSearchCV or optuna.Study
+        What to plot.
+    params : list of str, optional
+        The parameters to show. By default, all that vary.
+    ax : matplotlib.axes.Axes or array of them, optional
+        One for each parameter. By default, in a new figure.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes
+        The axes drawn on, one for each parameter.
+    """
+    run = as_run(search)
+    names = (
+        [params]
+        if isinstance(params, str)
+        else None
+        if params is None
+        else list(params)
+    )
+    if not (columns := run.columns(names)):
+        raise ValueError("No parameter varies, so there is no effect to plot.")
+    panels = _new_panels(len(columns)) if ax is None else np.ravel(ax)
+    if len(panels) != len(columns):
+        raise ValueError(
+            f"ax must hold {len(columns)} axes, one a parameter; got {len(panels)}."
+        )
+    for panel, column in zip(panels, columns, strict=True):
+        _draw(panel, run, column)
+    for panel in panels[::_PANELS_IN_A_ROW]:
+        panel.set_ylabel(f"predicted {literal(run.score_label)}")
+    return panels
+
+
+def _new_panels(n: int) -> np.ndarray:
+    width = min(n, _PANELS_IN_A_ROW)
+    height = math.ceil(n / width)
+    size = 3.4 * width, 2.8 * height
+    panels = (
+        pyplot()
+        .subplots(
+            height,
+            width,
+            figsize=size,
+            sharey=True,
+            squeeze=False,
+            layout="constrained",
+        )[1]
+        .ravel()
+    )
+    for spare in panels[n:]:
+        spare.remove()
+    return panels[:n]
+
+
+def _draw(ax: Any, run: Run, column: int) -> None:
+    scale = Scale(run.names[column], run.cube.axes[column])
+    best, grid = run.best_row([column]), scale.grid(100)
+    points = np.tile(run.X[best], (len(grid), 1))
+    points[:, column] = grid
+    x, middle = scale.coordinates(grid), run.predict(points)
+    low, high = np.sort([run.predict(points, z) for z in (-1.96, 1.96)], axis=0)
+    if scale.axis.categorical:
+        ax.errorbar(x, middle, [middle - low, high - middle], fmt="o", capsize=4)
+        ax.set_xlim(-0.5, len(x) - 0.5)
+    else:
+        ax.plot(x, middle)
+        ax.fill_between(x, low, high, alpha=0.25)
+
+    tried, edge = scale.coordinates(run.X[:, column]), ax.get_xaxis_transform()
+    ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
+    shown, failed = run.applies([column]), np.isnan(run.scores)
+    for rows, style in (
+        (~failed, {"marker": "|", "color": "black"}),
+        (failed, FAILED_STYLE),
+    ):
+        if len(at := tried[shown & rows]):
+            ax.plot(
+                at, np.full(len(at), 0.02), transform=edge, linestyle="none", **style
+            )
+    scale.dress(ax, "x")
