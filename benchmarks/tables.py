@@ -1,0 +1,28 @@
+"""Printing results as the Markdown that goes into the manual."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from benchmarks.store import Record
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|")
+
+
+def column(records: Iterable[Record], field: str, **where: Any) -> np.ndarray:
+    """One field of the records that match `where`."""
+    matching = (r for r in records if all(r[k] == v for k, v in where.items()))
+    return np.array([record[field] for record in matching], dtype=float)
+
+
+def spread(values: np.ndarray, digits: int = 2) -> str:
+    """Mean (standard deviation)."""
+    deviation = values.std(ddof=1) if len(values) > 1 else 0
+    return f"{values.mean():.{digits}f} ({deviation:.{digits}f})"

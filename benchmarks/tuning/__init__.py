@@ -1,0 +1,1 @@
+"""Model quality from equal numbers of fits, against other tuners."""
