@@ -1,0 +1,176 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.exceptions import FitFailedWarning
+
+from skbatchbo import Categorical, Integer, Optimizer, Real, minimize
+from tests.helpers import QUICK
+
+SQUARE = {"x": Real(0, 1), "y": Real(0, 1)}
+
+
+def bowl(x, y):
+    return (x - 0.3) ** 2 + (y - 0.6) ** 2
+
+
+def run(optimizer, function, n_batches, size=4):
+    asked = []
+    for _ in range(n_batches):
+        batch = optimizer.ask(size)
+        optimizer.tell(batch, [function(**params) for params in batch])
+        asked += batch
+    return asked
+
+
+def test_the_initial_design_is_a_latin_hypercube():
+    design = Optimizer(SQUARE, n_initial=10, random_state=0).ask(10)
+    for name in SQUARE:
+        assert sorted(int(10 * params[name]) for params in design) == list(range(10))
+
+
+def test_maximising_mirrors_minimising():
+    down = run(Optimizer(SQUARE, random_state=0), bowl, 4)
+    up = run(
+        Optimizer(SQUARE, direction="maximize", random_state=0),
+        lambda **p: -bowl(**p),
+        4,
+    )
+    assert up == down
+
+
+def test_the_order_of_telling_changes_nothing():
+    def after_telling(step):
+        optimizer = Optimizer(SQUARE, random_state=0)
+        for params in optimizer.ask(10)[::step]:
+            optimizer.tell([params], [bowl(**params)])
+        return optimizer.ask(3)
+
+    assert after_telling(1) == after_telling(-1)
+
+
+@pytest.mark.parametrize(
+    "name", ["auto", "accelerated_ego", "hei", "qei", "optim_mice"]
+)
+def test_a_pending_point_repels_the_next(name):
+    optimizer = Optimizer(SQUARE, strategy=name, n_initial=6, random_state=0)
+    run(optimizer, lambda x, y: np.sin(9 * x) * np.cos(7 * y), 1, size=6)
+    first, second = (list(optimizer.ask(1)[0].values()) for _ in range(2))
+    assert np.hypot(*np.subtract(first, second)) > 0.005
+
+
+@pytest.mark.parametrize(
+    ("batch", "values", "message"),
+    [
+        ([{"x": 0.5, "y": 0.5}, {"x": 2, "y": 0}], [0, 0], "x=2 is outside"),
+        ([{"x": 0.5}], [0], "'y' is missing"),
+        ([{"x": 0.5, "y": 0.5, "z": 1}], [0], "'z' is not one"),
+        ([{"x": 0.5, "y": 0.5}], [0, 1], "1 settings but 2 values"),
+        ([{"x": 0.5, "y": 0.5}], ["0.1"], "one number"),
+        ({"x": 0.5, "y": 0.5}, 0, "two lists"),
+    ],
+)
+def test_a_bad_tell_records_nothing(batch, values, message):
+    optimizer = Optimizer(SQUARE)
+    with pytest.raises((ValueError, TypeError), match=message):
+        optimizer.tell(batch, values)
+    with pytest.raises(ValueError, match="no successful result"):
+        optimizer.recommend()
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_overlapping_finite_branches_are_covered_once(name):
+    space = [
+        {"a": [1, 2, 3], "b": ["u", "v"]},
+        {"a": [3, 4], "b": ["v"]},
+        {"c": range(5)},
+        {},
+    ]
+    optimizer = Optimizer(space, strategy=QUICK[name], n_initial=3, random_state=0)
+    asked = run(optimizer, lambda a=0, b="", c=0: a + c, 6, size=3)
+    assert len(asked) == len(set(map(str, asked))) == 13
+    assert optimizer.ask(2) == []
+
+
+def test_a_range_of_three_floats_is_used_up():
+    optimizer = Optimizer({"x": Real(1, 1 + 4.5e-16)}, random_state=0)
+    assert len(run(optimizer, lambda x: x, 2)) == 3
+
+
+def test_many_parameters_many_results_and_a_large_batch():
+    space, rng = {f"x{i}": Real(0, 1) for i in range(100)}, np.random.default_rng(0)
+    points = rng.random((1500, 100))
+    optimizer = Optimizer(space, random_state=0)
+    optimizer.tell(
+        [dict(zip(space, x, strict=True)) for x in points], points[:, :3].sum(axis=1)
+    )
+    batch = np.array([list(params.values()) for params in optimizer.ask(256)])
+    assert len(np.unique(batch, axis=0)) == 256
+    assert batch[:, :3].mean() < 0.25
+
+
+def ranges(kind, bounds, **options):
+    return st.tuples(bounds, bounds).map(lambda pair: kind(*sorted(pair), **options))
+
+
+dimensions = st.one_of(
+    ranges(Real, st.floats(-1e9, 1e9)),
+    ranges(Real, st.floats(1e-12, 1e12), log=True),
+    ranges(Integer, st.integers(-3, 10**6)),
+    ranges(Integer, st.integers(1, 30), log=True),
+    st.lists(st.sampled_from([None, "a", 1, 1.0, True, (2, 3)]), min_size=1).map(
+        Categorical
+    ),
+)
+branches = st.dictionaries(st.sampled_from("abcd"), dimensions, min_size=1, max_size=3)
+scores = st.one_of(st.floats(), st.floats(0, 1), st.sampled_from([0.0, 1.0, None]))
+
+
+def holds(dimension, value):
+    if isinstance(dimension, Categorical):
+        return any(value is choice for choice in dimension.choices)
+    kind = int if isinstance(dimension, Integer) else float
+    return type(value) is kind and dimension.low <= value <= dimension.high
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", QUICK)
+@settings(max_examples=25)
+@given(
+    st.lists(branches, min_size=1, max_size=2),
+    st.lists(scores, min_size=12, max_size=12),
+)
+def test_any_scores_give_new_points_inside_any_space(name, space, values):
+    optimizer, values = (
+        Optimizer(space, strategy=QUICK[name], n_initial=2, random_state=0),
+        iter(values),
+    )
+    asked = run(optimizer, lambda **_: next(values), 4, size=3)
+    assert len({repr(sorted(params.items())) for params in asked}) == len(asked)
+    for params in asked:
+        fitting = [branch for branch in space if branch.keys() == params.keys()]
+        assert any(
+            all(holds(branch[k], params[k]) for k in branch) for branch in fitting
+        )
+
+
+def test_minimize_with_bounds_is_the_same_on_two_workers():
+    one, two = (
+        minimize(lambda x: bowl(*x), [(0, 1)] * 2, n_calls=22, n_jobs=n, random_state=0)
+        for n in (1, 2)
+    )
+    assert one.x_iters.shape == (22, 2)
+    assert np.array_equal(one.x_iters, two.x_iters)
+    assert one.func_vals.tolist() == [bowl(*x) for x in one.x_iters]
+    assert one.fun == one.func_vals.min() == bowl(*one.x) < 1e-3
+
+
+def test_minimize_with_names_survives_failures():
+    with pytest.warns(FitFailedWarning, match="ZeroDivisionError"):
+        result = minimize(
+            lambda x, y: bowl(x, y) / (x < 0.7), SQUARE, n_calls=24, random_state=0
+        )
+    assert np.array_equal(
+        np.isnan(result.func_vals), [p["x"] >= 0.7 for p in result.x_iters]
+    )
+    assert result.x == pytest.approx({"x": 0.3, "y": 0.6}, abs=0.1)

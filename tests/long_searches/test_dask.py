@@ -1,0 +1,111 @@
+import os
+import signal
+import threading
+from collections import Counter
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from sklearn.exceptions import FitFailedWarning
+
+from tests.helpers import Toy, X, logged_fits, toy_search, tried, wait_until, y
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": 50,
+    }
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            scheduler_kwargs={"allowed_failures": 1},
+            **options,
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def on_dask(cluster):
+    cluster.wait_for_workers(2, timeout=120)
+    with parallel_config(backend="dask"):
+        yield
+
+
+def assert_same_as_on_one_machine(search):
+    with parallel_config(backend="sequential"):
+        local = toy_search(n_iter=search.n_iter).fit(X, y)
+    assert tried(search).tolist() == tried(local).tolist()
+    np.testing.assert_equal(
+        *(s.cv_results_["mean_test_score"] for s in (search, local))
+    )
+
+
+class Traced(list):
+    """Data that writes down each process in which it is unpickled."""
+
+    def __setstate__(self, state):
+        self.__dict__.update(state)
+        with open(self.path, "a") as file:
+            file.write(f"{os.getpid()}\n")
+
+
+def test_the_result_is_the_same_and_each_worker_gets_the_data_once(tmp_path):
+    labels = Traced(y)
+    labels.path = tmp_path / "arrivals"
+    search = toy_search(Toy(log=tmp_path / "log"), n_iter=16, refit=False).fit(
+        X, labels
+    )
+    assert_same_as_on_one_machine(search)
+    workers = set(logged_fits(tmp_path / "log")[:, 0].astype(int))
+    arrivals = Counter(map(int, labels.path.read_text().split()))
+    assert os.getpid() not in workers
+    assert [arrivals[pid] for pid in workers] == [1, 1]
+
+
+def test_errors_and_the_limit_on_fit_timeout_are_reported():
+    search = toy_search(
+        Toy(trouble="raise"), error_score="raise", fit_timeout=60, asynchronous=True
+    )
+    with pytest.warns(UserWarning, match="cannot stop"), pytest.raises(ArithmeticError):
+        search.fit(X, y)
+
+
+def test_killing_a_worker_loses_nothing(tmp_path):
+    log = tmp_path / "log"
+
+    def kill_one():
+        wait_until(lambda: len(logged_fits(log)) >= 11)
+        os.kill(int(logged_fits(log)[-1, 0]), signal.SIGKILL)
+
+    killer = threading.Thread(target=kill_one)
+    killer.start()
+    search = toy_search(Toy(log=log, sleep=0.1), n_iter=16).fit(X, y)
+    killer.join()
+    assert_same_as_on_one_machine(search)
+
+
+def test_a_fit_that_kills_its_workers_costs_only_its_candidate():
+    first = [{"a": a} for a in (0.1, 0.9, 0.2)]
+    one_fold = [(np.arange(6), np.arange(6, 12))]
+    search = toy_search(
+        Toy(trouble="segfault"),
+        n_iter=3,
+        initial_params=first,
+        cv=one_fold,
+        batch_size=1,
+    )
+    with pytest.warns(FitFailedWarning, match="worker died"):
+        search.fit(X, y)
+    assert np.isnan(search.cv_results_["mean_test_score"]).tolist() == [
+        False,
+        True,
+        False,
+    ]

@@ -1,0 +1,107 @@
+import numpy as np
+import optuna
+import pytest
+from sklearn.exceptions import FitFailedWarning, NotFittedError
+
+from skbatchbo import Integer, Log2, Real
+from skbatchbo.plotting import plot_convergence, plot_effects, plot_surface
+from tests.helpers import Toy, X, toy_search, tried, y
+
+plt = pytest.importorskip("matplotlib.pyplot")
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(autouse=True)
+def draw_and_close():
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def search():
+    space = {"a": Log2(-4, 0), "b": [None, r"$\nope$", (1, 2)], "limit": Real(0.6, 0.7)}
+    with pytest.warns(FitFailedWarning):
+        return toy_search(Toy(trouble="raise"), space, n_iter=24, error_score=-1e9).fit(
+            X, y
+        )
+
+
+def labelled(ax, label):
+    return next(artist for artist in ax.get_children() if artist.get_label() == label)
+
+
+def test_convergence_is_the_running_best_of_a_search_and_of_its_study(search):
+    ax, scores = plt.subplots()[1], search.cv_results_["mean_test_score"]
+    assert (
+        plot_convergence({"search": search, "_study": search.to_study()}, ax=ax) is ax
+    )
+    expected = np.fmax.accumulate(np.where(scores == -1e9, np.nan, scores))
+    np.testing.assert_allclose(
+        [line.get_ydata() for line in ax.lines[::2]], [expected] * 2
+    )
+    assert (
+        ax.lines[1].get_xdata().tolist()
+        == (np.flatnonzero(scores == -1e9) + 1).tolist()
+    )
+    assert {text.get_text() for text in ax.get_legend().texts} == {
+        "search",
+        "_study",
+        "failed",
+    }
+    assert (
+        np.diff(plot_convergence([search], x="time").lines[0].get_xdata()) > 0
+    ).all()
+
+
+def test_a_minimising_study_converges_downwards():
+    study = optuna.create_study()
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=6)
+    assert plot_convergence(study).lines[0].get_ydata()[-1] == study.best_value
+
+
+@pytest.mark.parametrize("params", [None, ("a", "limit")])
+def test_the_surface_stars_the_best_on_log2_axes(search, params):
+    ax = plot_surface(search, params)
+    assert ax.get_xlabel() == "log2 a"
+    assert labelled(ax, "best").get_offsets()[0, 0] == pytest.approx(
+        np.log2(search.best_params_["a"])
+    )
+    assert (
+        len(labelled(ax, "failed").get_offsets())
+        == (tried(search) > tried(search, "limit")).sum()
+    )
+
+
+def test_effects_peak_at_the_optimum_and_name_the_choices(search):
+    along_a, along_b, _ = plot_effects(search)
+    exponents, predicted = along_a.lines[0].get_data()
+    assert 2 ** exponents[predicted.argmax()] == pytest.approx(0.3, abs=0.05)
+    assert [tick.get_text() for tick in along_b.get_xticklabels()] == [
+        "None",
+        r"\$\nope\$",
+        "(1, 2)",
+    ]
+    assert (
+        plot_effects(search.to_study(), "a", ax=plt.subplots()[1])[0].get_xscale()
+        == "log"
+    )
+
+
+def test_branches_and_constant_scores():
+    space = [{"a": Real(0, 1)}, {"b": Integer(1, 5), "limit": [1, 2, 4]}]
+    flat = toy_search(space=space, scoring=lambda *_: 1.0).fit(X, y)
+    assert plot_surface(flat).get_xlabel() == "b"
+    assert len(plot_effects(flat)) == 3
+    with pytest.raises(ValueError, match="occur together"):
+        plot_surface(flat, ("a", "b"))
+
+
+def test_bad_requests_are_explained(search):
+    with pytest.raises(ValueError, match="'C'"):
+        plot_surface(search, ("a", "C"))
+    with pytest.raises(NotFittedError):
+        plot_effects(toy_search())
+    with pytest.raises(ValueError, match="no finished trial"):
+        plot_convergence(optuna.create_study())
