@@ -135,17 +135,16 @@ class Optimizer:
         value : float
             The result that was told for it.
         """
-        if np.isnan(self._values).all():
+        if (row := self._best_row()) is None:
             raise ValueError("There is no successful result to recommend.")
-        row = self._trusted_row()
-        row = int(np.nanargmin(self._values)) if row is None else row
         return dict(self._settings[row]), self._sign * self._values[row]
 
-    def _trusted_row(self) -> int | None:
+    def _best_row(self) -> int | None:
         history, rows = self._history()
+        if np.isnan(history.values).all():
+            return None
         region = Region(self._space.cube, self._points)
-        index = self._proposer.most_trusted(history, region, self._rng(1))
-        return None if index is None else rows[index]
+        return rows[self._proposer.best(history, region, self._rng(1))]
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *stream])

@@ -93,19 +93,16 @@ class Proposer:
         )
         return KrigingBeliever(kernel="matern32")._fit(about_cost)
 
-    def most_trusted(
-        self, history: History, region: Region, rng: np.random.Generator
-    ) -> int | None:
-        """The best finished point, if the strategy does not go by raw results."""
-        if not history.is_informative():
-            return None
-        targets = self.strategy._targets(history.X, history.values)
-        # A memory of its own, so that asking does not change later proposals.
-        context = Context(targets, history.pending, region, rng)
-        with one_blas_thread():
-            risk = self.strategy._risk(context, history.X)
-        if risk is None:
-            return None
+    def best(self, history: History, region: Region, rng: np.random.Generator) -> int:
+        """The index of the success to recommend."""
+        risk = None
+        if history.is_informative():
+            targets = self.strategy._targets(history.X, history.values)
+            # A memory of its own, so that asking does not change later proposals.
+            context = Context(targets, history.pending, region, rng)
+            with one_blas_thread():
+                risk = self.strategy._risk(context, history.X)
+        risk = history.values if risk is None else risk
         return int(np.argmin(np.where(np.isnan(history.values), np.inf, risk)))
 
 

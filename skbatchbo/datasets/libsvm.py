@@ -138,7 +138,7 @@ def _diagnose(line: bytes) -> str:
             return f"the label {shown(label)} has a decimal comma, or is several labels"
         if re.fullmatch(rb"\d+:" + _NUMBER, label):
             return f"the label is missing before {shown(label)}"
-        return f"{shown(label)} is not a numeric label. If this is a title, put # before it"
+        return f"{shown(label)} is not a numeric label. Put # before a title line"
     field = next(
         (f for f in fields if not re.fullmatch(rb"(\d{1,18}|qid):" + _NUMBER, f)), line
     )
@@ -150,5 +150,5 @@ def _diagnose(line: bytes) -> str:
     if len(index) > 18:
         return f"the index in {shown(field)} is above the limit of {_LARGEST_INDEX:,}"
     if re.fullmatch(rb"[+-]?[\d.]*,[\d.]+([eE][+-]?\d+)?", value):
-        return f"{shown(field)} has a decimal comma or separator; write it as 1234.5"
+        return f"{shown(field)} has a decimal comma. Write numbers as 1234.5"
     return f"the value in {shown(field)} is not a finite number"

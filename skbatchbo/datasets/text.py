@@ -40,7 +40,7 @@ def _decompress(path: Path, max_bytes: int | None) -> bytes:
         start = file.peek(8)
         if start.startswith(b"PK\x03\x04"):
             raise ValueError(
-                f"{path} is a zip archive or spreadsheet. Extract the text first."
+                f"{path} is a zip archive or spreadsheet. Extract its text."
             )
         opener = next(
             (o for magic, o in _OPENERS.items() if start.startswith(magic)), None
@@ -62,8 +62,8 @@ def _decompress(path: Path, max_bytes: int | None) -> bytes:
 def _check_size(path: Path, size: int, limit: int) -> None:
     if size > limit:
         raise ValueError(
-            f"{path} holds more than the limit of {limit:,} bytes of text. If you trust "
-            "the file, raise max_bytes."
+            f"{path} holds more than the limit of {limit:,} bytes of text. If you "
+            "trust the file, raise max_bytes."
         )
 
 

@@ -5,6 +5,7 @@ import math
 import os
 import sqlite3
 import struct
+import threading
 import warnings
 import zlib
 from collections.abc import Callable
@@ -37,6 +38,11 @@ _SCHEMA = (
     ) WITHOUT ROWID""",
 )
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60
+_SIGNS_OF_DAMAGE = sqlite3.DatabaseError, ValueError, TypeError, LookupError, zlib.error
+
+# Closing any handle on a file drops all of the process's POSIX locks on it, so one
+# thread must not read the header while another is inside a transaction.
+_in_use = threading.RLock()
 
 
 @dataclass
@@ -60,7 +66,8 @@ class Checkpoint:
         self.path, self.seed, self.splits = Path(path).expanduser(), seed, splits
         self.candidates: list[StoredCandidate] = []
         self._writable = True
-        _check_header(self.path)
+        with _in_use:
+            _check_header(self.path)
         try:
             self._db = sqlite3.connect(
                 self.path, timeout=_SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None
@@ -68,15 +75,12 @@ class Checkpoint:
         except sqlite3.OperationalError as error:
             raise OSError(f"Cannot open the checkpoint {self.path}: {error}.") from None
         try:
-            self._open(key)
-        except (
-            sqlite3.DatabaseError,
-            ValueError,
-            TypeError,
-            LookupError,
-            zlib.error,
-        ) as error:
+            with _in_use:
+                self._open(key)
+        except _SIGNS_OF_DAMAGE as error:
             self.close()
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise OSError(f"Another program has locked {self.path}.") from None
             raise self.damaged(error) from None
 
     def damaged(self, cause: Exception) -> ValueError:
@@ -190,7 +194,7 @@ class Checkpoint:
         if not self._writable:
             return None
         try:
-            with self._db:
+            with _in_use, self._db:
                 self._db.execute("BEGIN IMMEDIATE")
                 return statements()
         except sqlite3.DatabaseError as error:

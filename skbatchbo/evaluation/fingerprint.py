@@ -61,9 +61,9 @@ def _describe(value: Any) -> tuple[Any, ...]:
         return "dict", *value.items()
     if isinstance(value, set | frozenset):
         return "set", *value
-    if isinstance(
-        value, type | types.ModuleType | types.BuiltinFunctionType | np.ufunc
-    ):
+    if isinstance(value, np.ufunc):
+        return "ufunc", value.__name__
+    if isinstance(value, type | types.ModuleType | types.BuiltinFunctionType):
         return "name", _public_name(value)
     if isinstance(value, types.FunctionType):
         return "function", _public_name(value), *_own_code(value)

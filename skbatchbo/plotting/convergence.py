@@ -39,7 +39,7 @@ def plot_convergence(
         searches = {"best so far": searches}
     runs = {literal(label): as_run(search) for label, search in searches.items()}
     ax = ax or pyplot().subplots(layout="constrained")[1]
-    legend = {}
+    legend: dict[str, Any] = {}
     for label, run in runs.items():
         where = run.seconds if x == "time" else np.arange(1, len(run.scores) + 1)
         order = np.argsort(where, kind="stable")

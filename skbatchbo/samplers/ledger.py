@@ -31,17 +31,22 @@ class Ledger:
         self.finished: list[FrozenTrial] = []
         self.running: list[FrozenTrial] = []
         self.has_constraints = False
-        self._n_read = 0
+        self.n_read = 0
         self._open: dict[int, int] = {}  # unfinished trial -> distributions seen
         self._longest = timedelta(0)
         self._values: list[float] = []
         self._axes: list[Axis] = []
         self._encoded = np.empty((0, 0))
 
+    @property
+    def axes(self) -> list[Axis]:
+        """One for each parameter, in the order in which they first appeared."""
+        return [parameter.axis for parameter in self.parameters.values()]
+
     def update(self, trials: list[FrozenTrial]) -> None:
         """Catch up with the study."""
-        self._open |= dict.fromkeys(range(self._n_read, len(trials)), 0)
-        self._n_read = len(trials)
+        self._open |= dict.fromkeys(range(self.n_read, len(trials)), 0)
+        self.n_read = len(trials)
         for number, n_seen in list(self._open.items()):
             trial = trials[number]
             distributions = list(trial.distributions.items())
@@ -109,9 +114,9 @@ class Ledger:
         """Settings, complete or not, as points of the cube."""
         return _filled(cube, self._encode(settings))
 
-    def snapshot(self, running: list[FrozenTrial]) -> tuple[Cube, History]:
+    def snapshot(self, running: list[Params]) -> tuple[Cube, History]:
         """The space as the trials reveal it, and the history within it."""
-        axes = [parameter.axis for parameter in self.parameters.values()]
+        axes = self.axes
         if axes != self._axes:
             self._axes, self._encoded = axes, np.empty((0, len(axes)))
         unread = [
@@ -131,7 +136,7 @@ class Ledger:
 
         categorical = np.array([axis.categorical for axis in axes])
         cube = Cube(axes, learn_conditions(encoded[complete], categorical))
-        pending = self.points(cube, [self.params_of(trial) for trial in running])
+        pending = self.points(cube, running)
         return cube, History(_filled(cube, encoded), values, pending)
 
 

@@ -71,9 +71,10 @@ class Planner:
                 [self._seed, trial.number, len(trial.params), attempt]
             )
             known = self._others(trial)
-            batch = self._current_batch(study, trial, wanted, list(known), rng)
+            batch = self._current_batch(study, trial, wanted, known, rng)
             batch.members.add(trial.number)
-            point = next(batch.points)
+            self._batch = None  # an interrupted generator cannot go on
+            point, self._batch = next(batch.points), batch
             params = self._decode(batch.cube, point, wanted, rng)
             self._announce(study, trial, params)
             if not self._collides(study, trial, batch.cube, point, known):
@@ -97,10 +98,8 @@ class Planner:
         stored = next(
             (t for t in self.ledger.running if t.number == trial.number), trial
         )
-        planned, axis = (
-            self.ledger.params_of(stored),
-            parse_dimension(name, distribution),
-        )
+        planned = self.ledger.params_of(stored)
+        axis = parse_dimension(name, distribution)
         if name in planned and not np.isnan(axis.encode([planned[name]])[0]):
             return planned[name]
         return self.plan(study, trial, {name: distribution})[name]
@@ -116,29 +115,22 @@ class Planner:
         study: Study,
         trial: FrozenTrial,
         wanted: dict[str, BaseDistribution],
-        running: list[int],
+        running: dict[int, Params],
         rng: np.random.Generator,
     ) -> _Batch:
         box = self._box(study, trial, wanted)
-        axes = [parameter.axis for parameter in self.ledger.parameters.values()]
-        facts = len(self.ledger.finished), axes, box.tobytes()
-        batch = self._batch
-        if (
-            batch is not None
-            and batch.situation == (*facts, set(running) - batch.members)
-            and len(batch.members) != self.batch_size
-        ):
-            return batch
-        cube, history = self.ledger.snapshot(
-            [t for t in self.ledger.running if t.number in running]
-        )
+        facts = len(self.ledger.finished), self.ledger.axes, box.tobytes()
+        if (batch := self._batch) and len(batch.members) != self.batch_size:
+            foreign = {n: p for n, p in running.items() if n not in batch.members}
+            if batch.situation == (*facts, foreign):
+                return batch
+        cube, history = self.ledger.snapshot(list(running.values()))
         region = Region(cube, np.vstack([history.X, history.pending]), box)
         designed = region.place(self._design.point(trial.number, cube.n_dims)[None])
+        # At start-up each trial has its own point of the design, so no batch lasts.
+        situation = () if self._is_starting(cube, history) else (*facts, running)
         points = self._points(study, history, region, designed, rng)
-        self._batch = _Batch((*facts, set(running)), cube, points)
-        if self._is_starting(cube, history):
-            self._batch.situation = ()  # each trial has its own point of the design
-        return self._batch
+        return _Batch(situation, cube, points)
 
     def _is_starting(self, cube: Cube, history: History) -> bool:
         size = self.n_startup
@@ -186,10 +178,10 @@ class Planner:
         box = np.empty((2, len(self.ledger.parameters)))
         for column, (name, parameter) in enumerate(self.ledger.parameters.items()):
             box[:, column] = parameter.bounds(wanted.get(name, parameter.expected))
-            if name in settled and not np.isnan(
-                at := parameter.axis.encode([settled[name]])[0]
-            ):
-                box[:, column] = at
+            if name in settled:
+                (position,) = parameter.axis.encode([settled[name]])
+                if not np.isnan(position):
+                    box[:, column] = position
         return box
 
     def _decode(
@@ -234,9 +226,7 @@ class Planner:
         """
         n_finished = len(self.ledger.finished)
         self.ledger.update(compat.all_trials(study))
-        if [
-            parameter.axis for parameter in self.ledger.parameters.values()
-        ] != cube.axes:
+        if self.ledger.axes != cube.axes:
             return True  # the space grew meanwhile
         latest = {
             t.number: self.ledger.params_of(t)

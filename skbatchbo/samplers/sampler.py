@@ -123,7 +123,10 @@ class BatchBOSampler(BaseSampler):
 
     def _updated_planner(self, study: Study) -> Planner:
         compat.refuse_multi_objective(self, study)
-        if self._study != compat.identity(study):
+        trials = compat.all_trials(study)
+        # Fewer trials than before: the study was deleted, and another took its name.
+        is_new = self._study != compat.identity(study)
+        if is_new or len(trials) < self._planner.ledger.n_read:
             self._planner = Planner(
                 study,
                 self._strategy,
@@ -132,7 +135,7 @@ class BatchBOSampler(BaseSampler):
                 self._seed,
             )
             self._study = compat.identity(study)
-        self._planner.ledger.update(compat.all_trials(study))
+        self._planner.ledger.update(trials)
         if self._planner.ledger.has_constraints:
             self._warn_of_constraints()
         return self._planner

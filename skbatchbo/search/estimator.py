@@ -2,7 +2,7 @@
 
 import os
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -318,20 +318,17 @@ class BatchBOSearchCV(SearchBase):
             try:
                 self._evaluate(source, task)
             except BaseException:
-                if any(
-                    c.complete and c.folds[0].error is None for c in source.candidates
-                ):
-                    self._store_results(source, scorer_attribute, finished=False)
+                with suppress(Exception):  # the first error is the one to report
+                    self._store_results(source, scorer_attribute)
                 raise
-        complete = [candidate for candidate in source.candidates if candidate.complete]
-        if not complete:
+        if not source.complete:
             raise TimeoutError(
                 f"No candidate finished within timeout={self.timeout} seconds. Raise "
                 "timeout, or use fewer folds or more workers."
             )
         consequence = f"Their scores are set to error_score={self.error_score}."
-        report_failures(complete, consequence, source.metric)
-        self._store_results(source, scorer_attribute, finished=True)
+        report_failures(source.complete, consequence, source.metric)
+        self._store_results(source, scorer_attribute)
 
     def _evaluate(self, source: SearchSource, task: folds.CrossValidation) -> None:
         with open_pool(task, self.n_jobs, self.fit_timeout, self.pre_dispatch) as pool:
@@ -349,11 +346,12 @@ class BatchBOSearchCV(SearchBase):
             )
             loop.run(self.n_iter - len(source.candidates), unfinished)
 
-    def _store_results(self, source: SearchSource, scorer: Any, finished: bool) -> None:
+    def _store_results(self, source: SearchSource, scorer: Any) -> None:
+        if not (complete := source.complete):
+            return
         of_the_last_best = ("best_", "refit_time_", "feature_names_in_")
         for name in [name for name in vars(self) if name.startswith(of_the_last_best)]:
             delattr(self, name)
-        complete = [candidate for candidate in source.candidates if candidate.complete]
         names = metric_names(complete)
         metric = "score" if names is None else source.metric or names[0]
         self.scorer_, self.n_splits_ = scorer, source.n_folds
@@ -370,9 +368,8 @@ class BatchBOSearchCV(SearchBase):
             return
         self.best_index_ = self._best_index(metric)
         if not callable(self.refit):
-            # A strategy for noisy scores may trust another candidate more.
-            if finished and (row := source.optimizer._trusted_row()) is not None:
-                self.best_index_ = complete.index(source.candidates[row])
+            if (best := source.best()) is not None:
+                self.best_index_ = complete.index(best)
             self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
         self.best_params_ = self.cv_results_["params"][self.best_index_]
 

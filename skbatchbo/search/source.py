@@ -43,6 +43,16 @@ class SearchSource:
         self.check_metrics, self.callback_context = check_metrics, callback_context
         self.candidates: list[Candidate] = []
 
+    @property
+    def complete(self) -> list[Candidate]:
+        """The candidates all of whose folds have a result."""
+        return [candidate for candidate in self.candidates if candidate.complete]
+
+    def best(self) -> Candidate | None:
+        """The optimizer's recommendation, which is never a candidate that failed."""
+        row = self.optimizer._best_row()
+        return None if row is None else self.candidates[row]
+
     def restore(self, limit: int, rehearse: bool) -> list[Candidate]:
         """Take up the checkpoint's candidates, and return the unfinished ones.
 

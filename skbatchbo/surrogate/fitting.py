@@ -1,6 +1,7 @@
 """Estimating length-scales and noise, with the trend and variance profiled out."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -92,7 +93,7 @@ class Fitter:
         # L-BFGS-B's first step is the whole gradient, which grows with n.
         weight = 1 / len(y)
 
-        def objective(theta: Array) -> tuple[float, Array]:
+        def objective(theta: Array) -> tuple[Any, Array]:
             loss, gradient = self.loss(theta, X, y)
             z = (theta - median) / spread
             return weight * (loss + 0.5 * z @ z), weight * (gradient + z / spread)

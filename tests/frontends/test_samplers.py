@@ -199,6 +199,18 @@ def test_a_study_begun_by_others_is_modelled_at_once(batches):
     assert batches == [(9, 0), (10, 0)]
 
 
+def test_a_study_goes_on_after_ctrl_c_during_a_proposal(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    study = studied()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Auto, "_fit", interrupt)
+        study.optimize(bowl, n_trials=1)
+    study.optimize(bowl, n_trials=1)
+    assert study.trials[-1].state == TrialState.COMPLETE
+
+
 def test_one_sampler_serves_two_studies():
     sampler = BatchBOSampler(seed=0)
     studied(sampler=sampler)

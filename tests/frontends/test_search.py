@@ -92,6 +92,12 @@ def test_failures_get_the_error_score_one_warning_and_are_avoided(trouble, error
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.01)
 
 
+def test_a_failed_candidate_never_wins():
+    with pytest.warns(FitFailedWarning):
+        search = toy_search(Toy(trouble="raise"), error_score=1).fit(X, y)
+    assert search.best_score_ < 1 == search.cv_results_["mean_test_score"].max()
+
+
 def test_a_whole_failed_batch_does_not_end_the_search():
     first = [{"a": a} for a in (0.8, 0.85, 0.9, 0.95)]
     with pytest.warns(FitFailedWarning):
