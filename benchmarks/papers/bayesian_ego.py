@@ -40,6 +40,7 @@ def run(problem: str, method: str, seed: int, quick: bool = False) -> Record:
         design,
         seed,
         max_stages=1 if quick else steps,
+        step=0.01 if problem == "forrester" else None,
     )
     return {
         "best": round(outcome.values.min(), 6),

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from optuna.distributions import FloatDistribution
 from scipy.stats import qmc
 
 from benchmarks import store
-from skbatchbo import Optimizer, Real
+from skbatchbo import Optimizer
 from skbatchbo.strategies import Strategy
 
 # The papers interpolate exact functions, with maximum-likelihood length-scales.
@@ -72,9 +73,12 @@ def search(
     batch_size: int = 1,
     max_stages: int,
     target: float = -np.inf,
+    step: float | None = None,
 ) -> Outcome:
     """Evaluate a unit-cube design, then batches until a value is under `target`."""
-    space = {f"x{i}": Real(*pair) for i, pair in enumerate(bounds)}
+    space = {
+        f"x{i}": FloatDistribution(*pair, step=step) for i, pair in enumerate(bounds)
+    }
     optimizer = Optimizer(space, strategy=strategy, n_initial=0, random_state=seed)
     low, high = np.transpose(bounds)
     batch = [dict(zip(space, x, strict=True)) for x in low + design * (high - low)]
