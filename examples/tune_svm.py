@@ -57,15 +57,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    add, ends = (
-        parser.add_argument,
-        {"nargs": 2, "type": float, "metavar": ("LOW", "HIGH")},
-    )
-    add(
-        "data",
-        nargs="?",
-        help="a LIBSVM file or an OpenML name; else the breast cancer set",
-    )
+    add = parser.add_argument
+    ends = {"nargs": 2, "type": float, "metavar": ("LOW", "HIGH")}
+    add("data", nargs="?", help="a LIBSVM file or OpenML name; else breast cancer data")
     add("--strategy", default="auto", help="such as accelerated_ego, hei or optim_mice")
     add("--log2-c", default=(-5, 15), help="range of log2 C", **ends)
     add("--log2-gamma", default=(-15, 3), help="range of log2 gamma", **ends)
@@ -73,11 +67,7 @@ def main() -> None:
     add("--n-jobs", type=int, default=-1, help="workers")
     add("--fit-timeout", type=float, help="seconds after which a fit is stopped")
     add("--seed", type=int, default=0, help="for the split and the search")
-    add(
-        "--plot",
-        metavar="FILE",
-        help="save a picture of the surface (needs Matplotlib)",
-    )
+    add("--plot", metavar="FILE", help="save the surface's picture (needs Matplotlib)")
     try:
         tune(parser.parse_args())
     except (ValueError, OSError, ImportError) as error:

@@ -124,11 +124,10 @@ class _Call:
 
     def __call__(self, params: Params, fold: int) -> FoldResult:
         try:
-            value = (
-                self.func(self.argument(params))
-                if self.takes_array
-                else self.func(**params)
-            )
+            if self.takes_array:
+                value = self.func(self.argument(params))
+            else:
+                value = self.func(**params)
         except Exception:
             return FoldResult(error=traceback.format_exc())
         result = as_result(value)

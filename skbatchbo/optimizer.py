@@ -153,13 +153,9 @@ class Optimizer:
         finished = np.ones(len(self._points), dtype=bool)
         finished[list(self._pending.values())] = False
         rows = np.flatnonzero(finished).tolist()
-        seconds = (
-            np.array([self._seconds[row] for row in rows]) if self._seconds else None
-        )
-        values = np.array(self._values)[finished]
-        return History(
-            self._points[finished], values, self._points[~finished], seconds
-        ), rows
+        seconds = np.array([self._seconds[r] for r in rows]) if self._seconds else None
+        X, values = self._points[finished], np.array(self._values)[finished]
+        return History(X, values, self._points[~finished], seconds), rows
 
     def _propose(self, n: int, alongside: Sequence[Params] = ()) -> list[Params]:
         """`n` settings to run with those `alongside`. Neither is recorded yet."""

@@ -81,12 +81,10 @@ class Spaced(Acquisition):
     def __init__(
         self, inner: Acquisition, kernel: Kernel, taken: Array, spacing: float
     ) -> None:
-        self.inner, self.kernel, self.taken, self.spacing = (
-            inner,
-            kernel,
-            taken,
-            spacing,
-        )
+        self.inner = inner
+        self.kernel = kernel
+        self.taken = taken
+        self.spacing = spacing
 
     def __call__(self, points: Array) -> Array:
         return self.inner(points) - crowding(

@@ -19,9 +19,8 @@ class Region:
 
     def __init__(self, cube: Cube, taken: Array, box: Array | None = None) -> None:
         self.cube, self.n_dims = cube, cube.n_dims
-        self.low, self.high = (
-            np.outer([0, 1.0], np.ones(self.n_dims)) if box is None else box
-        )
+        self.low = np.zeros(self.n_dims) if box is None else box[0]
+        self.high = np.ones(self.n_dims) if box is None else box[1]
         self._taken = np.sort(point_keys(taken))
 
     def take(self, point: Array) -> None:
@@ -64,9 +63,8 @@ class Region:
         points = centres[np.arange(n) % len(centres)]
         radius = np.exp(rng.uniform(np.log(radii[0]), np.log(radii[1]), (n, 1)))
         # A step is never too short to reach the next integer now and then.
-        steps = np.maximum(radius, 0.3 / self.cube.sizes) * rng.standard_normal(
-            points.shape
-        )
+        radius = np.maximum(radius, 0.3 / self.cube.sizes)
+        steps = radius * rng.standard_normal(points.shape)
         chance = rng.random(points.shape)
         steps *= chance < 10 / self.n_dims
         points = points + steps * ~self.cube.categorical

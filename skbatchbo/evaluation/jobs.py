@@ -38,9 +38,8 @@ class FoldResult:
     def raise_if_failed(self) -> None:
         """Raise the error of a fit that could not raise it itself."""
         if self.error is not None:
-            raise (TimeoutError if self.stopped == "timeout" else RuntimeError)(
-                self.error
-            )
+            kind = TimeoutError if self.stopped == "timeout" else RuntimeError
+            raise kind(self.error)
 
 
 # What a worker runs: a candidate's payload and a fold number in, the result out.

@@ -48,11 +48,10 @@ def plot_convergence(
         (legend[label],) = ax.step(where, best, where="post")
         if len(failed := where[np.isnan(scores)]):
             edge = ax.get_xaxis_transform()
-            style = FAILED_STYLE | {
-                "color": legend[label].get_color(),
-                "linestyle": "none",
-            }
-            (legend["failed"],) = ax.plot(failed, 0 * failed, transform=edge, **style)
+            (legend["failed"],) = ax.plot(
+                failed, 0 * failed, transform=edge, linestyle="none", **FAILED_STYLE
+            )
+            legend["failed"].set_color(legend[label].get_color())
         ax.set_ylabel(f"best {literal(run.score_label)}")
     ax.set_xlabel("seconds" if x == "time" else "candidates")
     if len(legend) > 1:

@@ -10,6 +10,7 @@ from skbatchbo.plotting.run import Run, as_run
 from skbatchbo.plotting.scales import FAILED_STYLE, Scale, literal, pyplot
 
 _PANELS_IN_A_ROW = 3
+_TRIED_STYLE: dict[str, Any] = {"marker": "|", "color": "black"}
 
 
 def plot_effects(
@@ -35,14 +36,7 @@ def plot_effects(
         The axes drawn on, one for each parameter.
     """
     run = as_run(search)
-    names = (
-        [params]
-        if isinstance(params, str)
-        else None
-        if params is None
-        else list(params)
-    )
-    if not (columns := run.columns(names)):
+    if not (columns := run.columns([params] if isinstance(params, str) else params)):
         raise ValueError("No parameter varies, so there is no effect to plot.")
     panels = _new_panels(len(columns)) if ax is None else np.ravel(ax)
     if len(panels) != len(columns):
@@ -59,19 +53,8 @@ def plot_effects(
 def _new_panels(n: int) -> np.ndarray:
     width = min(n, _PANELS_IN_A_ROW)
     height = math.ceil(n / width)
-    size = 3.4 * width, 2.8 * height
-    panels = (
-        pyplot()
-        .subplots(
-            height,
-            width,
-            figsize=size,
-            sharey=True,
-            squeeze=False,
-            layout="constrained",
-        )[1]
-        .ravel()
-    )
+    figure = pyplot().figure(figsize=(3.4 * width, 2.8 * height), layout="constrained")
+    panels = figure.subplots(height, width, sharey=True, squeeze=False).ravel()
     for spare in panels[n:]:
         spare.remove()
     return panels[:n]
@@ -94,12 +77,8 @@ def _draw(ax: Any, run: Run, column: int) -> None:
     tried, edge = scale.coordinates(run.X[:, column]), ax.get_xaxis_transform()
     ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
     shown, failed = run.applies([column]), np.isnan(run.scores)
-    for rows, style in (
-        (~failed, {"marker": "|", "color": "black"}),
-        (failed, FAILED_STYLE),
-    ):
+    for rows, style in ((~failed, _TRIED_STYLE), (failed, FAILED_STYLE)):
         if len(at := tried[shown & rows]):
-            ax.plot(
-                at, np.full(len(at), 0.02), transform=edge, linestyle="none", **style
-            )
+            heights = np.full(len(at), 0.02)
+            ax.plot(at, heights, transform=edge, linestyle="none", **style)
     scale.dress(ax, "x")

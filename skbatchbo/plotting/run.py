@@ -1,5 +1,6 @@
 """A search or a study in the one form that the plots draw from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -49,7 +50,7 @@ class Run:
         losses = np.nan_to_num(self.sign * self.scores, nan=np.finfo(float).max)
         return int(np.argmin(np.where(self.applies(columns), losses, np.inf)))
 
-    def columns(self, params: list[str] | None) -> list[int]:
+    def columns(self, params: Sequence[str] | None) -> list[int]:
         """The columns of `params`, or of all that vary; of namesakes, the best."""
         varying = [
             column
@@ -95,17 +96,15 @@ def as_run(source: Any) -> Run:
         )
     check_is_fitted(source, "cv_results_")
     trace = source._trace
-    space, label = trace.space, f"mean CV {trace.metric}"
-    X = space.encode(trace.params)
     return Run(
-        space.names,
-        space.cube,
-        X,
+        trace.space.names,
+        trace.space.cube,
+        trace.space.encode(trace.params),
         trace.scores,
-        -1,
-        trace.batches,
-        trace.seconds,
-        label,
+        sign=-1,
+        batches=trace.batches,
+        seconds=trace.seconds,
+        score_label=f"mean CV {trace.metric}",
     )
 
 
@@ -122,14 +121,18 @@ def _from_study(study: Study) -> Run:
         [t.value if t.state == TrialState.COMPLETE else np.nan for t in trials], float
     )
     scores[np.isinf(scores)] = np.nan
-    starts, ends = (
-        np.array([getattr(trial, moment).timestamp() for trial in trials])
-        for moment in ("datetime_start", "datetime_complete")
-    )
+    starts = np.array([trial.datetime_start for trial in trials])
+    ends = np.array([trial.datetime_complete for trial in trials])
     batched = all(isinstance(trial.user_attrs.get("batch"), int) for trial in trials)
-    batches = np.array([t.user_attrs["batch"] if batched else t.number for t in trials])
-    names: list[str | None] = list(ledger.parameters)
-    seconds, label = ends - starts.min(), "batch" if batched else "trial"
+    batches = [t.user_attrs["batch"] if batched else t.number for t in trials]
     return Run(
-        names, cube, X, scores, ledger.sign, batches, seconds, "objective value", label
+        list(ledger.parameters),
+        cube,
+        X,
+        scores,
+        sign=ledger.sign,
+        batches=np.array(batches),
+        seconds=np.array([elapsed.total_seconds() for elapsed in ends - starts.min()]),
+        score_label="objective value",
+        batch_label="batch" if batched else "trial",
     )

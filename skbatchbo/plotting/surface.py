@@ -13,6 +13,15 @@ from skbatchbo.space.axes import Choices
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_STAR: dict[str, Any] = {
+    "marker": "*",
+    "s": 260,
+    "color": "tab:red",
+    "edgecolors": "white",
+    "clip_on": False,
+    "zorder": 4,
+}
+
 
 def plot_surface(
     search: Any, params: Sequence[str] | None = None, *, ax: "Axes | None" = None
@@ -55,9 +64,8 @@ def plot_surface(
         shades = pyplot().get_cmap(colours)(np.linspace(0, 1, len(levels) - 1))
         surface = ax.contourf(x, y, predicted, levels, colors=shades)
 
-    x, y = (
-        scale.coordinates(run.X[:, c]) for scale, c in zip(scales, columns, strict=True)
-    )
+    x = scales[0].coordinates(run.X[:, columns[0]])
+    y = scales[1].coordinates(run.X[:, columns[1]])
     failed = shown & np.isnan(run.scores)
     rows = shown & ~failed
     dots = ax.scatter(
@@ -70,13 +78,7 @@ def plot_surface(
     )
     if failed.any():
         ax.scatter(x[failed], y[failed], **FAILED_STYLE)
-    star: dict[str, Any] = {
-        "marker": "*",
-        "color": "tab:red",
-        "edgecolors": "white",
-        "clip_on": False,
-    }
-    ax.scatter(x[best], y[best], s=260, label="best", zorder=4, **star)
+    ax.scatter(x[best], y[best], label="best", **_STAR)
 
     scales[0].dress(ax, "x")
     scales[1].dress(ax, "y")
@@ -92,7 +94,7 @@ def plot_surface(
 def _two_columns(run: Run, params: Sequence[str] | None) -> list[int]:
     if params is not None and (isinstance(params, str) or len(set(params)) != 2):
         raise ValueError(f"params must name two different parameters, got {params!r}.")
-    for pair in combinations(run.columns(None if params is None else list(params)), 2):
+    for pair in combinations(run.columns(params), 2):
         if run.applies(list(pair)).any():
             return list(pair)
     raise ValueError(

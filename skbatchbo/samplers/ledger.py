@@ -71,9 +71,8 @@ class Ledger:
         self.has_constraints |= has_constraints(trial)
         if is_abandoned(trial) or not self.params_of(trial):
             return
-        if (
-            trial.state != TrialState.FAIL
-        ):  # failing is how dead trials are cleared away
+        # Dead trials are cleared away by failing them, so failures are not timed.
+        if trial.state != TrialState.FAIL:
             self._longest = max(self._longest, trial.duration or timedelta(0))
         value = np.nan if trial.state == TrialState.FAIL else trial.value
         if value is None and trial.last_step is not None:
@@ -83,10 +82,8 @@ class Ledger:
 
     def _is_dead(self, trial: FrozenTrial) -> bool:
         latest = self.finished[-_OVERTAKEN_BY:]
-        overtaken = (
-            sum(other.number > trial.number for other in latest) == _OVERTAKEN_BY
-        )
-        if not overtaken or trial.datetime_start is None:
+        n_overtaking = sum(other.number > trial.number for other in latest)
+        if n_overtaking < _OVERTAKEN_BY or trial.datetime_start is None:
             return False
         now = datetime.now(trial.datetime_start.tzinfo)
         return now - trial.datetime_start > _OVERDUE_FACTOR * self._longest

@@ -45,6 +45,8 @@ class BatchBOSampler(BaseSampler):
     2
     """
 
+    _planner: Planner  # of the study that `_study` identifies
+
     def __init__(
         self,
         strategy: str | Strategy = "auto",

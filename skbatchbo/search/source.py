@@ -1,6 +1,7 @@
 """A search's candidates: from the checkpoint, the user and then the optimizer."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
@@ -14,34 +15,22 @@ from skbatchbo.optimizer import Optimizer
 from skbatchbo.space.named import Space
 
 
+@dataclass
 class SearchSource:
     """Connects the loop to an optimizer, and records all that passes between them."""
 
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        space: Space,
-        *,
-        n_folds: int,
-        metric: str | None,
-        initial: list[Params],
-        checkpoint: Checkpoint | None,
-        progress: Progress,
-        weigh_time: bool,
-        raises: bool,
-        check_metrics: Callable[[dict[str, float]], None],
-        callback_context: Any,
-    ) -> None:
-        self.optimizer, self.space, self.n_folds, self.metric = (
-            optimizer,
-            space,
-            n_folds,
-            metric,
-        )
-        self.initial, self.checkpoint, self.progress = initial, checkpoint, progress
-        self.weigh_time, self.raises = weigh_time, raises
-        self.check_metrics, self.callback_context = check_metrics, callback_context
-        self.candidates: list[Candidate] = []
+    optimizer: Optimizer
+    space: Space
+    n_folds: int
+    metric: str | None
+    initial: list[Params]
+    checkpoint: Checkpoint | None
+    progress: Progress
+    weigh_time: bool
+    raises: bool
+    check_metrics: Callable[[dict[str, float]], None]
+    callback_context: Any
+    candidates: list[Candidate] = field(default_factory=list, init=False)
 
     @property
     def complete(self) -> list[Candidate]:

@@ -45,9 +45,8 @@ class AcceleratedEGO(KrigingStrategy):
 
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng
-        log_ei = expected_improvement(
-            self._fit(context).believe(context.pending)
-        )  # (5)
+        model = self._fit(context).believe(context.pending)
+        log_ei = expected_improvement(model)  # (5)
         self._stop_if_converged(context, log_ei)
         yield context.maximise(log_ei)  # (6)
         while True:

@@ -111,9 +111,8 @@ class BayesianEGO(Strategy):
         if self.criterion == "eqi":
             return quantile_improvement(model, self.quantile)  # (15)
         improvement = ExpectedImprovement(model.y.min())  # (12)
-        return Pointwise(
-            model, WithNoise(improvement, model.noise * model.variance)
-        )  # (20)
+        noise_variance = model.noise * model.variance
+        return Pointwise(model, WithNoise(improvement, noise_variance))  # (20)
 
     def _risk(self, context: Context, X: Array) -> Array | None:
         if self.criterion != "eqi":

@@ -24,8 +24,8 @@ class HEI(KrigingStrategy):
 
     The paper's method is sequential. For a batch, each chosen point is believed to
     come out as predicted, and only real results enter the variance estimate and the
-    degrees of freedom. Also takes the options of `Strategy`,
-    with ``trend="bic"`` as the default.
+    degrees of freedom. Also takes the options of `Strategy`, with ``trend="bic"`` as
+    the default.
 
     Parameters
     ----------
@@ -53,8 +53,8 @@ class HEI(KrigingStrategy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        pair = isinstance(self.prior, tuple) and len(self.prior) == 2
-        if not (pair and all(is_number(x) and 0 < x < np.inf for x in self.prior)):  # type: ignore[operator]
+        pair = self.prior if isinstance(self.prior, tuple) else ()
+        if len(pair) != 2 or not all(is_number(x) and 0 < x < np.inf for x in pair):
             names = ("mmap", "dsd", *_NAMED_PRIORS)
             check_option("prior, unless it is two positive numbers,", self.prior, names)
 
@@ -90,9 +90,8 @@ class HEI(KrigingStrategy):
             if self.prior == "dsd":
                 log_b += np.log(n / n_first)  # b = κ n, (21)
         else:
-            a, b = (
-                _NAMED_PRIORS[self.prior] if isinstance(self.prior, str) else self.prior
-            )
+            prior = self.prior
+            a, b = _NAMED_PRIORS[prior] if isinstance(prior, str) else prior
             log_b = np.log(b)
         return a, float(np.exp(np.clip(log_b - 2 * log_unit, -30, 30)))
 

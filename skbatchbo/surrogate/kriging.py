@@ -48,9 +48,8 @@ class Kriging:
         self._basis = whiten @ self.trend(X)
         self._whiten_trend = inverse_factor(self._basis.T @ self._basis)
         white_y = whiten @ (y - self.offset)
-        self._beta = self._whiten_trend.T @ (
-            self._whiten_trend @ (white_y @ self._basis)
-        )
+        white_beta = self._whiten_trend @ (white_y @ self._basis)
+        self._beta = self._whiten_trend.T @ white_beta
         residual = white_y - self._basis @ self._beta
         self._weights = residual @ whiten
         self.residual_sum = float(residual @ residual)

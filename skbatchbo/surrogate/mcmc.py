@@ -110,6 +110,5 @@ def effective_sample_size(draws: Array) -> Array:
     pairs = autocovariance[::2] + autocovariance[1::2]
     total = 2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - autocovariance[0]
     moved = (np.ptp(draws, axis=0) > 0) & (total > 0)
-    return np.where(moved, n * autocovariance[0] / np.where(moved, total, 1), 1).clip(
-        1, n
-    )
+    sizes = np.divide(n * autocovariance[0], total, np.ones_like(total), where=moved)
+    return sizes.clip(1, n)
