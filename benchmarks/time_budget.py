@@ -107,10 +107,8 @@ def main() -> None:
     jobs = [
         {"tuner": tuner, "seed": seed} for seed in range(N_SEEDS) for tuner in TUNERS
     ]
-    records, rows = (
-        store.run_missing(store.RESULTS / "time_budget.jsonl", run, jobs),
-        [],
-    )
+    records = store.run_missing(store.RESULTS / "time_budget.jsonl", run, jobs)
+    rows = []
     for tuner in TUNERS:
         best = np.array([r["best"] for r in records if r["tuner"] == tuner])
         count = np.mean([r["candidates"] for r in records if r["tuner"] == tuner])

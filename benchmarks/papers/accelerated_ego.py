@@ -77,10 +77,8 @@ def run(
 def stages_cell(
     records: list[Record], paper: float, **where: object
 ) -> tuple[str, bool]:
-    stages, reached = (
-        column(records, "stages", **where),
-        column(records, "reached", **where),
-    )
+    stages = column(records, "stages", **where)
+    reached = column(records, "reached", **where)
     met = stages.mean() <= 1.15 * paper
     misses = "" if reached.all() else f" [{reached.sum():.0f}]"
     return f"{spread(stages, 1)}{misses} / {paper:.1f}", met

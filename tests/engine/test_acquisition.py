@@ -151,10 +151,8 @@ def test_maximiser_finds_the_best_real_point_of_a_mixed_space():
     model = Kriging(
         points, rng.normal(size=15), Kernel(matern52, np.full(3, 0.4), cube.categorical)
     )
-    log_ei, region = (
-        Pointwise(model, criteria.ExpectedImprovement(-1)),
-        Region(cube, points),
-    )
+    log_ei = Pointwise(model, criteria.ExpectedImprovement(-1))
+    region = Region(cube, points)
     found = Maximiser()(log_ei, region, region.fresh(region.sobol(128, rng)), rng)[None]
     assert_allclose(cube.snap(found), found)
     assert log_ei(found)[0] >= log_ei(cube.snap(rng.random((100_000, 3)))).max() - 1e-5

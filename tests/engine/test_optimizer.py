@@ -141,10 +141,8 @@ def holds(dimension, value):
     st.lists(scores, min_size=12, max_size=12),
 )
 def test_any_scores_give_new_points_inside_any_space(name, space, values):
-    optimizer, values = (
-        Optimizer(space, strategy=QUICK[name], n_initial=2, random_state=0),
-        iter(values),
-    )
+    optimizer = Optimizer(space, strategy=QUICK[name], n_initial=2, random_state=0)
+    values = iter(values)
     asked = run(optimizer, lambda **_: next(values), 4, size=3)
     assert len({repr(sorted(params.items())) for params in asked}) == len(asked)
     for params in asked:

@@ -187,11 +187,16 @@ def test_a_search_stops_under_the_threshold_in_the_objectives_units(name):
     assert (calls(1e-4), calls(1e9)) == (8, 16)
 
 
-def test_bayesian_ego_reports_its_sample_size():
-    result = minimize(
-        BRANIN, BRANIN.bounds, n_calls=32, strategy="bayesian_ego", random_state=0
-    )
-    assert 10 < result.effective_sample_size <= 600
+def test_bayesian_ego_reports_a_sample_size_that_grows_with_its_chain():
+    def size(n_steps):
+        options = {"n_calls": 32, "n_initial": 28, "random_state": 0}
+        strategy = BayesianEGO(n_steps=n_steps)
+        result = minimize(BRANIN, BRANIN.bounds, strategy=strategy, **options)
+        return result.effective_sample_size
+
+    short, long = size(200), size(4000)
+    assert 1 <= short <= 200
+    assert max(4 * short, 50) < long <= 4000
 
 
 @pytest.mark.parametrize(

@@ -86,10 +86,8 @@ def test_likelihood_and_its_gradient_with_a_categorical_axis(shape, order):
     categorical = np.array([False, False, True])
     mixed = np.column_stack([X[:, :2], np.arange(25) % 3 / 3])
     trend = Trend.of_order(order, mixed, categorical)
-    fitter, theta = (
-        Fitter(SHAPES[shape], categorical, trend, True, FLAT),
-        np.log([*LENGTHS, 0.02]),
-    )
+    fitter = Fitter(SHAPES[shape], categorical, trend, True, FLAT)
+    theta = np.log([*LENGTHS, 0.02])
     loss, gradient = fitter.loss(theta, mixed, y)
     numeric = approx_fprime(theta, lambda t: fitter.loss(t, mixed, y)[0], 1e-7)
     assert_allclose(gradient, numeric, atol=1e-4)
@@ -98,10 +96,8 @@ def test_likelihood_and_its_gradient_with_a_categorical_axis(shape, order):
 
 
 def test_all_other_choices_are_equally_far():
-    kernel, choices = (
-        Kernel(matern52, np.ones(1), np.ones(1, bool)),
-        np.array([[0.1], [0.3], [0.9]]),
-    )
+    kernel = Kernel(matern52, np.ones(1), np.ones(1, bool))
+    choices = np.array([[0.1], [0.3], [0.9]])
     at_one = Matern(1.0, nu=2.5)([[0.0]], [[1.0]])[0, 0]
     assert_allclose(kernel(choices[:1], choices), [[1, at_one, at_one]])
 

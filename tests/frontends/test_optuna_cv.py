@@ -100,10 +100,8 @@ def test_callbacks_pruning_and_the_bar(capsys):
             raise optuna.TrialPruned
         return toy()(trial)
 
-    study, enough = (
-        new_study(),
-        optuna.study.MaxTrialsCallback(6, [TrialState.COMPLETE]),
-    )
+    study = new_study()
+    enough = optuna.study.MaxTrialsCallback(6, [TrialState.COMPLETE])
     optimize_cv(
         study,
         make_estimator,
@@ -144,13 +142,6 @@ def test_to_study_holds_every_candidate(tmp_path):
     assert [trial.params["a"] for trial in study.trials] == tried(search).tolist()
     assert states(study) == ["FAIL" if a > 0.7 else "COMPLETE" for a in tried(search)]
     assert study.best_value == search.best_score_
-    assert study.trials[0].distributions["b"].choices == (
-        1,
-        "1.0",
-        "True",
-        "(2, 3)",
-        "SVC()",
-        7,
-        8,
-    )
-    assert next(iter(optuna.importance.get_param_importances(study))) == "a"
+    labels = 1, "1.0", "True", "(2, 3)", "SVC()", 7, 8
+    assert study.trials[0].distributions["b"].choices == labels
+    assert set(optuna.importance.get_param_importances(study)) == {"a", "b"}

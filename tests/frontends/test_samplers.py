@@ -65,10 +65,8 @@ def test_maximising_a_mixed_space():
     def objective(trial):
         rate = np.log10(trial.suggest_float("rate", 1e-6, 1, log=True))
         share = trial.suggest_float("share", 0, 1, step=0.1)
-        even, size = (
-            trial.suggest_int("even", 0, 20, step=2),
-            trial.suggest_int("size", 1, 999, log=True),
-        )
+        even = trial.suggest_int("even", 0, 20, step=2)
+        size = trial.suggest_int("size", 1, 999, log=True)
         kind = trial.suggest_categorical("kind", ["a", None, 3])
         penalties = (
             (rate + 4) / 2,
