@@ -24,6 +24,7 @@ from skbatchbo.datasets.libsvm import load_libsvm
 
 _LIBSVM_COLLECTION = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 _SECONDS_TO_ANSWER = 10
+_NETWORK_ERRORS = URLError, TimeoutError, ConnectionError, HTTPException
 _RETRY_WARNING = "A network error occurred"
 
 # The sets of Ning, Xiao and Xiong (2020): an OpenML id or a path in the LIBSVM
@@ -108,13 +109,7 @@ def _failing_fast(name: str) -> Iterator[None]:
             warnings.filterwarnings("error", _RETRY_WARNING)
             warnings.filterwarnings("ignore", "Invalid cache")
             yield
-    except (
-        URLError,
-        TimeoutError,
-        ConnectionError,
-        HTTPException,
-        UserWarning,
-    ) as error:
+    except (*_NETWORK_ERRORS, UserWarning) as error:
         if isinstance(error, UserWarning) and _RETRY_WARNING not in str(error):
             raise
         cause = error.__context__ if isinstance(error, UserWarning) else error

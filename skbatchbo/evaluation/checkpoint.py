@@ -177,15 +177,8 @@ class Checkpoint:
         """Commit one result."""
         scores = _dump_scores(result.test), _dump_scores(result.train)
         error = result.error and result.error.encode(errors="backslashreplace").decode()
-        row = (
-            candidate,
-            fold,
-            *scores,
-            result.fit_time,
-            result.score_time,
-            error,
-            result.stopped,
-        )
+        times = result.fit_time, result.score_time
+        row = candidate, fold, *scores, *times, error, result.stopped
         statement = "INSERT OR IGNORE INTO folds VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
         self._write(lambda: self._db.execute(statement, (self._id, *row)))
 

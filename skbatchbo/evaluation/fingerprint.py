@@ -91,13 +91,8 @@ def _describe_data(value: Any) -> tuple[Any, ...] | None:
     if array.dtype.kind not in "biufcmM":
         return "objects", array.tolist(), categories
     array = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
-    return (
-        "array",
-        array.dtype.str,
-        array.shape,
-        array.reshape(-1).view(np.uint8).data,
-        categories,
-    )
+    content = array.reshape(-1).view(np.uint8).data
+    return "array", array.dtype.str, array.shape, content, categories
 
 
 def _describe_object(value: Any) -> tuple[Any, ...]:
@@ -110,11 +105,8 @@ def _describe_object(value: Any) -> tuple[Any, ...]:
         }
         return "estimator", type(value), dict(_changed_params(value)), fitted
     if hasattr(value, "get_n_splits"):
-        return (
-            "splitter",
-            type(value),
-            {k: v for k, v in vars(value).items() if k[0] != "_"},
-        )
+        public = {k: v for k, v in vars(value).items() if k[0] != "_"}
+        return "splitter", type(value), public
     try:
         reduce = copyreg.dispatch_table.get(type(value))
         reduced = reduce(value) if reduce else value.__reduce_ex__(4)
@@ -130,12 +122,9 @@ def _changed_params(estimator: Any) -> Iterator[tuple[str, Any]]:
     """Defaults are left out, so a parameter added by an upgrade changes nothing."""
     signature = inspect.signature(type(estimator).__init__).parameters
     for name, value in estimator.get_params(deep=False).items():
-        default = (
-            signature[name].default if name in signature else inspect.Parameter.empty
-        )
-        if type(value) is not type(default) or fingerprint(value) != fingerprint(
-            default
-        ):
+        default = getattr(signature.get(name), "default", inspect.Parameter.empty)
+        same_type = type(value) is type(default)
+        if not same_type or fingerprint(value) != fingerprint(default):
             yield name, value
 
 

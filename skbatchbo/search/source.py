@@ -53,9 +53,7 @@ class SearchSource:
         for _, group in groupby(self.checkpoint.candidates[:limit], lambda c: c.batch):
             stored = list(group)
             try:
-                settings = [
-                    self.space.from_plain(candidate.params) for candidate in stored
-                ]
+                settings = [self.space.from_plain(record.params) for record in stored]
                 self.space.encode(settings)
             except (LookupError, TypeError, ValueError) as error:
                 raise self.checkpoint.damaged(error) from None
@@ -109,17 +107,11 @@ class SearchSource:
     def _add(self, settings: list[Params]) -> list[Candidate]:
         self.optimizer._reserve(settings)
         batch = self._next_batch()
-        added = [
-            Candidate(
-                number,
-                batch,
-                Setting(params, None, self._contexts(number)),
-                self.n_folds,
-            )
-            for number, params in enumerate(settings, len(self.candidates))
-        ]
-        self.candidates += added
-        return added
+        first = len(self.candidates)
+        for number, params in enumerate(settings, first):
+            setting = Setting(params, callback_contexts=self._contexts(number))
+            self.candidates.append(Candidate(number, batch, setting, self.n_folds))
+        return self.candidates[first:]
 
     def _contexts(self, number: int) -> list[Any] | None:
         if self.callback_context is None:

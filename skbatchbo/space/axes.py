@@ -194,9 +194,8 @@ class Quantiles(Axis):
         return ((levels - self._start) / self._width).clip(0, 1)
 
     def decode(self, position: float) -> float:
-        return self.to_number(
-            self.distribution.ppf(self._start + position * self._width)
-        )
+        level = self._start + position * self._width
+        return self.to_number(self.distribution.ppf(level))
 
     def to_number(self, value: Any) -> Any:
         return int(value) if hasattr(self.distribution, "pmf") else float(value)
@@ -231,12 +230,9 @@ def _identity(value: Any) -> tuple[Any, Any]:
         return np.ndarray, _identity(value.tolist())
     if hasattr(value, "get_params") and not isinstance(value, type):
         # Wrappers of fitted models survive cloning, so their settings don't name them.
-        frozen = (
-            hasattr(value, "__sklearn_clone__") and value.__sklearn_clone__() is value
-        )
-        return type(value), id(value) if frozen else _identity(
-            value.get_params(deep=False)
-        )
+        if hasattr(value, "__sklearn_clone__") and value.__sklearn_clone__() is value:
+            return type(value), id(value)
+        return type(value), _identity(value.get_params(deep=False))
     try:
         hash(value)
     except TypeError:

@@ -17,7 +17,7 @@ _DRAWS_FROM_RVS = 1024
 
 def parse_dimension(name: str, dimension: Any) -> Axis:
     """Build the axis for a parameter, or say what is wrong with its dimension."""
-    if isinstance(dimension, tuple) and len(dimension) == 2 and _numeric(dimension):
+    if isinstance(dimension, tuple) and _is_pair(dimension):
         low, high = dimension
         kind = "Integer" if all(map(is_integer, dimension)) else "Real"
         warnings.warn(
@@ -48,9 +48,8 @@ def _parse(dimension: Any) -> Axis:
         case range() if dimension:
             low, high = sorted((dimension[0], dimension[-1]))
             return Steps(low, high, abs(dimension.step))
-        case tuple((low, high, str("uniform" | "log-uniform" as prior))) if _numeric(
-            (low, high)
-        ):
+        case tuple((*ends, str("uniform" | "log-uniform" as prior))) if _is_pair(ends):
+            low, high = ends
             kind = _integer if is_integer(low) and is_integer(high) else _real
             return kind(low, high, prior == "log-uniform")
         case _ if "optuna" in packages:
@@ -66,6 +65,10 @@ def _parse(dimension: Any) -> Axis:
 
 def _numeric(values: Sequence[Any]) -> bool:
     return all(is_number(value) and value == value for value in values)
+
+
+def _is_pair(values: Sequence[Any]) -> bool:
+    return len(values) == 2 and _numeric(values)
 
 
 def _listed(values: Any) -> list[Any]:
