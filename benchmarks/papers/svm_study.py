@@ -109,11 +109,7 @@ def run(name: str, method: str, seed: int, quick: bool = False) -> Record:
 
 def report(settings: Settings) -> None:
     names = settings.some(TABLE_8)
-    seeds = (
-        {"grid": N_SPLITS}
-        | dict.fromkeys(PAPER_METHODS, 20)
-        | dict.fromkeys(AT_THEIR_DEFAULTS, 4)
-    )
+    seeds = {"grid": N_SPLITS} | dict.fromkeys([*PAPER_METHODS, *AT_THEIR_DEFAULTS], 20)
     jobs = [
         {"name": name, "method": method, "seed": seed}
         for name in names
