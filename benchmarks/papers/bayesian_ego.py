@@ -22,6 +22,7 @@ TABLES = {
     "hartmann3": (30, 35, (-3.7956, -3.7956, -3.8454)),
     "hartmann6": (50, 50, (-2.3643, -2.3643, -2.8789)),
 }
+ROUNDING = 5e-4  # the thesis prints the best of Forrester's grid, -6.0167, as -6.017
 POLICY_BOX = ((0, 60), (40, 120))
 THESIS_POLICIES = {"thesis": (25.06, 59.12), "Ehrhardt": (39.72, 79.03)}
 
@@ -88,8 +89,9 @@ def main() -> None:
         rows.append([name])
         for method, thesis in zip(METHODS, TABLES[name][2], strict=True):
             best = column(records, "best", problem=name, method=method)
-            text = f"{spread(best, 4)} [{(best <= thesis).sum()}] / {thesis}"
-            rows[-1].append(text if best.mean() <= thesis else f"**{text}**")
+            aim = thesis + ROUNDING
+            text = f"{spread(best, 4)} [{(best <= aim).sum()}] / {thesis}"
+            rows[-1].append(text if best.mean() <= aim else f"**{text}**")
         for field, digits in (("step_seconds", 2), ("ess", 0)):
             values = column(records, field, problem=name, method="Bayesian")
             rows[-1].append(f"{values.mean():.{digits}f}")
