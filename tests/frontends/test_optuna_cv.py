@@ -144,4 +144,6 @@ def test_to_study_holds_every_candidate(tmp_path):
     assert study.best_value == search.best_score_
     labels = 1, "1.0", "True", "(2, 3)", "SVC()", 7, 8
     assert study.trials[0].distributions["b"].choices == labels
-    assert set(optuna.importance.get_param_importances(study)) == {"a", "b"}
+    importances = optuna.importance.get_param_importances(study)
+    assert importances.pop("sleep", 0) == 0  # only Optuna 5 lists conditional ones
+    assert set(importances) == {"a", "b"}

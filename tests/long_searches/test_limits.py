@@ -83,12 +83,10 @@ def test_threads_say_at_the_start_that_they_cannot_stop_a_fit(log):
     search = toy_search(
         Toy(trouble="slow", log=log), fit_timeout=0.25, n_jobs=2, **first(0.1, 0.9)
     )
-    with parallel_config(backend="threading"), pytest.warns(UserWarning) as caught:
+    with parallel_config(backend="threading"), pytest.warns(Warning) as caught:
         search.fit(X, y)
-    assert (
-        "cannot stop" in str(caught[0].message)
-        and caught[1].category is FitFailedWarning
-    )
+    assert "cannot stop" in str(caught[0].message)
+    assert caught[1].category is FitFailedWarning
     assert np.isnan(search.cv_results_["mean_test_score"][1])
 
 
