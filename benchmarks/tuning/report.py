@@ -117,7 +117,7 @@ def main() -> None:
     ]
     print_table("Regret at 48 candidates, by task", ["task", *tuners], rows)
     summary(runs, "Test score, held-out tasks", HELD_OUT, CHECKS, "test_gain")
-    summary(runs, "Regret, design tasks", DESIGN, CHECKS[:2])
+    summary(runs, "Regret, design tasks", DESIGN, CHECKS)
     draw(runs)
 
 
