@@ -6,23 +6,12 @@ from skbatchbo import Optimizer
 from skbatchbo.strategies import Auto
 
 
-class WithoutBestMean(Auto):
-    _exploits = False
-
-
 class WithoutLocalPool(Auto):
     _local_pool_size = 0
 
 
-class WithoutSpacing(Auto):
-    _spacing = 0.0
-
-
 ABLATIONS = {
-    "auto-no-spacing": WithoutSpacing(),
     "auto-no-warp": Auto(warp=False),
-    "auto-matern52": Auto(kernel="matern52"),
-    "auto-no-best-mean": WithoutBestMean(),
     "auto-no-local-pool": WithoutLocalPool(),
 }
 

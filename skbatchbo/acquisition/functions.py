@@ -8,7 +8,6 @@ from scipy.special import logsumexp, ndtri, softmax
 
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import Criterion, ExpectedImprovement
-from skbatchbo.surrogate.kernels import Kernel
 from skbatchbo.surrogate.kriging import JointPosterior, Kriging
 from skbatchbo.surrogate.linalg import inverse_factor
 
@@ -73,30 +72,6 @@ class Stabilised(Acquisition):
     def __call__(self, points: Array) -> Array:
         mean, std = self.inner.model.predict(points)
         return np.where(std >= self.floor, self.inner.criterion(mean, std)[0], -np.inf)
-
-
-class Spaced(Acquisition):
-    """Another score, less the `crowding` penalty."""
-
-    def __init__(
-        self, inner: Acquisition, kernel: Kernel, taken: Array, spacing: float
-    ) -> None:
-        self.inner = inner
-        self.kernel = kernel
-        self.taken = taken
-        self.spacing = spacing
-
-    def __call__(self, points: Array) -> Array:
-        return self.inner(points) - crowding(
-            points, self.kernel, self.taken, self.spacing
-        )
-
-
-def crowding(points: Array, kernel: Kernel, taken: Array, spacing: float) -> Array:
-    """A heavy penalty within `spacing` length-scales of a taken point, else zero."""
-    if not spacing:
-        return np.zeros(len(points))
-    return 1e3 * (kernel.squared_distances(points, taken).min(axis=1) < spacing**2)
 
 
 class AddedImprovement(Acquisition):

@@ -75,9 +75,9 @@ class Kernel:
 
     def with_slope(self, A: Array, B: Array) -> tuple[Array, Array]:
         """K and dk/d(r²) between all rows of A and of B."""
-        return self.shape(self.squared_distances(A, B))
+        return self.shape(self._squared_distances(A, B))
 
-    def squared_distances(self, A: Array, B: Array) -> Array:
+    def _squared_distances(self, A: Array, B: Array) -> Array:
         """r² between all rows of A and of B."""
         a, b = A * self._scale, B * self._scale
         if a.size * len(b) < _WORTH_A_MATRIX_PRODUCT:
