@@ -47,14 +47,15 @@ class Auto(KrigingStrategy):
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng
         model = self._fit(context).believe(context.pending)
-        self._stop_if_converged(context, expected_improvement(model))
-        log_ei = context.weigh(expected_improvement(model))
+        log_ei = expected_improvement(model)
+        self._stop_if_converged(context, log_ei)
+        score = context.weigh(log_ei)
         pool = self._pool(context)
-        yield _MAXIMISER(log_ei, region, pool, rng)
+        yield _MAXIMISER(score, region, pool, rng)
         while True:
             pool = pool[region.is_fresh(pool)]
             # A large batch draws on several pools, not on the dregs of one.
-            yield from pool[resample(log_ei(pool), rng)[: _POOL_SIZE // 8]]
+            yield from pool[resample(score(pool), rng)[: _POOL_SIZE // 8]]
             pool = self._pool(context)
 
     def _pool(self, context: Context) -> Array:
