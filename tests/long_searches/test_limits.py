@@ -85,6 +85,7 @@ def test_threads_say_at_the_start_that_they_cannot_stop_a_fit(log):
     )
     with parallel_config(backend="threading"), pytest.warns(Warning) as caught:
         search.fit(X, y)
+    assert caught[0].category is UserWarning
     assert "cannot stop" in str(caught[0].message)
     assert caught[1].category is FitFailedWarning
     assert np.isnan(search.cv_results_["mean_test_score"][1])
