@@ -87,11 +87,11 @@ class Task:
 
     def cv_score(self, params: dict[str, Any]) -> float:
         """Mean over five fixed folds of the training part."""
-        return float(np.mean([self._score(params, f) for f in _splits(self.data)[:-1]]))
+        return float(np.mean([self._score(params, f) for f in splits(self.data)[:-1]]))
 
     def test_score(self, params: dict[str, Any]) -> float:
         """Score on the quarter of the rows that no tuner sees."""
-        return float(self._score(params, _splits(self.data)[-1]))
+        return float(self._score(params, splits(self.data)[-1]))
 
     def _score(self, params: dict[str, Any], fold: tuple[np.ndarray, ...]) -> float:
         X_train, y_train, X_test, y_test = fold
@@ -104,7 +104,7 @@ class Task:
 
 
 @cache
-def _splits(name: str) -> list[tuple[np.ndarray, ...]]:
+def splits(name: str) -> list[tuple[np.ndarray, ...]]:
     if name == "refraction":  # glass's refractive index from its oxide contents
         X = data.load("glass_scale")[0]
         X, y = X[:, 1:], X[:, 0]

@@ -1,0 +1,1 @@
+"""The best score against processor time, on data where a fit costs something."""

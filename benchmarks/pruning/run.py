@@ -1,0 +1,81 @@
+"""Run tuners for a budget of processor time, and store their curves."""
+
+import argparse
+import signal
+import time
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import store
+from benchmarks.pruning.peers import PEERS
+from benchmarks.pruning.tasks import BUDGET, DESIGN, HELD_OUT, TASKS, Task
+
+FOLDER = store.RESULTS / "pruning"
+HALVES = {"design": DESIGN, "held-out": HELD_OUT}
+
+Finish = tuple[float, dict[str, Any], float]  # seconds, setting, CV score
+
+
+class _OutOfTime(BaseException):
+    pass
+
+
+def _run_peer(name: str, task: Task, seed: int) -> list[Finish]:
+    def interrupt(*_: object) -> None:
+        raise _OutOfTime
+
+    def report(params: dict[str, Any], score: float | None) -> None:
+        found.append((time.process_time() - start, params, score))
+
+    found: list[Any] = []
+    signal.signal(signal.SIGPROF, interrupt)
+    start = time.process_time()
+    with suppress(_OutOfTime):
+        signal.setitimer(signal.ITIMER_PROF, BUDGET, 0.5)
+        PEERS[name](task, seed, report)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    return [(t, p, task.cv_score(p) if s is None else s) for t, p, s in found]
+
+
+def run(tuner: str, task: str, seed: int) -> store.Record:
+    """One search; its curve lists (seconds, CV score) at each new best."""
+    problem = TASKS[task]
+    problem.splits  # noqa: B018 (loads the data, off the clock)
+    with warnings.catch_warnings(action="ignore"):
+        if tuner in PEERS:
+            found = _run_peer(tuner, problem, seed)
+        else:
+            from benchmarks.pruning.variants import run_variant
+
+            found = run_variant(tuner, problem, seed)
+        curve, best, winner = [], -np.inf, None
+        for seconds, params, score in found:
+            if seconds <= BUDGET and score > best:
+                best, winner = score, params
+                curve.append([round(seconds, 2), round(score, 6)])
+        test = None if winner is None else round(problem.test_score(winner), 5)
+    return {"curve": curve, "test": test, "complete": len(found)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tuners", nargs="+")
+    parser.add_argument("--half", choices=HALVES, default="held-out")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--folder", type=Path, default=FOLDER)
+    args = parser.parse_args()
+    for tuner in args.tuners:
+        jobs = [
+            {"tuner": tuner, "task": task, "seed": seed}
+            for seed in range(args.seeds)
+            for task in HALVES[args.half]
+        ]
+        store.run_missing(args.folder / f"{tuner}.jsonl", run, jobs)
+
+
+if __name__ == "__main__":
+    main()

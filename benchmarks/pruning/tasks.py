@@ -1,0 +1,139 @@
+"""Eight tasks of 4,000 to 16,000 rows. Pruning was designed on DESIGN alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from lightgbm import LGBMClassifier, LGBMRegressor
+from optuna.distributions import FloatDistribution as Float
+from optuna.distributions import IntDistribution as Int
+from sklearn.base import clone, is_classifier
+from sklearn.decomposition import PCA
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
+
+from benchmarks import data
+
+BUDGET = 24.0  # seconds of processor time for one run
+
+
+@dataclass
+class Task:
+    data: str
+    n_rows: int | None
+    estimator: Any
+    scoring: str
+    space: dict[str, Any]
+
+    @cached_property
+    def parts(self) -> list[np.ndarray]:
+        """X and y to tune on, then the quarter of the rows that no tuner sees."""
+        classes = is_classifier(self.estimator)
+        by_sign = self.data == "electrical_grid_stability"  # stable or not
+        X, y = data.load_arrays(self.data, classes and not by_sign, self.n_rows)
+        if by_sign:
+            y = y > 0
+        elif not classes:
+            y = (y - y.mean()) / y.std()
+        X, X_test, y, y_test = train_test_split(X, y, random_state=0)
+        return [X, y, X_test, y_test]
+
+    @property
+    def cv(self) -> Any:
+        kind = StratifiedKFold if is_classifier(self.estimator) else KFold
+        return kind(5, shuffle=True, random_state=0)
+
+    @cached_property
+    def splits(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return list(self.cv.split(*self.parts[:2]))
+
+    def fold_score(self, params: dict[str, Any], fold: int) -> float:
+        (X, y), (train, test) = self.parts[:2], self.splits[fold]
+        return self._score(params, X[train], y[train], X[test], y[test])
+
+    def cv_score(self, params: dict[str, Any]) -> float:
+        return float(np.mean([self.fold_score(params, fold) for fold in range(5)]))
+
+    def test_score(self, params: dict[str, Any]) -> float:
+        return self._score(params, *self.parts)
+
+    def _score(self, params: dict[str, Any], *parts: np.ndarray) -> float:
+        model = clone(self.estimator).set_params(**params).fit(*parts[:2])
+        return float(get_scorer(self.scoring)(model, *parts[2:]))
+
+
+def _log(low: float, high: float) -> Float:
+    return Float(low, high, log=True)
+
+
+SVC_SPACE = {"svc__C": _log(2**-5, 2**12), "svc__gamma": _log(2**-13, 2**2)}
+SVR_SPACE = {
+    "svr__C": _log(2**-5, 2**6),
+    "svr__gamma": _log(2**-11, 2**2),
+    "svr__epsilon": _log(0.02, 1),
+}
+BOOSTING = {
+    "n_estimators": Int(10, 400, log=True),
+    "learning_rate": _log(0.005, 1),
+    "num_leaves": Int(4, 128, log=True),
+    "min_child_samples": Int(2, 200, log=True),
+    "colsample_bytree": Float(0.2, 1),
+    "reg_lambda": _log(1e-3, 100),
+}
+FOREST = {
+    "max_features": Float(0.05, 1),
+    "min_samples_leaf": Int(1, 64, log=True),
+    "max_depth": Int(2, 32, log=True),
+    "max_samples": Float(0.1, 1),
+}
+_QUIET = {"n_jobs": 1, "verbose": -1, "random_state": 0, "force_col_wise": True}
+
+DESIGN = {
+    "svr-abalone": Task(
+        "abalone", None, make_pipeline(StandardScaler(), SVR()), "r2", SVR_SPACE
+    ),
+    "boosting-casp": Task("casp", 16_000, LGBMRegressor(**_QUIET), "r2", BOOSTING),
+    "forest-penbased": Task(
+        "penbased", None, RandomForestClassifier(20, random_state=0), "accuracy", FOREST
+    ),
+    "pipeline-optdigits": Task(
+        "optdigits",
+        None,
+        make_pipeline(StandardScaler(), PCA(svd_solver="covariance_eigh"), SVC()),
+        "accuracy",
+        SVC_SPACE | {"pca__n_components": Int(4, 60, log=True)},
+    ),
+}
+HELD_OUT = {
+    "svc-letter": Task(
+        "letter", 4000, make_pipeline(StandardScaler(), SVC()), "accuracy", SVC_SPACE
+    ),
+    "boosting-electrical": Task(
+        "electrical_grid_stability",
+        None,
+        LGBMClassifier(**_QUIET),
+        "neg_log_loss",
+        BOOSTING,
+    ),
+    "forest-wine": Task(
+        "winequality_white",
+        None,
+        RandomForestRegressor(30, random_state=0),
+        "r2",
+        FOREST,
+    ),
+    "pipeline-puma": Task(
+        "puma32h",
+        4000,
+        make_pipeline(StandardScaler(), SelectKBest(f_regression), SVR()),
+        "r2",
+        SVR_SPACE | {"selectkbest__k": Int(1, 32, log=True)},
+    ),
+}
+TASKS = DESIGN | HELD_OUT

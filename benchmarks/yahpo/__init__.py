@@ -1,0 +1,1 @@
+"""One objective, a measured constraint and two objectives, on YAHPO Gym."""
