@@ -1,6 +1,7 @@
 """Hyperparameter tuning by batch Bayesian optimisation, for scikit-learn and Optuna."""
 
 from skbatchbo import datasets, plotting, problems, strategies
+from skbatchbo.estimators.suggest import suggest_space
 from skbatchbo.functional import minimize
 from skbatchbo.optimizer import Optimizer
 from skbatchbo.samplers.cross_validation import optimize_cv
@@ -36,4 +37,5 @@ __all__ = [
     "plotting",
     "problems",
     "strategies",
+    "suggest_space",
 ]

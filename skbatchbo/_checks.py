@@ -19,6 +19,17 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
+def as_number(name: str, value: Any) -> float:
+    """A reported value as a float, with NaN for None."""
+    if value is None:
+        return np.nan
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, np.ndarray) or not hasattr(value, "__float__"):
+        raise TypeError(f"{name} must be one number or None, got {value!r}.")
+    return float(value)
+
+
 def check_count(name: str, value: Any, *, least: int = 1, auto: bool = False) -> None:
     """Require an integer of at least `least` or, where allowed, "auto"."""
     if auto and isinstance(value, str) and value == "auto":
@@ -39,6 +50,15 @@ def check_seconds(name: str, value: Any) -> None:
     if value is not None and not (is_number(value) and value > 0):
         raise ValueError(
             f"{name} must be a positive number of seconds or None, got {value!r}."
+        )
+
+
+def check_cache_size(value: Any) -> None:
+    """Require "auto" or a number of megabytes."""
+    is_auto = isinstance(value, str) and value == "auto"
+    if not is_auto and not (is_number(value) and 0 <= value < np.inf):
+        raise ValueError(
+            f"cache_size must be 'auto' or a number of megabytes, got {value!r}."
         )
 
 

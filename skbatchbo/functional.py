@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skbatchbo._checks import check_count, is_number
+from skbatchbo._checks import as_number, check_count, draw_seed, is_number
 from skbatchbo._typing import Params
-from skbatchbo.evaluation.jobs import Candidate, FoldResult, report_failures
+from skbatchbo.campaign import Campaign, design_size
+from skbatchbo.evaluation.failures import report_failures
+from skbatchbo.evaluation.jobs import Candidate
 from skbatchbo.evaluation.loop import Loop, resolve_batch_size
 from skbatchbo.evaluation.pools import open_pool
-from skbatchbo.optimizer import Optimizer, as_result, design_size
+from skbatchbo.results.reader import Reader
+from skbatchbo.results.record import UNNAMED, Row, Status
 from skbatchbo.space.dimensions import Real
 from skbatchbo.space.named import Space
-from skbatchbo.strategies import Strategy
+from skbatchbo.space.rule import as_rule
+from skbatchbo.strategies.base import Strategy, as_strategy
 
 
 def minimize(
@@ -28,6 +32,7 @@ def minimize(
     n_jobs: int | None = None,
     strategy: str | Strategy = "auto",
     n_initial: int | str = "auto",
+    constraint: Callable[[Any], bool] | None = None,
     random_state: Any = None,
 ) -> OptimizeResult:
     """Minimise an expensive function, evaluating each batch in parallel.
@@ -52,6 +57,9 @@ def minimize(
         The rule for choosing batches.
     n_initial : int or "auto", default="auto"
         Calls in the space-filling design.
+    constraint : callable, optional
+        Takes a setting, as a dict or for a list of bounds as an array, and returns
+        whether `func` may be called with it.
     random_state : int, numpy.random.Generator or RandomState, optional
         Makes the search repeatable.
 
@@ -78,26 +86,35 @@ def minimize(
     if call.takes_array:
         space = {f"x[{i}]": Real(*bounds) for i, bounds in enumerate(space)}
     space = Space(space)
-    size = design_size(space, n_initial, n_calls)
-    optimizer = Optimizer(
-        space, strategy=strategy, n_initial=size, random_state=random_state
+    if callable(rule := constraint) and call.takes_array:
+        constraint = lambda params: rule(call.argument(params))  # noqa: E731
+    campaign = Campaign(
+        space,
+        as_strategy(strategy),
+        Reader([1], [None]),
+        n_initial=design_size(space, n_initial, n_calls),
+        seed=draw_seed(random_state),
+        rule=as_rule(space, constraint),
     )
-    source = _Calls(optimizer)
+    source = _Calls(campaign, n_calls)
     with open_pool(call, n_jobs) as pool:
         size = resolve_batch_size(batch_size, pool.n_workers, n_folds=1)
-        Loop(source, pool, n_folds=1, batch_size=size).run(n_calls)
-    report_failures(source.candidates, "Their values are NaN in func_vals.")
-    params, value = optimizer.recommend()
-    x_iters = [call.argument(candidate.payload) for candidate in source.candidates]
+        Loop(source, pool, n_folds=1, batch_size=size).run()
+    rows = [row for (row,) in campaign.rows]
+    report_failures(rows, "Their values are NaN in func_vals.")
+    best, x_iters = (
+        rows[campaign.best()[0]],
+        [call.argument(row.params) for row in rows],
+    )
     return OptimizeResult(
-        x=call.argument(params),
-        fun=value,
+        x=call.argument(dict(best.params)),
+        fun=best.value,
         x_iters=np.array(x_iters) if call.takes_array else x_iters,
-        func_vals=np.array([candidate.mean_score() for candidate in source.candidates]),
-        nfev=len(x_iters),
-        nit=source.candidates[-1].batch + 1,
+        func_vals=campaign.reader.scores[:, 0],
+        nfev=len(rows),
+        nit=source.n_batches,
         success=True,
-        **optimizer.diagnostics,
+        **campaign.proposer.diagnostics,
     )
 
 
@@ -122,35 +139,36 @@ class _Call:
     def argument(self, params: Params) -> Any:
         return np.array(list(params.values())) if self.takes_array else params
 
-    def __call__(self, params: Params, fold: int) -> FoldResult:
+    def for_workers(self, *_: Any, **__: Any) -> "_Call":
+        return self
+
+    def __call__(self, params: Params, fold: int) -> Row:
         try:
             if self.takes_array:
                 value = self.func(self.argument(params))
             else:
                 value = self.func(**params)
         except Exception:
-            return FoldResult(error=traceback.format_exc())
-        result = as_result(value)
-        error = f"func returned {value}." if np.isnan(result) else None
-        return FoldResult(result, error=error)
+            return Row(status=Status.FAILED, error=traceback.format_exc())
+        if not np.isfinite(result := as_number("A result", value)):
+            return Row(status=Status.FAILED, error=f"func returned {value}.")
+        return Row(scores={UNNAMED: result})
 
 
 class _Calls:
-    def __init__(self, optimizer: Optimizer) -> None:
-        self.optimizer = optimizer
-        self.candidates: list[Candidate] = []
+    def __init__(self, campaign: Campaign, n_calls: int) -> None:
+        self.campaign, self.n_calls, self.n_batches = campaign, n_calls, 0
 
     def ask(self, n: int) -> list[Candidate]:
-        batch = self.candidates[-1].batch + 1 if self.candidates else 0
-        numbered = enumerate(self.optimizer.ask(n), len(self.candidates))
-        new = [
-            Candidate(number, batch, params, n_folds=1) for number, params in numbered
+        batch = self.campaign.propose(min(n, self.n_calls - len(self.campaign.rows)))
+        self.n_batches += bool(batch)
+        return [
+            Candidate(number, self.n_batches - 1, params, params, to_run=[0])
+            for number, params in zip(self.campaign.reserve(batch), batch, strict=True)
         ]
-        self.candidates += new
-        return new
 
-    def fold_finished(self, candidate: Candidate, fold: int) -> None:
+    def fold_finished(self, candidate: Candidate, row: Row) -> None:
         pass
 
     def tell(self, candidate: Candidate) -> None:
-        self.optimizer.tell([candidate.payload], [candidate.mean_score()])
+        self.campaign.record(candidate.number, candidate.rows)

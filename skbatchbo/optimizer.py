@@ -1,23 +1,22 @@
-"""Ask and tell: the history of a search, its initial design, and no repeats."""
+"""`Optimizer`: ask and tell."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from skbatchbo._checks import check_count, check_option, draw_seed
-from skbatchbo._typing import Array, Params
-from skbatchbo.acquisition.region import Region, point_keys
-from skbatchbo.proposer import History, Proposer
-from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
+from skbatchbo._checks import as_number, check_count, check_option, draw_seed
+from skbatchbo._typing import Params
+from skbatchbo.campaign import Campaign, design_size
+from skbatchbo.results.reader import Reader
+from skbatchbo.results.record import Row, Status, objective_names
+from skbatchbo.space.cube import point_keys
 from skbatchbo.space.named import Space
-from skbatchbo.strategies.base import ConvergedError, Strategy, as_strategy
+from skbatchbo.space.rule import as_rule
+from skbatchbo.strategies.base import Strategy, as_strategy
 
-# A range only a few floating-point numbers wide has endless points but few values.
-_MOST_REPEATS_IN_A_ROW = 2000
+_SIGNS = {"minimize": 1, "maximize": -1}
 
 
 class Optimizer:
@@ -34,8 +33,10 @@ class Optimizer:
     n_initial : int or "auto", default="auto"
         Settings in the space-filling design that comes before any model. Results
         that you tell count towards it.
-    direction : {"minimize", "maximize"}, default="minimize"
-        Whether low or high values are better.
+    direction : {"minimize", "maximize"} or list of them, default="minimize"
+        Whether low or high values are better; a list has one for each objective.
+    constraint : callable, optional
+        Takes a setting, and returns whether it may be asked for.
     random_state : int, numpy.random.Generator or RandomState, optional
         Makes the proposals repeatable.
 
@@ -57,31 +58,49 @@ class Optimizer:
         *,
         strategy: str | Strategy = "auto",
         n_initial: int | str = "auto",
-        direction: str = "minimize",
+        direction: str | Sequence[str] = "minimize",
+        constraint: Callable[[Params], bool] | None = None,
         random_state: Any = None,
     ) -> None:
         check_count("n_initial", n_initial, least=0, auto=True)
-        check_option("direction", direction, ("minimize", "maximize"))
-        self._space = space if isinstance(space, Space) else Space(space)
-        self._sign = 1 if direction == "minimize" else -1
-        self._proposer = Proposer(as_strategy(strategy), self._sign)
-        self._seed = draw_seed(random_state)
-
-        n_dims = self._space.cube.n_dims
-        size = design_size(self._space, n_initial)
-        self._design = maximin_latin_hypercube(size, n_dims, self._rng(0))
-        # One row for each setting, in the order asked, so that the order in which
-        # results come back changes nothing.
-        self._settings: list[Params] = []
-        self._points = np.empty((0, n_dims))
-        self._values: list[float] = []
-        self._pending: dict[int, int] = {}  # point's key -> row
-        self._seconds: dict[int, float] = {}  # row -> time taken
+        listed = isinstance(direction, list | tuple) and len(direction) > 0
+        directions: Sequence[Any] = direction if listed else [direction]
+        for each in directions:
+            check_option("direction", each, _SIGNS)
+        self._space = space = Space(space)
+        self._objectives = objective_names(len(directions))
+        self._campaign = Campaign(
+            space,
+            as_strategy(strategy),
+            Reader([_SIGNS[each] for each in directions], self._objectives),
+            n_initial=design_size(space, n_initial),
+            seed=draw_seed(random_state),
+            rule=as_rule(space, constraint),
+        )
+        self._pending: dict[int, int] = {}  # a point's key -> its candidate
 
     @property
     def diagnostics(self) -> dict[str, float]:
         """What the strategy reports of its latest fit, such as a sample size."""
-        return self._proposer.diagnostics
+        return self._campaign.proposer.diagnostics
+
+    @property
+    def history(self) -> list[Row]:
+        """What was told, in the order in which the settings were first seen.
+
+        Each entry has ``params``; ``values``, one for each objective, and ``value``,
+        the first; ``constraints``, a dict; and ``status``, "complete" or "failed".
+        """
+        return [
+            replace(
+                row,
+                params=dict(row.params),
+                scores=dict(row.scores),
+                constraints=dict(row.constraints),
+            )
+            for (row,) in self._campaign.rows
+            if row.status != Status.RUNNING
+        ]
 
     def ask(self, n: int = 1) -> list[Params]:
         """Propose new settings. They count as pending until they are told.
@@ -98,12 +117,16 @@ class Optimizer:
             finite space is used up or the strategy's `min_improvement` is reached.
         """
         check_count("n", n, least=0)
-        batch = self._propose(n)
-        self._reserve(batch)
+        batch = self._campaign.propose(n)
+        numbers = self._campaign.reserve(batch)
+        self._pending.update(zip(self._keys(batch), numbers, strict=True))
         return batch
 
     def tell(
-        self, params_list: Sequence[Params], values: Sequence[float | None]
+        self,
+        params_list: Sequence[Params],
+        values: Sequence[Any],
+        constraints: Sequence[Any] | None = None,
     ) -> None:
         """Record results, in any order. If one is refused, none is recorded.
 
@@ -111,21 +134,29 @@ class Optimizer:
         ----------
         params_list : list of dict
             Settings inside the space, whether or not they came from `ask`.
-        values : list of float
-            Their results. None, NaN and infinities mean failure, and the search
-            learns to avoid such places.
+        values : list of float, or list of list of float
+            Their results, with one number for each objective. None, NaN and infinities
+            mean failure, and the search learns to avoid such places.
+        constraints : list, optional
+            For each setting a number, a list or a dict of measured constraints, which
+            are met at or below zero. NaN is not met, and None is not measured.
         """
         if isinstance(params_list, Mapping) or not np.iterable(values):
             raise TypeError("tell takes two lists: write tell([params], [value]).")
-        params_list, values = list(params_list), list(values)
-        if len(params_list) != len(values):
-            raise ValueError(
-                f"tell got {len(params_list)} settings but {len(values)} values."
-            )
-        self._record(params_list, [as_result(value) for value in values])
+        params_list = list(params_list)
+        values = _one_each("values", values, len(params_list))
+        constraints = [None] * len(values) if constraints is None else constraints
+        constraints = _one_each("constraints", constraints, len(values))
+        keys = self._keys(params_list)
+        rows = list(map(self._as_row, params_list, values, constraints))
+        numbers = [self._pending.pop(key, None) for key in keys]
+        unasked = [p for p, n in zip(params_list, numbers, strict=True) if n is None]
+        added = iter(self._campaign.reserve(unasked))
+        for number, row in zip(numbers, rows, strict=True):
+            self._campaign.record(next(added) if number is None else number, [row])
 
     def recommend(self) -> tuple[Params, float]:
-        """The best setting so far.
+        """The best setting so far that meets the constraints.
 
         Returns
         -------
@@ -135,112 +166,80 @@ class Optimizer:
         value : float
             The result that was told for it.
         """
-        if (row := self._best_row()) is None:
-            raise ValueError("There is no successful result to recommend.")
-        return dict(self._settings[row]), self._sign * self._values[row]
+        if len(self._objectives) > 1:
+            raise ValueError(
+                "With several objectives no one setting is best. Use pareto_front()."
+            )
+        if not (best := self._campaign.best()):
+            raise ValueError(
+                "There is no successful result that is feasible, and so none to "
+                "recommend."
+            )
+        (row,) = self._campaign.rows[best[0]]
+        return dict(row.params), row.value
 
-    def _best_row(self) -> int | None:
-        history, rows = self._history()
-        if np.isnan(history.values).all():
-            return None
-        region = Region(self._space.cube, self._points)
-        return rows[self._proposer.best(history, region, self._rng(1))]
+    def pareto_front(self) -> list[tuple[Params, tuple[float, ...]]]:
+        """The feasible results that no other beats in one objective and ties in all.
 
-    def _rng(self, *stream: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, *stream])
+        Returns
+        -------
+        list of (dict, tuple of float)
+            Each setting with the values told for it, best first by the first objective.
+        """
+        rows = (self._campaign.rows[number][0] for number in self._campaign.front())
+        return [(dict(row.params), row.values) for row in rows]
 
-    def _history(self) -> tuple[History, list[int]]:
-        finished = np.ones(len(self._points), dtype=bool)
-        finished[list(self._pending.values())] = False
-        rows = np.flatnonzero(finished).tolist()
-        seconds = np.array([self._seconds[r] for r in rows]) if self._seconds else None
-        X, values = self._points[finished], np.array(self._values)[finished]
-        return History(X, values, self._points[~finished], seconds), rows
+    def _keys(self, batch: Sequence[Params]) -> list[int]:
+        return point_keys(self._space.encode(batch)).tolist()
 
-    def _propose(self, n: int, alongside: Sequence[Params] = ()) -> list[Params]:
-        """`n` settings to run with those `alongside`. Neither is recorded yet."""
-        if n == 0:
-            return []
-        batch: list[Params] = []
-        # Two points can mean one setting (in overlapping branches), so repeats are
-        # judged after a round trip through the setting.
-        extra = self._space.encode(alongside)
-        seen = Region(self._space.cube, np.vstack([self._points, extra]))
-        repeats = 0
-        with suppress(ConvergedError):
-            for point in self._points_to_try(n, extra):
-                params = self._space.decode(point)
-                canonical = self._space.encode([params])
-                repeats += 1
-                if seen.is_fresh(canonical)[0]:
-                    seen.take(canonical[0])
-                    batch.append(params)
-                    repeats = 0
-                if len(batch) == n or repeats > _MOST_REPEATS_IN_A_ROW:
-                    break
-        return batch
-
-    def _points_to_try(self, n: int, extra: Array) -> Iterator[Array]:
-        taken = np.vstack([self._points, extra])
-        region = Region(self._space.cube, taken)
-        history = self._history()[0]
-        design = region.place(self._design[len(taken) :])
-        for point in design:
-            if region.is_fresh(point[None])[0]:
-                region.take(point)
-                yield point
-        history = replace(history, pending=np.vstack([history.pending, extra, design]))
-        rng = self._rng(2, len(taken))
-        # The cap spares a strategy from grinding through a space of repeats.
-        yield from islice(self._proposer.batch(history, region, rng), 2 * n + 16)
-        for point in region.leftovers(rng):
-            region.take(point)
-            yield point
-
-    def _reserve(self, batch: Sequence[Params]) -> None:
-        """Record settings as pending."""
-        points = self._space.encode(batch)
-        for row, key in enumerate(point_keys(points).tolist(), len(self._points)):
-            self._pending[key] = row
-        self._settings += map(dict, batch)
-        self._values += [np.nan] * len(batch)
-        self._points = np.vstack([self._points, points])
-
-    def _record(
-        self,
-        batch: Sequence[Params],
-        values: Sequence[float],
-        seconds: float | None = None,
-    ) -> None:
-        points = self._space.encode(batch)
-        unasked = []
-        for i, key in enumerate(point_keys(points).tolist()):
-            row = self._pending.pop(key, len(self._values))
-            if row == len(self._values):
-                unasked.append(i)
-                self._settings.append(dict(batch[i]))
-                self._values.append(np.nan)
-            self._values[row] = self._sign * values[i]
-            if seconds is not None:
-                self._seconds[row] = seconds
-        if unasked:
-            self._points = np.vstack([self._points, points[unasked]])
+    def _as_row(self, params: Params, value: Any, constraints: Any) -> Row:
+        n_objectives = len(self._objectives)
+        if _is_list(value) and len(value) == n_objectives:
+            numbers = [as_number("A result", each) for each in value]
+        elif (
+            n_objectives == 1
+            or value is None
+            or (not _is_list(value) and value != value)
+        ):
+            numbers = [as_number("A result", value)] * n_objectives
+        else:
+            raise ValueError(
+                f"A result must be a list of {n_objectives} numbers, one for each "
+                f"direction, or None; got {value!r}."
+            )
+        if not isinstance(constraints, Mapping):
+            constraints = dict(
+                enumerate(constraints if _is_list(constraints) else [constraints])
+            )
+        return Row(
+            params=dict(params),
+            scores=dict(zip(self._objectives, numbers, strict=True)),
+            constraints={
+                str(name): as_number("A constraint", measured)
+                for name, measured in constraints.items()
+                if measured is not None
+            },
+            status=Status.COMPLETE if np.isfinite(numbers).all() else Status.FAILED,
+        )
 
 
-def design_size(space: Space, n_initial: int | str, budget: int | None = None) -> int:
-    """The size of the initial design; "auto" leaves half of a budget to the model."""
-    if not isinstance(n_initial, str):
-        return n_initial
-    size = default_design_size(int((space.cube.sizes > 1).sum()))
-    return size if budget is None else min(size, max(budget // 2, 2))
+def campaign_of(optimizer: Optimizer) -> Campaign:
+    """What an optimizer runs on, for the plots."""
+    return optimizer._campaign
 
 
-def as_result(value: Any) -> float:
-    """A reported value as a finite number, or NaN for a failure."""
-    if value is None:
-        return np.nan
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, np.ndarray) or not hasattr(value, "__float__"):
-        raise TypeError(f"A result must be one number or None, got {value!r}.")
-    return float(value) if np.isfinite(float(value)) else np.nan
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def _one_each(name: str, entries: Any, n_settings: int) -> list[Any]:
+    if isinstance(entries, Mapping | Set | str) or not np.iterable(entries):
+        raise TypeError(
+            f"{name} must be a list in the order of the settings, got {entries!r}. "
+            f"From a dict, write [{name}[key] for key in keys]."
+        )
+    # Iterating over a table of pandas gives the names of its columns.
+    entries = list(entries.to_numpy() if hasattr(entries, "columns") else entries)
+    if len(entries) != n_settings:
+        raise ValueError(f"tell got {n_settings} settings but {len(entries)} {name}.")
+    return entries

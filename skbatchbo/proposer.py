@@ -1,9 +1,9 @@
-"""From results to the next points, in the unit cube, for every front end."""
+"""From a history to the next points, in the unit cube, for every front end."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -11,40 +11,29 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from skbatchbo._typing import Array
+from skbatchbo.acquisition.functions import Constant
 from skbatchbo.acquisition.region import NoFreshPointError, Region
-from skbatchbo.strategies import KrigingBeliever, Strategy
-from skbatchbo.strategies.base import Context
+from skbatchbo.results.history import History
+from skbatchbo.strategies import Auto, KrigingBeliever, Strategy
+from skbatchbo.strategies.base import batch_of, model_of, risk_of, targets_of
+from skbatchbo.strategies.context import Context, Limit
 from skbatchbo.surrogate.kriging import Kriging
 from skbatchbo.surrogate.targets import Targets, representative_subset
 
 _MAX_COST_POINTS = 128
+# Results on a sample of the data lie this far from the full ones, along an axis of
+# their own. Its length-scale then learns how well the two agree.
+_DISTANCE_OF_SAMPLES = 0.3
 _blas_lock = threading.RLock()
-
-
-@dataclass(frozen=True)
-class History:
-    """Finished points with their values (NaN for a failure), and running ones.
-
-    `seconds`, when given, is what each finished point cost, and makes proposals
-    weigh predicted time.
-    """
-
-    X: Array
-    values: Array
-    pending: Array
-    seconds: Array | None = None
-
-    def is_informative(self) -> bool:
-        """Whether two results differ, without which there is nothing to model."""
-        succeeded = self.values[~np.isnan(self.values)]
-        return len(succeeded) > 0 and bool((self.values != succeeded[0]).any())
 
 
 class Proposer:
     """A strategy, with what it remembers between the batches of one search."""
 
-    def __init__(self, strategy: Strategy, sign: int) -> None:
-        self.strategy, self.sign = strategy, sign
+    def __init__(
+        self, strategy: Strategy, signs: Sequence[int], weigh_time: bool = False
+    ) -> None:
+        self.strategy, self.signs, self.weigh_time = strategy, signs, weigh_time
         self._memory: dict[str, Any] = {}
 
     @property
@@ -53,57 +42,136 @@ class Proposer:
         return dict(self._memory.get("diagnostics", {}))
 
     def batch(
-        self, history: History, region: Region, rng: np.random.Generator
+        self,
+        history: History,
+        region: Region,
+        rng: np.random.Generator,
+        may_stop: bool = True,
     ) -> Iterator[Array]:
         """Yield the points of one batch until `region` has none left.
 
-        Raises `ConvergedError` if the strategy has a threshold and it is reached.
+        Raises `ConvergedError` if it `may_stop` and the strategy's threshold is met.
         """
-        points = self._points(history, region, rng)
+        points = self._modelled(history, region, rng, may_stop)
         while True:
             with one_blas_thread():
                 point = next(points, None)
             if point is None:
-                return
+                break
+            region.take(point)
+            yield point
+        for point in region.leftovers(rng):
             region.take(point)
             yield point
 
-    def _points(
-        self, history: History, region: Region, rng: np.random.Generator
+    def _modelled(
+        self, history: History, region: Region, rng: np.random.Generator, may_stop: bool
     ) -> Iterator[Array]:
-        if history.is_informative():
-            targets = self.strategy._targets(history.X, history.values)
-            context = Context(
-                targets, history.pending, region, rng, self._memory, self.sign
-            )
-            if history.seconds is not None:
-                context.log_cost = self._cost_model(history.X, history.seconds, context)
-            with suppress(NoFreshPointError):
-                yield from self.strategy._batch(context)
-        yield from region.leftovers(rng)
+        if not history.is_informative():
+            return
+        n_dims, memory = region.n_dims, self._memory
+        if history.sampled.any():
+            history, region = _with_axis_for_samples(history), region.extended(1.0)
+            memory = memory.setdefault("with samples", {})
+        context = self._context(history, region, rng, memory)
+        context.may_stop = may_stop
+        if self.weigh_time:
+            context.log_cost = _cost_model(history, context)
+        if history.feasible[history.succeeded].any():
+            points = batch_of(self.strategy, context)
+        else:
+            points = _most_likely_feasible(context)
+        with suppress(NoFreshPointError):
+            for point in points:
+                yield point[:n_dims]
+                if region.n_dims > n_dims:
+                    region.take(point)
+                context.limits = [
+                    limit.believe(point[None]) for limit in context.limits
+                ]
 
-    def _cost_model(self, X: Array, seconds: Array, context: Context) -> Kriging:
-        # The slowest are kept in full: it is they that must be avoided.
-        kept = representative_subset(-seconds, _MAX_COST_POINTS)
-        log_seconds = np.log(seconds[kept] + 1e-3)
-        targets = Targets(X[kept], log_seconds, log_seconds)
-        memory = self._memory.setdefault("cost", {})
-        about_cost = Context(
-            targets, context.pending, context.region, context.rng, memory
+    def _context(
+        self,
+        history: History,
+        region: Region,
+        rng: np.random.Generator,
+        memory: dict[str, Any],
+    ) -> Context:
+        values = np.where(history.succeeded[:, None], history.values, np.nan)
+        targets = [targets_of(self.strategy, history.X, column) for column in values.T]
+        context = Context(
+            targets[0], history.pending, region, rng, memory, self.signs[0]
         )
-        return KrigingBeliever(kernel="matern32")._fit(about_cost)
+        context.more_targets = targets[1:]
+        for j, measured in enumerate(history.constraints.T):
+            if limit := _limit(history.X, measured, f"constraint {j}", context):
+                context.limits.append(limit.believe(history.pending))
+        if len(targets) > 1 or history.constraints.size:
+            leaders = _leaders(history)
+            context.leaders = history.X[leaders]
+            context.front = np.column_stack(
+                [t.scale(values[leaders, j]) for j, t in enumerate(targets)]
+            )
+        return context
 
-    def best(self, history: History, region: Region, rng: np.random.Generator) -> int:
-        """The index of the success to recommend."""
+    def best(self, history: History, region: Region, rng: np.random.Generator) -> Array:
+        """What to rank the points by, lowest first; infinite unless eligible."""
         risk = None
         if history.is_informative():
-            targets = self.strategy._targets(history.X, history.values)
+            targets = targets_of(self.strategy, history.X, history.values[:, 0])
             # A memory of its own, so that asking does not change later proposals.
             context = Context(targets, history.pending, region, rng)
             with one_blas_thread():
-                risk = self.strategy._risk(context, history.X)
-        risk = history.values if risk is None else risk
-        return int(np.argmin(np.where(np.isnan(history.values), np.inf, risk)))
+                risk = risk_of(self.strategy, context, history.X)
+        risk = history.values[:, 0] if risk is None else risk
+        return np.where(history.eligible, risk, np.inf)
+
+
+def _leaders(history: History) -> np.ndarray:
+    """The front, the feasible results best first, or else the nearest to feasible."""
+    rows = np.flatnonzero(history.succeeded & history.feasible)
+    if history.values.shape[1] > 1 and history.eligible.any():
+        return history.front()
+    if len(rows):
+        return rows[np.argsort(history.values[rows, 0], kind="stable")]
+    rows = np.flatnonzero(history.succeeded)
+    violation = np.nan_to_num(history.constraints[rows], posinf=1e300).clip(0)
+    return rows[np.argsort(violation.max(axis=1), kind="stable")]
+
+
+def _limit(X: Array, measured: Array, topic: str, context: Context) -> Limit | None:
+    """The model of one constraint, unless its values are all alike."""
+    X, values = X[~np.isnan(measured)], measured[~np.isnan(measured)]
+    size = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
+    values = values.clip(-size, size)  # where measuring failed, it is far from met
+    if len(np.unique(values)) < 2:
+        return None
+    threshold = 0.0
+    if (values == 0).sum() > 1 and values.max() > 0:
+        threshold = values[values > 0].min() / 2  # zero is how "met" is written
+    strategy = Auto()
+    targets = targets_of(strategy, X, values)
+    model = model_of(strategy, context.about(topic, targets))
+    return Limit(model, float(targets.scale(threshold)))
+
+
+def _most_likely_feasible(context: Context) -> Iterator[Array]:
+    while context.limits:
+        yield context.maximise(Constant())
+
+
+def _cost_model(history: History, context: Context) -> Kriging:
+    # The slowest are kept in full: it is they that must be avoided.
+    kept = representative_subset(-history.seconds, _MAX_COST_POINTS)
+    log_seconds = np.log(history.seconds[kept] + 1e-3)
+    targets = Targets(history.X[kept], log_seconds, log_seconds)
+    return model_of(KrigingBeliever(kernel="matern32"), context.about("cost", targets))
+
+
+def _with_axis_for_samples(history: History) -> History:
+    X = np.column_stack([history.X, 1 - _DISTANCE_OF_SAMPLES * history.sampled])
+    pending = np.column_stack([history.pending, np.ones(len(history.pending))])
+    return replace(history, X=X, pending=pending)
 
 
 @contextmanager

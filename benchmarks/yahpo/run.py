@@ -50,7 +50,9 @@ def run(sampler: str, goal: str, task: str, seed: int) -> store.Record:
                 found.append((error, cost))
     record = {"seconds": round(seconds, 3)}
     if goal == "two-objectives":
-        front = {(round(t.values[0], 6), round(t.values[1], 4)) for t in study.best_trials}
+        front = {
+            (round(t.values[0], 6), round(t.values[1], 4)) for t in study.best_trials
+        }
         return record | {"front": sorted(front)}
     curve = [[0, round(problem.probes[:, 0].max(), 6)]]  # until something is feasible
     for count, (error, cost) in enumerate(found, 1):

@@ -1,12 +1,16 @@
 """Everything private to Optuna that this package touches."""
 
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
+import optuna
 from optuna import Study
-from optuna.samplers import BaseSampler
+from optuna.storages._heartbeat import get_heartbeat_thread, is_heartbeat_enabled
 from optuna.trial import FrozenTrial, Trial
+
+_CONSTRAINTS = "constraints"
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -21,23 +25,49 @@ def set_system_attr(
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
-def refuse_multi_objective(sampler: BaseSampler, study: Study) -> None:
-    """Raise the error that Optuna's own single-objective samplers raise."""
-    sampler._raise_error_if_multi_objective(study)
-
-
 def fixed_params(trial: FrozenTrial) -> dict[str, Any]:
     """What `enqueue_trial` set for this trial."""
     return trial.system_attrs.get("fixed_params", {})
 
 
-def has_constraints(trial: FrozenTrial) -> bool:
-    """Whether the objective or a sampler recorded constraint values."""
-    return any(key.partition(":")[0] == "constraints" for key in trial.system_attrs)
+def constraints(trial: FrozenTrial) -> dict[str, float]:
+    """What ``set_constraint`` or a sampler's ``constraints_func`` recorded."""
+    found = {}
+    for key, value in trial.system_attrs.items():
+        if key == _CONSTRAINTS:
+            found |= {str(i): each for i, each in enumerate(value or ())}
+        elif key.startswith(f"{_CONSTRAINTS}:"):
+            found[key.partition(":")[2]] = value
+    return {name: float(value) for name, value in found.items() if value is not None}
+
+
+def set_constraints(study: Study, trial: FrozenTrial, values: list[float]) -> None:
+    """Store constraint values where Optuna's own samplers do."""
+    set_system_attr(study, trial, _CONSTRAINTS, tuple(values))
+
+
+def retried_trials(trial: FrozenTrial) -> list[int]:
+    """The numbers of the failed trials that this one tries again."""
+    return trial.system_attrs.get("retry_history", [])
+
+
+def heartbeat(study: Study, trial: Trial) -> AbstractContextManager[Any]:
+    """Show that the trial is alive, if the storage asks for that."""
+    return get_heartbeat_thread(trial._trial_id, study._storage)
+
+
+def fail_stale_trials(study: Study) -> None:
+    """Fail the trials whose heartbeat has stopped, as `Study.optimize` does."""
+    if is_heartbeat_enabled(study._storage):
+        with warnings.catch_warnings(
+            action="ignore", category=optuna.exceptions.ExperimentalWarning
+        ):
+            optuna.storages.fail_stale_trials(study)
 
 
 def stop_if_optimizing(study: Study) -> None:
-    """End the running `optimize`, if there is one."""
+    """End the running `optimize`, if there is one, even through a Hyperband bracket."""
+    study = getattr(study, "_study", study)
     if study._thread_local.in_optimize_loop:
         study.stop()
 

@@ -3,12 +3,21 @@
 import warnings
 from typing import Any
 
+from sklearn import get_config
 from sklearn.base import _fit_context
+from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.utils.metaestimators import _safe_split as split_rows
-from sklearn.utils.validation import _check_method_params as index_params
+from sklearn.pipeline import Pipeline
+from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.metaestimators import _safe_split
+from sklearn.utils.validation import _check_method_params
 
-__all__ = ["SearchBase", "fit_context", "index_params", "scorer_parts", "split_rows"]
+take = _safe_indexing
+split_rows = _safe_split
+index_params = _check_method_params
+
+# Attributes of an estimator that say nothing about its model.
+BOOKKEEPING = {"_metadata_request", "_skl_callbacks", "_sklearn_version"}
 
 # Validates `_parameter_constraints`, and tears callbacks down after the fit.
 fit_context = _fit_context(prefer_skip_nested_validation=False)
@@ -43,12 +52,12 @@ class SearchBase(BaseSearchCV):
             warnings.filterwarnings("ignore", category=RuntimeWarning)
             return self._format_results(params, n_splits, folds, extra)
 
-    def _best_index(self, metric: str) -> int:
-        return self._select_best_index(self.refit, metric, self.cv_results_)
+    def _choose_by_function(self, results: dict[str, Any]) -> int:
+        return self._select_best_index(self.refit, "", results)
 
     def _root_callback_context(self, n_subtasks: int) -> Any:
         """None if no callback is set, as in versions that have none."""
-        if not getattr(self, "_skl_callbacks", None):
+        if not has_callbacks(self):
             return None
         return self._init_callback_context(max_subtasks=n_subtasks)
 
@@ -58,3 +67,65 @@ def scorer_parts(scorer: Any) -> tuple[Any, ...] | None:
     if not hasattr(scorer, "_score_func"):
         return None
     return scorer._score_func, scorer._sign, scorer._kwargs, scorer._response_method
+
+
+def metric_names(scorer: Any) -> list[str]:
+    """The metrics of a list or dict of scorers; none for a single scorer."""
+    return list(getattr(scorer, "_scorers", ()))
+
+
+def asks_for_predictions(scorer: Any, params: dict[str, Any]) -> bool:
+    """Whether a scorer looks at neither the estimator nor X, only at what they give."""
+    if type(scorer) is _MultimetricScorer:
+        return all(asks_for_predictions(s, params) for s in scorer._scorers.values())
+    # Routed metadata can go through ``score`` to each step's ``transform``.
+    routed = bool(params) and get_config()["enable_metadata_routing"]
+    return type(scorer) is _Scorer or (
+        type(scorer) is _PassthroughScorer and not routed
+    )
+
+
+def metadata_requests(owner: Any) -> dict[str, Any]:
+    """What was asked for with ``set_fit_request`` and its like."""
+    if (request := vars(owner).get("_metadata_request")) is None:
+        return {}
+    return {
+        f"{method} {name}": alias
+        for method, aliases in sorted(request._serialize().items())
+        for name, alias in sorted(aliases.items())
+        if alias is not None
+    }
+
+
+def has_callbacks(estimator: Any) -> bool:
+    """Whether ``set_callbacks`` was used."""
+    return bool(getattr(estimator, "_skl_callbacks", None))
+
+
+def is_pairwise(estimator: Any) -> bool:
+    """Whether X is a precomputed kernel, or distances."""
+    return get_tags(estimator).input_tags.pairwise
+
+
+def is_skipped(step: Any) -> bool:
+    """Whether a pipeline passes over this step."""
+    return step is None or (isinstance(step, str) and step == "passthrough")
+
+
+def is_plain_pipeline(estimator: Any) -> bool:
+    """Whether fitting it means no more than fitting its steps in turn."""
+    if type(estimator) is not Pipeline:
+        return False
+    special = estimator.memory, estimator.transform_input, estimator.verbose or None
+    if any(option is not None for option in special) or has_callbacks(estimator):
+        return False
+    try:
+        estimator._validate_steps()
+    except (TypeError, ValueError):
+        return False
+    return not is_skipped(estimator.steps[-1][1])
+
+
+def route_to_steps(pipeline: Pipeline, method: str, params: dict[str, Any]) -> Any:
+    """For each step's name, the arguments of each of its methods."""
+    return pipeline._check_method_params(method=method, props=params)

@@ -129,6 +129,16 @@ class ConfidenceBound:
 
 
 @dataclass(frozen=True)
+class LowMean:
+    """-mean. For a model of log cost, adding this divides a gain by the cost."""
+
+    logarithmic: ClassVar[bool] = True
+
+    def __call__(self, mean: Array, std: Array) -> Scored:
+        return -mean, -np.ones_like(mean), np.zeros_like(mean)
+
+
+@dataclass(frozen=True)
 class WithNoise:
     """A criterion applied to the next result, noise included, not to the function."""
 

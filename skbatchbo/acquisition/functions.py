@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtri, softmax
@@ -103,11 +104,35 @@ class AddedImprovement(Acquisition):
         return logsumexp(values, axis=0) - np.log(len(values))
 
 
-class PerCost(Acquisition):
-    """A logarithmic score less the predicted log cost: gain for each second spent."""
-
-    def __init__(self, inner: Acquisition, log_cost: Kriging) -> None:
-        self.inner, self.log_cost = inner, log_cost
+class Constant(Smooth):
+    """No preference at all, so that only what is added to it counts."""
 
     def __call__(self, points: Array) -> Array:
-        return self.inner(points) - self.log_cost.mean(points)
+        return np.zeros(len(points))
+
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        return self(points), np.zeros_like(points)
+
+
+class _Sum(Acquisition):
+    def __init__(self, terms: Sequence[Any]) -> None:
+        self.terms, self.logarithmic = terms, terms[0].logarithmic
+
+    def __call__(self, points: Array) -> Array:
+        return np.sum([term(points) for term in self.terms], axis=0)
+
+
+class _SmoothSum(_Sum, Smooth):
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        values, gradients = zip(
+            *(t.with_gradient(points) for t in self.terms), strict=True
+        )
+        return np.sum(values, axis=0), np.sum(gradients, axis=0)
+
+
+def add(*terms: Acquisition) -> Acquisition:
+    """The sum of scores, which for logarithms is the log of their product."""
+    if len(terms) == 1:
+        return terms[0]
+    smooth = all(isinstance(term, Smooth) for term in terms)
+    return _SmoothSum(terms) if smooth else _Sum(terms)

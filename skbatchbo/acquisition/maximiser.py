@@ -37,7 +37,11 @@ class Maximiser:
         points, scores = pool[leaders], scores[leaders]
 
         def keep_improvements(tried: Array) -> None:
-            found = np.where(region.is_fresh(tried), acquisition(tried), -np.inf)
+            found = acquisition(tried)
+            # A rule is slow to ask, so it is asked only about improvements.
+            gains = found > np.tile(scores, len(tried) // len(points))
+            gains[gains] = region.is_fresh(tried[gains])
+            found = np.where(gains, found, -np.inf)
             by_start = found.reshape(-1, len(points))
             best = by_start.argmax(axis=0) * len(points) + np.arange(len(points))
             better = found[best] > scores
@@ -50,7 +54,10 @@ class Maximiser:
                 region.near(points, n_tried, (radius / 3, radius * 2), rng)
             )
         if isinstance(acquisition, Smooth) and self.gradient_steps:
-            keep_improvements(self._ascend(acquisition, region, points))
+            starts, peaks = points.copy(), self._ascend(acquisition, region, points)
+            keep_improvements(peaks)
+            if region.rule is not None:
+                keep_improvements(_last_allowed(region, starts, peaks))
         return points[scores.argmax()]
 
     def _ascend(self, acquisition: Smooth, region: Region, starts: Array) -> Array:
@@ -80,3 +87,15 @@ class Maximiser:
         )
         points[free] = best / stretch
         return region.snap(points)
+
+
+def _last_allowed(region: Region, starts: Array, ends: Array) -> Array:
+    """Where the line from each start to its end meets the edge of what is allowed."""
+    rows, steps = np.arange(len(starts)), np.linspace(0, 1, 9)[:, None, None]
+    for _ in range(3):
+        line = starts + steps * (ends - starts)
+        snapped = region.snap(line.reshape(-1, region.n_dims))
+        allowed = region.is_fresh(snapped).reshape(len(steps), -1)
+        last = (np.cumprod(allowed, axis=0).sum(axis=0) - 1).clip(0, len(steps) - 2)
+        starts, ends = line[last, rows], line[last + 1, rows]
+    return region.snap(starts)

@@ -1,13 +1,18 @@
 """The points that may still be proposed."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from skbatchbo._typing import Array, Mask
-from skbatchbo.space.cube import Cube
+from skbatchbo.space.axes import Interval
+from skbatchbo.space.cube import Cube, point_keys
 from skbatchbo.space.design import shifted_sobol
+
+_MOST_DRAWS_FOR_A_RULE = 2**16
+_MOST_GRID_POINTS_FOR_A_RULE = 2**17
 
 
 class NoFreshPointError(Exception):
@@ -15,25 +20,47 @@ class NoFreshPointError(Exception):
 
 
 class Region:
-    """A box in the cube, less the points already taken."""
+    """A box in the cube, less the points that are taken or that `rule` forbids."""
 
-    def __init__(self, cube: Cube, taken: Array, box: Array | None = None) -> None:
-        self.cube, self.n_dims = cube, cube.n_dims
+    def __init__(
+        self,
+        cube: Cube,
+        taken: Array,
+        box: Array | None = None,
+        rule: Callable[[Array], Mask] | None = None,
+    ) -> None:
+        self.cube, self.n_dims, self.rule = cube, cube.n_dims, rule
         self.low = np.zeros(self.n_dims) if box is None else box[0]
         self.high = np.ones(self.n_dims) if box is None else box[1]
-        self._taken = np.sort(point_keys(taken))
+        self._points, self._taken = [taken], np.sort(point_keys(taken))
+
+    def extended(self, position: float) -> "Region":
+        """The same region in a cube with one more axis, at `position` on that."""
+        cube, rule = self.cube, self.rule
+        wider = Cube([*cube.axes, Interval(0, 1)], cube.conditions, cube.bounds)
+        taken, box = (
+            np.column_stack([points, np.full(len(points), position)])
+            for points in (np.vstack(self._points), np.array([self.low, self.high]))
+        )
+        return Region(wider, taken, box, rule and (lambda points: rule(points[:, :-1])))
 
     def take(self, point: Array) -> None:
         """Rule a point out from now on."""
+        self._points.append(point[None])
         self._taken = np.sort(np.append(self._taken, point_keys(point[None])))
 
-    def is_fresh(self, points: Array) -> Mask:
-        """Which points are not taken."""
+    def is_untaken(self, points: Array) -> Mask:
+        """Which points are not taken, whatever the rule says."""
         keys = point_keys(points)
         return self._taken.searchsorted(keys) == self._taken.searchsorted(keys, "right")
 
+    def is_fresh(self, points: Array) -> Mask:
+        """Which points are neither taken nor forbidden."""
+        fresh = self.is_untaken(points)
+        return fresh if self.rule is None else fresh & self.rule(points)
+
     def fresh(self, points: Array) -> Array:
-        """The distinct points that are not taken, of which there must be one."""
+        """The distinct fresh points, of which there must be one."""
         first = np.sort(np.unique(point_keys(points), return_index=True)[1])
         points = points[first]
         if not (fresh := self.is_fresh(points)).any():
@@ -49,8 +76,28 @@ class Region:
         return self.snap(self.low + design * (self.high - self.low))
 
     def sobol(self, n: int, rng: np.random.Generator) -> Array:
-        """A randomly shifted Sobol pool."""
-        return self.place(shifted_sobol(n, self.n_dims, rng))
+        """A randomly shifted Sobol pool, larger if the rule leaves too little of it."""
+        pool = self.place(shifted_sobol(n, self.n_dims, rng))
+        if self.rule is None or self.rule(pool[:64]).sum() > 1:
+            return pool
+        return self.place(shifted_sobol(max(n, 1024), self.n_dims, rng))
+
+    def allowed_design(self, design: Array, rng: np.random.Generator) -> Array:
+        """A design whose forbidden points give way to allowed ones far from the rest."""
+        design = self.place(design)
+        kept = list(design[self.is_fresh(design)])
+        spare = np.array(list(islice(self.leftovers(rng), 8 * len(design) + 1)))
+        if not len(spare) and not kept:
+            raise ValueError(
+                "constraint allows none of the many settings that were put to it. It "
+                "must return True for those that may be tried; if they are very rare, "
+                "narrow the space."
+            )
+        while len(kept) < len(design) and len(spare):
+            farthest = cdist(spare, kept).min(axis=1).argmax() if kept else 0
+            kept.append(spare[farthest])
+            spare = np.delete(spare, farthest, axis=0)
+        return np.reshape(kept, (-1, self.n_dims))
 
     def near(
         self,
@@ -74,19 +121,16 @@ class Region:
 
     def leftovers(self, rng: np.random.Generator) -> Iterator[Array]:
         """Fresh points, spread out, until none is left anywhere in the box."""
-        while self.is_fresh(pool := self.sobol(256, rng)).any():
-            yield from (point for point in pool if self.is_fresh(point[None])[0])
-        for point in self.cube.grid():
-            point = self.snap(point[None])
-            if self.is_fresh(point)[0]:
-                yield point[0]
-
-
-def point_keys(points: Array) -> np.ndarray:
-    """A 64-bit hash of each point, blind to differences below 1e-10."""
-    return np.rint(points * 2**33).astype(np.uint64) @ _multipliers(points.shape[1])
-
-
-@lru_cache
-def _multipliers(n_dims: int) -> np.ndarray:
-    return np.random.default_rng(0).integers(2**64, size=n_dims, dtype=np.uint64) | 1
+        size, finite = 256, np.isfinite(self.cube.sizes).all()
+        while size <= (_MOST_DRAWS_FOR_A_RULE if self.rule else 256):
+            pool = self.place(shifted_sobol(size, self.n_dims, rng))
+            if not len(pool := pool[self.is_fresh(pool)]):
+                size *= 4
+            yield from (point for point in pool if self.is_untaken(point[None])[0])
+        grid = self.cube.grid()
+        if self.rule is not None:
+            grid = islice(grid, _MOST_GRID_POINTS_FOR_A_RULE if finite else 1024)
+        while chunk := list(islice(grid, 256)):
+            pool = self.snap(np.array(chunk))
+            pool = pool[self.is_fresh(pool)]
+            yield from (point for point in pool if self.is_untaken(point[None])[0])

@@ -4,29 +4,41 @@ import os
 import time
 import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from numbers import Number
 from typing import Any
 
 import numpy as np
 from sklearn import clone, config_context, get_config
 
-from skbatchbo._compat.sklearn import index_params, split_rows
+from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params
-from skbatchbo.evaluation.jobs import FoldResult, Scores
+from skbatchbo.evaluation import callbacks
+from skbatchbo.evaluation.jobs import Splits
+from skbatchbo.evaluation.samples import Sample
+from skbatchbo.results.record import UNNAMED, Row, Status
+from skbatchbo.sharing.cache import Allowance, Cache
+from skbatchbo.sharing.fit import SharedFit
 
-Splits = list[tuple[Any, Any]]
+Routes = dict[str, dict[str, str]]  # method -> argument -> its name in `fit_params`
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What differs between candidates: parameters, or a whole estimator."""
+    """What differs between candidates: parameters, or a whole estimator.
+
+    `keys` are those of `Sharer`, and a `sample` takes the place of the training rows.
+    An estimator with `routes` of its own takes its metadata from the task by those.
+    """
 
     params: Params
     estimator: Any = None
-    callback_contexts: list[Any] | None = None
+    keys: tuple[bytes, ...] | None = None
+    sample: Sample | None = None
+    callback_contexts: Sequence[Any] | None = None
+    routes: Routes | None = None
 
 
 @dataclass(frozen=True)
@@ -42,53 +54,134 @@ class CrossValidation:
     score_params: Params = field(default_factory=dict)
     return_train_score: bool = False
     raises: bool = False
+    pruned_by: tuple[type[Exception], ...] = ()
+    cache_size: float | str = 0
+    cache: Cache | None = None
     caller: Any = None  # the estimator that scikit-learn's callbacks are set on
     config: Params = field(default_factory=get_config)
     warning_filters: list[Any] = field(default_factory=lambda: list(warnings.filters))
     pid: int = field(default_factory=os.getpid)
 
-    def __call__(self, setting: Setting, fold: int) -> FoldResult:
+    def for_workers(
+        self, n_processes: int, n_threads: int = 1, memory_limit: int | None = None
+    ) -> "CrossValidation":
+        if not n_processes or not self.cache_size:
+            return self
+        allowance = Allowance(self.cache_size, n_processes, n_threads, memory_limit)
+        return replace(self, cache=Cache(allowance))
+
+    def __call__(self, setting: Setting, fold: int) -> Row:
         with config_context(**self.config):
             if os.getpid() == self.pid:
-                return self._evaluate(setting, fold)
+                return self._run(setting, fold)
             with warnings.catch_warnings():
                 warnings.filters[:] = self.warning_filters  # type: ignore[index]
-                return self._evaluate(setting, fold)
+                return self._run(setting, fold)
 
-    def _evaluate(self, setting: Setting, fold: int) -> FoldResult:
-        train, test = self.splits[fold]
-        template = self.estimator if setting.estimator is None else setting.estimator
-        estimator = configure(template, setting.params)
-        context = setting.callback_contexts[fold] if setting.callback_contexts else None
-        start, fit_time = time.perf_counter(), None
-        X_train, y_train = split_rows(estimator, self.X, self.y, train)
-        X_test, y_test = split_rows(estimator, self.X, self.y, test, train)
+    def _run(self, setting: Setting, fold: int) -> Row:
+        if setting.keys is not None and self.cache and self.cache.capacity:
+            with suppress(MemoryError):
+                return _Evaluation(self, setting, fold, self.cache).run()
+            self.cache.give_up()
+        return _Evaluation(self, setting, fold, None).run()
+
+
+class _Evaluation:
+    def __init__(
+        self, task: CrossValidation, setting: Setting, fold: int, cache: Cache | None
+    ) -> None:
+        self.task, sample, contexts = task, setting.sample, setting.callback_contexts
+        train, test = task.splits[fold]
+        self.rows = {"train": train if sample is None else sample.rows, "test": test}
+        template = task.estimator if setting.estimator is None else setting.estimator
+        self.estimator = configure(template, setting.params)
+        self.metadata = {"fit": task.fit_params, "score": task.score_params}
+        for method, names in (setting.routes or {}).items():
+            self.metadata[method] = {
+                k: task.fit_params[name] for k, name in names.items()
+            }
+        self.raises = task.raises and sample is None  # a sample may be to blame
+        self.context = contexts[fold] if contexts else None
+        self.start, self.shared = time.perf_counter(), None
+        self.y = {
+            k: None if task.y is None else compat.take(task.y, rows)
+            for k, rows in self.rows.items()
+        }
+        if cache is None:
+            self.X = {part: self._take(part) for part in self.rows}
+            return
+        self.shared = SharedFit(
+            self.estimator,
+            setting.keys or (),
+            cache,
+            (fold, sample and sample.share),
+            self._take,
+            compat.asks_for_predictions(task.scorer, self.metadata["score"]),
+        )
+
+    def _take(self, part: str) -> Any:
+        """A precomputed kernel is cut to the training rows along its columns too."""
+        rows, columns = self.rows[part], self.rows["train"]
+        return compat.split_rows(self.estimator, self.task.X, None, rows, columns)[0]
+
+    def run(self) -> Row:
+        task, fit_time = self.task, None
         try:
-            fit_params = index_params(self.X, self.fit_params, train)
-            fit(estimator, X_train, y_train, fit_params, self.caller, context)
-            fit_time = time.perf_counter() - start
-            scores, error = self._score(estimator, X_test, y_test, test)
-            score_time = time.perf_counter() - start - fit_time
+            self._fit()
+            fit_time = time.perf_counter() - self.start
+            scores, error = self._score("test")
+            score_time = time.perf_counter() - self.start - fit_time
             if error and self.raises:
                 raise ValueError(error)
-            on_train: Scores = np.nan
-            if self.return_train_score:
-                on_train = self._score(estimator, X_train, y_train, train)[0]
+        except Exception as raised:
+            seconds = fit_time or time.perf_counter() - self.start
+            spent = Row(fit_time=seconds, seconds=seconds)
+            if isinstance(raised, task.pruned_by):
+                return replace(spent, status=Status.PRUNED, stopped=True)
+            if self.raises or (self.shared and isinstance(raised, MemoryError)):
+                raise
+            return replace(spent, status=Status.FAILED, error=traceback.format_exc())
+        saved = self.shared.account.seconds_saved if self.shared else 0.0
+        row = Row(
+            scores=scores,
+            status=Status.FAILED if error else Status.COMPLETE,
+            seconds=fit_time + score_time + saved,
+            fit_time=fit_time,
+            score_time=score_time,
+            error=error,
+        )
+        return self._with_train_scores(row) if task.return_train_score else row
+
+    def _with_train_scores(self, row: Row) -> Row:
+        """A failure here is noted, but leaves the test score and the status alone."""
+        try:
+            scores, error = self._score("train")
         except Exception:
             if self.raises:
                 raise
-            fit_time = fit_time or time.perf_counter() - start
-            return FoldResult(fit_time=fit_time, error=traceback.format_exc())
-        return FoldResult(scores, on_train, fit_time, score_time, error)
+            scores, error = dict.fromkeys(row.scores, np.nan), traceback.format_exc()
+        return replace(row, train_scores=scores, error=row.error or error)
 
-    def _score(
-        self, estimator: Any, X: Any, y: Any, rows: Any
-    ) -> tuple[Scores, str | None]:
-        params = index_params(self.X, self.score_params, rows)
-        scores = self.scorer(estimator, *_data(X, y), **params)
-        if not isinstance(scores, dict):
-            return _checked("score", scores)
-        checked = {name: _checked(name, score) for name, score in scores.items()}
+    def _fit(self) -> None:
+        task = self.task
+        params = compat.index_params(task.X, self.metadata["fit"], self.rows["train"])
+        if self.shared:
+            self.shared.fit(self.y["train"], params, len(task.splits))
+        else:
+            X, y = self.X["train"], self.y["train"]
+            callbacks.fit(self.estimator, X, y, params, task.caller, self.context)
+
+    def _score(self, part: str) -> tuple[dict[str, float], str | None]:
+        task, y = self.task, self.y[part]
+        inputs = (
+            self.shared.scoring_inputs(part)
+            if self.shared
+            else (self.estimator, self.X[part])
+        )
+        params = compat.index_params(task.X, self.metadata["score"], self.rows[part])
+        scores = task.scorer(*inputs, *(() if y is None else (y,)), **params)
+        named = scores if isinstance(scores, dict) else {UNNAMED: scores}
+        checked = {name: _checked(part, name, score) for name, score in named.items()}
         errors = "\n".join(error for _, error in checked.values() if error)
         return {name: score for name, (score, _) in checked.items()}, errors or None
 
@@ -98,54 +191,33 @@ def configure(estimator: Any, params: Params) -> Any:
     return clone(estimator).set_params(**clone(params, safe=False))
 
 
-def fit(
-    estimator: Any, X: Any, y: Any, params: Params, caller: Any, context: Any
-) -> None:
-    """Fit, as the task `context` of the callbacks on `caller` if there are any."""
-    if context is None:
-        estimator.fit(*_data(X, y), **params)
-        return
-    with (
-        context.propagate_callback_context(estimator),
-        callback_task(context, caller, X, y, params),
-    ):
-        estimator.fit(*_data(X, y), **params)
-
-
-@contextmanager
-def callback_task(
-    context: Any,
-    caller: Any,
-    X: Any = None,
-    y: Any = None,
-    params: Params | None = None,
-) -> Iterator[None]:
-    """Tell scikit-learn's callbacks, if any, that a task begins and ends."""
-    if context is None:
-        yield
-        return
-    weights = (params or {}).get("sample_weight")
-    metadata = None if weights is None else {"sample_weight": weights}
-    context.call_on_fit_task_begin(estimator=caller, X=X, y=y, metadata=metadata)
-    try:
-        yield
-    finally:
-        context.call_on_fit_task_end(estimator=caller, X=X, y=y, metadata=metadata)
-
-
 def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
-    """Draw the splits once, so that every candidate is scored on the same."""
-    splits = list(cv.split(X, y, **params))
+    """Draw the splits once, as indices, so that all candidates are scored on the same."""
+    splits = [
+        (_indices(train), _indices(test)) for train, test in cv.split(X, y, **params)
+    ]
     if not splits:
-        raise ValueError(f"cv gave no splits. Is it a used-up generator? Got {cv!r}.")
+        raise ValueError(
+            "No fits were performed: cv gave no splits. Is it a used-up generator? "
+            f"Got {cv!r}."
+        )
+    if hasattr(cv, "get_n_splits") and (n := cv.get_n_splits(X, y, **params)) != len(
+        splits
+    ):
+        raise ValueError(
+            "cv.split and cv.get_n_splits return inconsistent results. "
+            f"Expected {n} splits, got {len(splits)}."
+        )
     return splits
 
 
-def _data(X: Any, y: Any) -> tuple[Any, ...]:
-    return (X,) if y is None else (X, y)
+def _indices(rows: Any) -> Any:
+    array = np.asarray(rows)
+    return np.flatnonzero(array) if array.dtype == bool else rows
 
 
-def _checked(name: str, score: Any) -> tuple[float, str | None]:
+def _checked(part: str, name: str, score: Any) -> tuple[float, str | None]:
+    name = name or "score"
     if isinstance(score, str):  # the traceback of one metric among several
         return np.nan, f"Scoring {name!r} failed:\n{score}"
     if hasattr(score, "item") and np.size(score) == 1:
@@ -154,5 +226,5 @@ def _checked(name: str, score: Any) -> tuple[float, str | None]:
         raise ValueError(f"scoring must return a number, got {score!r} for {name!r}.")
     value = float(score)  # type: ignore[arg-type]
     if not np.isfinite(value):
-        return np.nan, f"The test score {name!r} was non-finite ({value})."
+        return np.nan, f"The {part} score {name!r} was non-finite ({value})."
     return value, None

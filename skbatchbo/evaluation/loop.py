@@ -2,31 +2,39 @@
 
 import math
 import time
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterator
+from itertools import islice
 from typing import Protocol
 
-from skbatchbo.evaluation.jobs import Candidate, FoldResult, Job
+from skbatchbo.evaluation.jobs import Candidate, Job
 from skbatchbo.evaluation.pools.base import Pool
+from skbatchbo.evaluation.race import Race
+from skbatchbo.results.record import Row
 
 _SMALLEST_AUTO_BATCH = 4
-_SKIPPED = FoldResult(
-    error="Skipped, because another fold of this candidate was stopped.",
-    stopped="skipped",
-)
 
 
 class Source(Protocol):
     """Where candidates come from, and where their results go."""
 
     def ask(self, n: int) -> list[Candidate]:
-        """Up to `n` new candidates; none means that the search is over."""
+        """About `n` candidates, with any folds that are known; none ends the search."""
 
-    def fold_finished(self, candidate: Candidate, fold: int) -> None:
-        """Note one fold's result, as soon as it is known."""
+    def fold_finished(self, candidate: Candidate, row: Row) -> None:
+        """Note one fit's result as soon as it is known, even if it came too late."""
 
     def tell(self, candidate: Candidate) -> None:
-        """Note that a candidate is complete."""
+        """Note that a candidate is finished."""
+
+
+class Clock:
+    """The seconds since a search began."""
+
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+
+    def __call__(self) -> float:
+        return time.perf_counter() - self._start
 
 
 def resolve_batch_size(batch_size: int | str, n_workers: int, n_folds: int) -> int:
@@ -36,15 +44,12 @@ def resolve_batch_size(batch_size: int | str, n_workers: int, n_folds: int) -> i
     return batch_size
 
 
-def skip_rest_if_stopped(candidate: Candidate, running: Iterable[int] = ()) -> None:
-    """After a time-out or a crash, give up the folds that have not started."""
-    if any(result.stopped for result in candidate.folds.values()):
-        for fold in set(range(candidate.n_folds)).difference(running):
-            candidate.folds.setdefault(fold, _SKIPPED)
-
-
 class Loop:
-    """Keeps a pool supplied with the folds of a source's candidates."""
+    """Keeps a pool supplied with the folds of a source's candidates.
+
+    In a synchronous `race`, each candidate is judged against those before it, in turn.
+    Spare workers run folds ahead of the verdicts, which therefore never depend on them.
+    """
 
     def __init__(
         self,
@@ -53,75 +58,105 @@ class Loop:
         *,
         n_folds: int,
         batch_size: int,
+        clock: Clock | None = None,
         timeout: float | None = None,
         asynchronous: bool = False,
+        race: Race | None = None,
     ) -> None:
-        self.source, self.pool = source, pool
+        self.source, self.pool, self.race = source, pool, race
         self.n_folds, self.batch_size = n_folds, batch_size
         self.timeout, self.asynchronous = timeout or math.inf, asynchronous
-        self._waiting: deque[Job] = deque()
+        self.clock = clock or Clock()
+        self._open: list[Candidate] = []
         self._running: set[Job] = set()
 
-    def run(self, n_candidates: float, unfinished: Iterable[Candidate] = ()) -> None:
-        """Complete `unfinished`, then evaluate up to `n_candidates` new ones."""
-        self._start = time.perf_counter()
-        self._enqueue(unfinished)
+    def run(self) -> None:
+        """Evaluate candidates until the source or the time runs out."""
+        has_more = True
         while True:
-            self._dispatch()
-            if self._in_time() and (n := int(min(self._wanted(), n_candidates))) > 0:
-                batch = self.source.ask(n)
-                n_candidates = n_candidates - len(batch) if batch else 0
-                self._enqueue(batch)
+            self._settle(in_turn=self.race is not None and not self.asynchronous)
+            self._dispatch(ahead=not (self.asynchronous and has_more))
+            if has_more and self.in_time() and (n := self._wanted()) > 0:
+                has_more = self.admit(self.source.ask(n))
             elif self._worth_waiting():
-                for job, result in self.pool.collect():
-                    self._finish(job, result)
+                for job, row in self.pool.collect():
+                    self._finish(job, row)
             else:
+                self._settle(in_turn=False)
                 return
 
-    def _in_time(self) -> bool:
-        return time.perf_counter() - self._start < self.timeout
+    def admit(self, candidates: list[Candidate]) -> bool:
+        """Take on candidates, and say whether there were any."""
+        for candidate in candidates:
+            candidate.skip_rest_if_stopped()
+        self._open += candidates
+        return bool(candidates)
+
+    def in_time(self) -> bool:
+        """Whether a fit may still start."""
+        return self.clock() < self.timeout
+
+    def _n_idle(self) -> int:
+        return self.pool.n_workers - len(self._running)
 
     def _wanted(self) -> int:
         if not self.asynchronous:
-            return 0 if self._waiting or self._running else self.batch_size
-        return math.ceil((self.pool.n_workers - len(self._running)) / self.n_folds)
+            return 0 if self._open else self.batch_size
+        return math.ceil(self._n_idle() / (1 if self.race else self.n_folds))
 
     def _worth_waiting(self) -> bool:
         """Out of time, only a fit that can still complete its candidate is awaited."""
-        if self._in_time():
-            return bool(self._running)
-        cut_short = {job.candidate for job in self._waiting}
-        return any(job.candidate not in cut_short for job in self._running)
+        if self.in_time():
+            return bool(self._running and self._open)
+        busy = {job.candidate for job in self._running}
+        return any(c in busy and not self._waiting(c) for c in self._open)
 
-    def _enqueue(self, candidates: Iterable[Candidate]) -> None:
-        self._waiting.extend(
-            Job(candidate, fold)
-            for candidate in candidates
-            for fold in range(self.n_folds)
-            if fold not in candidate.folds
-        )
+    def _waiting(self, candidate: Candidate) -> list[Job]:
+        jobs = (Job(candidate, f) for f in candidate.to_run if f not in candidate.folds)
+        return [job for job in jobs if job not in self._running]
 
-    def _dispatch(self) -> None:
-        while (
-            self._waiting
-            and len(self._running) < self.pool.n_workers
-            and self._in_time()
-        ):
-            job = self._waiting.popleft()
+    def _jobs(self, ahead: bool) -> Iterator[Job]:
+        """The jobs that are needed or, if there are none and it may run `ahead`, likely."""
+        if self.race is None or self.race.best is None:
+            for candidate in self._open:
+                yield from self._waiting(candidate)
+            return
+        busy = {job.candidate for job in self._running}
+        unbeaten = [c for c in self._open if self.race.lost_after(c) is None]
+        needed = [
+            job for c in unbeaten if c not in busy for job in self._waiting(c)[:1]
+        ]
+        if needed or not ahead:
+            yield from needed[: self.pool.n_workers]
+        else:
+            yield from (job for c in unbeaten for job in self._waiting(c)[:1])
+
+    def _dispatch(self, ahead: bool) -> None:
+        while self._n_idle() and self.in_time():
+            if not (jobs := list(islice(self._jobs(ahead), 2 * self.n_folds))):
+                return
+            job = self.pool.choose(jobs)
             self._running.add(job)
             self.pool.submit(job)
 
-    def _finish(self, job: Job, result: FoldResult) -> None:
-        candidate = job.candidate
+    def _finish(self, job: Job, row: Row) -> None:
+        candidate, row = job.candidate, job.candidate.label(job.fold, row)
         self._running.remove(job)
-        candidate.folds[job.fold] = result
-        self.source.fold_finished(candidate, job.fold)
-        if result.stopped:
-            running = [j.fold for j in self._running if j.candidate is candidate]
-            skip_rest_if_stopped(candidate, running)
-            self._waiting = deque(
-                j for j in self._waiting if j.candidate is not candidate
-            )
-        if candidate.complete:
-            candidate.finished_at = time.perf_counter() - self._start
-            self.source.tell(candidate)
+        self.source.fold_finished(candidate, row)
+        if candidate.finished_at is None:
+            candidate.folds[job.fold] = row
+            running = (j.fold for j in self._running if j.candidate is candidate)
+            candidate.skip_rest_if_stopped(running)
+
+    def _settle(self, in_turn: bool) -> None:
+        for candidate in list(self._open):
+            if self.race and (n_folds := self.race.lost_after(candidate)):
+                candidate.prune(n_folds)
+            if candidate.has_every_fold:
+                self._open.remove(candidate)
+                candidate.finished_at = self.clock()
+                if self.race:
+                    self.race.enter(candidate)
+                self.source.tell(candidate)
+            elif in_turn:
+                return

@@ -4,8 +4,8 @@ import math
 
 from tqdm.auto import tqdm
 
-from skbatchbo._typing import Params
 from skbatchbo.evaluation.jobs import Candidate
+from skbatchbo.results.record import UNNAMED, Row
 
 
 class Progress:
@@ -15,22 +15,36 @@ class Progress:
         self._verbosity = verbosity
         self._bar = tqdm(total=total, unit="candidate") if verbosity else None
         self._best = -math.inf
+        self._n_scouted = self._n_fits = self._n_helped = 0
+        self._shares, self._seconds_saved = False, 0.0
 
     def say(self, message: str) -> None:
         """Print a line without tearing the bar."""
         if self._verbosity:
             tqdm.write(message)
 
-    def fold_finished(self, candidate: Candidate, fold: int, params: Params) -> None:
+    def fold_finished(self, candidate: Candidate, row: Row) -> None:
         """Describe one fit."""
+        seconds = row.fit_time + row.score_time
+        self._n_fits += 1
+        self._shares |= candidate.shares_work
+        self._n_helped += row.seconds > seconds
+        self._seconds_saved += row.seconds - seconds
         if self._verbosity > 1:
-            result = candidate.folds[fold]
-            settings = ", ".join(f"{name}={value}" for name, value in params.items())
-            seconds = result.fit_time + result.score_time
-            self.say(
-                f"[CV {fold + 1}/{candidate.n_folds}] END {settings}; "
-                f"score={result.test}; total time={seconds:.2f}s"
+            settings = ", ".join(
+                f"{name}={value}" for name, value in row.params.items()
             )
+            where = f"CV {(row.fold or 0) + 1}/{len(candidate.to_run)}"
+            where = where if row.share == 1 else f"scouting on {row.share:.0%}"
+            self.say(
+                f"[{where}] END {settings}; {_scores(row)}; total time={seconds:.2f}s"
+            )
+
+    def scout_finished(self) -> None:
+        """Count a fit on a sample, which is no candidate."""
+        self._n_scouted += 1
+        if self._bar is not None:
+            self._bar.set_description(f"scouted {self._n_scouted}")
 
     def candidate_finished(self, score: float) -> None:
         """Advance the bar."""
@@ -41,7 +55,32 @@ class Progress:
             self._bar.set_postfix_str(f"best score={score:.4g}", refresh=False)
         self._bar.update()
 
+    def finish(self, reason: str | None) -> None:
+        """Fill the bar, and say why the search ended and how much work was shared."""
+        if self._bar is not None:
+            self._bar.total = self._bar.n
+            self._bar.refresh()
+            self._bar.close()
+        if reason:
+            self.say(f"Stopped: {reason}.")
+        if self._shares:
+            self.say(
+                f"{self._n_helped} of {self._n_fits} fits reused shared work, which "
+                f"would have taken {self._seconds_saved:.2f}s to repeat."
+            )
+
     def close(self) -> None:
-        """Leave the bar in its final state."""
+        """Leave the bar as it is."""
         if self._bar is not None:
             self._bar.close()
+
+
+def _scores(row: Row) -> str:
+    def shown(name: str) -> str:
+        test, train = row.scores.get(name, math.nan), (row.train_scores or {}).get(name)
+        if train is not None:
+            both = f"(train={train:.3f}, test={test:.3f})"
+            return f"{name}: {both}" if name else f"score={both}"
+        return f"{name}: (test={test:.3f})" if name else f"score={test:.3f}"
+
+    return " ".join(map(shown, row.scores or [UNNAMED]))

@@ -7,20 +7,25 @@ import numpy as np
 
 from skbatchbo._checks import check_option
 from skbatchbo.plotting.run import as_run
-from skbatchbo.plotting.scales import FAILED_STYLE, literal, pyplot
+from skbatchbo.plotting.scales import OUTCAST_STYLES, literal, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SCOUT_STYLE: dict[str, Any] = {"marker": "|", "label": "scouting", "clip_on": False}
 
 
 def plot_convergence(
     searches: Any, *, x: str = "candidates", ax: "Axes | None" = None
 ) -> "Axes":
-    """Plot the best score so far. Failed candidates are crosses on the lower edge.
+    """Plot the best score so far, of those that are feasible.
+
+    Failed, pruned and infeasible candidates are marks on the lower edge. Against time,
+    so are the fits of scouting.
 
     Parameters
     ----------
-    searches : BatchBOSearchCV or optuna.Study, or a list or dict of them
+    searches : BatchBOSearchCV, optuna.Study or Optimizer, or a list or dict of them
         What to plot. A dict's keys label its curves.
     x : {"candidates", "time"}, default="candidates"
         Count candidates, or seconds of wall time.
@@ -42,16 +47,22 @@ def plot_convergence(
     legend: dict[str, Any] = {}
     for label, run in runs.items():
         where = run.seconds if x == "time" else np.arange(1, len(run.scores) + 1)
+        if where is None:
+            raise ValueError("An Optimizer keeps no times. Use x='candidates'.")
         order = np.argsort(where, kind="stable")
-        where, scores = where[order], run.scores[order]
-        best = run.sign * np.fmin.accumulate(run.sign * scores)
-        (legend[label],) = ax.step(where, best, where="post")
-        if len(failed := where[np.isnan(scores)]):
-            edge = ax.get_xaxis_transform()
-            (legend["failed"],) = ax.plot(
-                failed, 0 * failed, transform=edge, linestyle="none", **FAILED_STYLE
-            )
-            legend["failed"].set_color(legend[label].get_color())
+        best = run.sign * np.fmin.accumulate(run.sign * run.scores[order])
+        (legend[label],) = ax.step(where[order], best, where="post")
+        marks = {reason: where[rows] for reason, rows in run.outcasts.items()}
+        marks["scouting"] = run.scouted_at if x == "time" else run.scouted_at[:0]
+        for reason, at in marks.items():
+            if len(at):
+                style = OUTCAST_STYLES.get(reason, _SCOUT_STYLE)
+                style = style | {
+                    "color": legend[label].get_color(),
+                    "linestyle": "none",
+                }
+                edge = ax.get_xaxis_transform()
+                (legend[reason],) = ax.plot(at, 0 * at, transform=edge, **style)
         ax.set_ylabel(f"best {literal(run.score_label)}")
     ax.set_xlabel("seconds" if x == "time" else "candidates")
     if len(legend) > 1:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skbatchbo.plotting.run import Run, as_run
-from skbatchbo.plotting.scales import FAILED_STYLE, Scale, literal, pyplot
+from skbatchbo.plotting.scales import OUTCAST_STYLES, Scale, literal, pyplot
 
 _PANELS_IN_A_ROW = 3
 _TRIED_STYLE: dict[str, Any] = {"marker": "|", "color": "black"}
@@ -19,11 +19,12 @@ def plot_effects(
     """Plot the predicted score along each parameter, the others held at their best.
 
     The band is the model's 95% interval and the dashed line the best value. Ticks on
-    the lower edge are the values tried, and crosses those that failed.
+    the lower edge are the values tried, with other marks for those that failed, were
+    pruned or were infeasible.
 
     Parameters
     ----------
-    search : BatchBOSearchCV or optuna.Study
+    search : BatchBOSearchCV, optuna.Study or Optimizer
         What to plot.
     params : list of str, optional
         The parameters to show. By default, all that vary.
@@ -75,9 +76,11 @@ def _draw(ax: Any, run: Run, column: int) -> None:
         ax.fill_between(x, low, high, alpha=0.25)
 
     tried, edge = scale.coordinates(run.X[:, column]), ax.get_xaxis_transform()
-    ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
-    shown, failed = run.applies([column]), np.isnan(run.scores)
-    for rows, style in ((~failed, _TRIED_STYLE), (failed, FAILED_STYLE)):
+    shown, eligible = run.applies([column]), ~np.isnan(run.scores)
+    if eligible[best]:
+        ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
+    marks = [(rows, OUTCAST_STYLES[reason]) for reason, rows in run.outcasts.items()]
+    for rows, style in [(eligible, _TRIED_STYLE), *marks]:
         if len(at := tried[shown & rows]):
             heights = np.full(len(at), 0.02)
             ax.plot(at, heights, transform=edge, linestyle="none", **style)

@@ -8,12 +8,19 @@ import numpy as np
 from skbatchbo._typing import Array
 from skbatchbo.space.axes import Axis, Choices
 
-FAILED_STYLE: dict[str, Any] = {
-    "marker": "x",
-    "color": "tab:red",
-    "label": "failed",
-    "clip_on": False,
-    "zorder": 3,
+OUTCAST_STYLES: dict[str, dict[str, Any]] = {
+    label: {
+        "marker": marker,
+        "color": color,
+        "label": label,
+        "clip_on": False,
+        "zorder": 3,
+    }
+    for label, marker, color in (
+        ("failed", "x", "tab:red"),
+        ("pruned", "1", "tab:orange"),
+        ("infeasible", "+", "tab:gray"),
+    )
 }
 _MOST_TICKS = 12
 
@@ -62,8 +69,22 @@ class Scale:
             step = 1 if self.axis.categorical else -(-self.axis.size // _MOST_TICKS)
             labels = [_tick(value) for value in islice(self.axis.values, 0, None, step)]
             getattr(ax, f"set_{which}ticks")(range(0, self.axis.size, step), labels)
+            if which == "x":
+                _turn_if_crowded(ax)
         elif self.axis.log and not self._base2:
             ax.set(**{f"{which}scale": "log"})
+
+
+def _turn_if_crowded(ax: Any) -> None:
+    ticks = ax.get_xticklabels()
+    widest = max(tick.get_window_extent().width for tick in ticks)
+    # The layout is not final yet, and may take some of the width.
+    room = 0.8 * ax.get_window_extent().width / len(ticks)
+    if widest > room:
+        upright = room < 2.5 * ticks[0].get_window_extent().height
+        slanted = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        for tick in ticks:
+            tick.set(**({"rotation": 90} if upright else slanted))
 
 
 def _tick(value: Any) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skbatchbo.plotting.run import Run, as_run
-from skbatchbo.plotting.scales import FAILED_STYLE, Scale, literal, pyplot
+from skbatchbo.plotting.scales import OUTCAST_STYLES, Scale, literal, pyplot
 from skbatchbo.space.axes import Choices
 
 if TYPE_CHECKING:
@@ -28,11 +28,12 @@ def plot_surface(
 ) -> "Axes":
     """Plot the predicted score over two parameters, the others held at their best.
 
-    Candidates are shaded by batch, failed ones are crosses and the best is a star.
+    Candidates are shaded by batch, and the best is a star. Those that failed, were
+    pruned or were infeasible have marks of their own.
 
     Parameters
     ----------
-    search : BatchBOSearchCV or optuna.Study
+    search : BatchBOSearchCV, optuna.Study or Optimizer
         What to plot.
     params : (str, str), optional
         The parameters along x and y. By default, the first two.
@@ -66,8 +67,7 @@ def plot_surface(
 
     x = scales[0].coordinates(run.X[:, columns[0]])
     y = scales[1].coordinates(run.X[:, columns[1]])
-    failed = shown & np.isnan(run.scores)
-    rows = shown & ~failed
+    rows = shown & ~np.isnan(run.scores)
     dots = ax.scatter(
         x[rows],
         y[rows],
@@ -76,9 +76,11 @@ def plot_surface(
         edgecolors="black",
         clip_on=False,
     )
-    if failed.any():
-        ax.scatter(x[failed], y[failed], **FAILED_STYLE)
-    ax.scatter(x[best], y[best], label="best", **_STAR)
+    for reason, outcasts in run.outcasts.items():
+        if (marked := shown & outcasts).any():
+            ax.scatter(x[marked], y[marked], **OUTCAST_STYLES[reason])
+    if rows[best]:
+        ax.scatter(x[best], y[best], label="best", **_STAR)
 
     scales[0].dress(ax, "x")
     scales[1].dress(ax, "y")
@@ -87,7 +89,7 @@ def plot_surface(
     ax.figure.colorbar(
         surface, ax=ax, label=f"predicted {literal(run.score_label)}", format="%.3g"
     )
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
     return ax
 
 

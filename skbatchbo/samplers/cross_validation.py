@@ -1,29 +1,28 @@
 """`optimize_cv`: an Optuna study whose folds run in parallel."""
 
-import math
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any
 
-import numpy as np
 from optuna import Study, Trial, TrialPruned
 from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial, TrialState
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
-from skbatchbo._checks import check_count, check_option, check_seconds
+from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo._compat import optuna as compat
+from skbatchbo._compat.sklearn import metric_names
+from skbatchbo.evaluation.failures import describe_dead_folds, report_failures
 from skbatchbo.evaluation.folds import CrossValidation, Setting, list_splits
-from skbatchbo.evaluation.jobs import Candidate, report_failures
 from skbatchbo.evaluation.loop import Loop, resolve_batch_size
 from skbatchbo.evaluation.pools import open_pool
 from skbatchbo.evaluation.progress import Progress
-from skbatchbo.samplers.notes import mark_abandoned
-
-Callback = Callable[[Study, FrozenTrial], None]
+from skbatchbo.evaluation.race import make_race
+from skbatchbo.samplers.routing import route
+from skbatchbo.samplers.trials import Callback, Trials, check_metric_count
+from skbatchbo.sharing.plan import Sharer
 
 
 def optimize_cv(
@@ -42,6 +41,8 @@ def optimize_cv(
     timeout: float | None = None,
     fit_timeout: float | None = None,
     asynchronous: bool = False,
+    prune: bool = False,
+    cache_size: float | str = "auto",
     raise_on_error: bool = False,
     callbacks: Iterable[Callback] | None = None,
     show_progress_bar: bool = False,
@@ -49,13 +50,14 @@ def optimize_cv(
     """Maximise a cross-validated score, running each batch's fits in parallel.
 
     Works with any sampler. Each trial gets the user attributes ``test_scores``,
-    ``fit_times``, ``score_times`` and ``batch``, and ``error`` if it failed. However
-    the call ends, it leaves no trial running.
+    ``fit_times``, ``score_times`` and ``batch``, and ``error`` if it failed. With
+    several metrics it also gets ``test_<name>`` and ``mean_test_<name>`` for each.
+    However the call ends, it leaves no trial running.
 
     Parameters
     ----------
     study : optuna.Study
-        A study with ``direction="maximize"``.
+        A study with ``direction="maximize"``, or with several directions.
     make_estimator : callable
         Takes a trial and returns an unfitted estimator. It is called in this process.
     X : array-like or sparse matrix
@@ -69,19 +71,26 @@ def optimize_cv(
     cv : int, cross-validation generator or iterable, optional
         As in `sklearn.model_selection.cross_validate`; drawn once, for all trials.
     scoring : str, callable, list or dict, optional
-        As in `cross_validate`. Of several metrics, the first is the trial's value.
+        As in `cross_validate`. The first metrics are the trial's values, one for each
+        of the study's directions.
     n_jobs : int, optional
         Workers, as in joblib.
     groups : array-like, optional
         Group labels for the splitter.
     params : dict, optional
-        Arguments for each estimator's ``fit``.
+        Arguments for each estimator's ``fit`` or, under metadata routing, for whichever
+        of the estimator, the scorer and the splitter request them.
     timeout : float, optional
         Seconds after which no new fit starts.
     fit_timeout : float, optional
         Seconds after which one fit is stopped and its trial fails.
     asynchronous : bool, default=False
         Give a free worker a new trial at once, without waiting for a batch to end.
+    prune : bool, default=False
+        Prune a trial once its first folds show that it will lose. This needs one
+        objective, three folds and 1,000 rows.
+    cache_size : float or "auto", default="auto"
+        Megabytes for work that fits share, as in `BatchBOSearchCV`.
     raise_on_error : bool, default=False
         Raise the first failed fit's error. By default its trial fails, and one
         warning at the end sums up all failures.
@@ -110,34 +119,59 @@ def optimize_cv(
     >>> study.best_value > 0.97
     True
     """
-    if study.directions != [StudyDirection.MAXIMIZE]:
-        raise ValueError(
-            "scikit-learn's scores are greater-is-better, so optimize_cv needs a study "
-            "with one objective to maximise: use create_study(direction='maximize'), "
-            "with a scorer such as 'neg_log_loss' for a loss."
-        )
+    _check_directions(study, scoring, prune)
     check_count("n_trials", n_trials)
     check_count("batch_size", batch_size, auto=True)
     check_seconds("timeout", timeout)
     check_seconds("fit_timeout", fit_timeout)
     check_option("asynchronous", asynchronous, (False, True))
+    check_cache_size(cache_size)
     X, y, groups = indexable(X, y, groups)
+    params, sharer = params or {}, Sharer()
+
+    def scorer_for(estimator: Any) -> Any:
+        return check_scoring(estimator, scoring, raise_exc=raise_on_error)
+
+    def as_setting(estimator: Any) -> Setting:
+        keys = sharer.keys(clone(estimator)) if cache_size else None
+        routes = (
+            route(params, estimator, scorer_for(estimator), splitter)
+            if params
+            else None
+        )
+        return Setting({}, estimator, keys, routes=routes)
 
     progress = Progress(n_trials, show_progress_bar)
-    source = _Trials(
+    source = Trials(
         study, make_estimator, n_trials, list(callbacks or ()), raise_on_error, progress
     )
     with compat.optimize_loop(study), closing(progress), closing(source):
         # Whether folds are stratified depends on the kind of estimator.
         if (first := source.peek()) is None:
             return study
-        splitter = check_cv(cv, y, classifier=is_classifier(first))
-        splits = list_splits(splitter, X, y, {"groups": groups})
-        scorer = check_scoring(first, scoring)
-        task = CrossValidation(
-            None, X, y, splits, scorer, params or {}, raises=raise_on_error
+        splitter, scorer = (
+            check_cv(cv, y, classifier=is_classifier(first)),
+            scorer_for(first),
         )
-        source.n_folds = len(splits)
+        routes = route(params, first, scorer, splitter)["split"]
+        split_params = {"groups": groups} | {
+            k: params[name] for k, name in routes.items()
+        }
+        splits = list_splits(splitter, X, y, split_params)
+        task = CrossValidation(
+            None,
+            X,
+            y,
+            splits,
+            scorer,
+            params,
+            raises=raise_on_error,
+            pruned_by=(TrialPruned,),
+            cache_size=cache_size,
+        )
+        metrics = metric_names(scorer)
+        race = make_race(splits, metrics[0] if metrics else None) if prune else None
+        source.begin(len(splits), metrics, as_setting, race)
         with open_pool(task, n_jobs, fit_timeout) as pool:
             Loop(
                 source,
@@ -146,79 +180,36 @@ def optimize_cv(
                 batch_size=resolve_batch_size(batch_size, pool.n_workers, len(splits)),
                 timeout=timeout,
                 asynchronous=asynchronous,
-            ).run(math.inf)
-    report_failures(source.told, "Their trials are marked as failed.")
+                race=race,
+            ).run()
+        progress.finish(None)
+    report_failures(
+        [row for candidate in source.told for row in candidate.rows],
+        "A trial fails if one of its objectives did."
+        + describe_dead_folds(source.dead_folds()),
+        source.objectives[0],
+    )
     return study
 
 
-class _Trials:
-    """A study as the loop's source of candidates."""
-
-    def __init__(
-        self,
-        study: Study,
-        make_estimator: Callable[[Trial], Any],
-        n_trials: int,
-        callbacks: list[Callback],
-        raises: bool,
-        progress: Progress,
-    ) -> None:
-        self.study, self.make_estimator, self.n_left = study, make_estimator, n_trials
-        self.callbacks, self.raises, self.progress = callbacks, raises, progress
-        self.n_folds = self.n_batches = 0
-        self.told: list[Candidate] = []
-        self._running: dict[int, Trial] = {}
-        self._prepared: list[tuple[int, Any]] = []
-
-    def _prepare(self, n: int) -> None:
-        while (
-            len(self._prepared) < n
-            and self.n_left
-            and not compat.was_stopped(self.study)
+def _check_directions(study: Study, scoring: Any, prune: bool) -> None:
+    check_option("prune", prune, (False, True))
+    directions = study.directions
+    if prune and len(directions) > 1:
+        raise ValueError(
+            "prune=True needs one objective: a front has no one best to race."
+        )
+    scorers = list(scoring.values()) if isinstance(scoring, dict) else scoring
+    scorers = scorers if isinstance(scorers, list | tuple) else [scorers]
+    for direction, scorer in zip(directions, scorers, strict=False):
+        # Among several objectives, a function of the user's own may well be a cost.
+        if direction == StudyDirection.MINIMIZE and (
+            len(directions) == 1 or not callable(scorer)
         ):
-            self.n_left -= 1
-            trial = self.study.ask()
-            self._running[trial.number] = trial
-            try:
-                self._prepared.append((trial.number, self.make_estimator(trial)))
-            except TrialPruned:
-                self._finish(trial.number, np.nan, TrialState.PRUNED)
-
-    def peek(self) -> Any:
-        self._prepare(1)
-        return self._prepared[0][1] if self._prepared else None
-
-    def ask(self, n: int) -> list[Candidate]:
-        self._prepare(n)
-        prepared, self._prepared = self._prepared, []
-        self.n_batches += 1
-        return [
-            Candidate(number, self.n_batches - 1, Setting({}, estimator), self.n_folds)
-            for number, estimator in prepared
-        ]
-
-    def fold_finished(self, candidate: Candidate, fold: int) -> None:
-        if self.raises:
-            candidate.folds[fold].raise_if_failed()
-
-    def tell(self, candidate: Candidate) -> None:
-        self.told.append(candidate)
-        for name, value in candidate.summary().items():
-            self._running[candidate.number].set_user_attr(name, value)
-        score = candidate.mean_score()
-        state = TrialState.FAIL if np.isnan(score) else TrialState.COMPLETE
-        self._finish(candidate.number, score, state)
-
-    def _finish(self, number: int, score: float, state: TrialState) -> None:
-        trial = self.study.tell(number, None if np.isnan(score) else score, state)
-        del self._running[number]
-        self.progress.candidate_finished(score)
-        for callback in self.callbacks:
-            callback(self.study, trial)
-
-    def close(self) -> None:
-        stored = compat.all_trials(self.study)
-        for number, trial in self._running.items():
-            if not stored[number].state.is_finished():
-                mark_abandoned(self.study, trial)
-                self.study.tell(trial, state=TrialState.FAIL)
+            raise ValueError(
+                "scikit-learn's scores are greater-is-better, so optimize_cv needs a study "
+                "that maximises them: use create_study(direction='maximize'), with a "
+                "scorer such as 'neg_log_loss' for a loss."
+            )
+    if not callable(scoring):
+        check_metric_count(study, len(scorers))

@@ -1,42 +1,65 @@
-"""A study's trials as arrays in the unit cube, kept up to date cheaply."""
+"""A study's trials as a history in the unit cube, kept up to date cheaply."""
 
+import math
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
+from optuna import Study
 from optuna.distributions import BaseDistribution
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from skbatchbo._compat.optuna import fixed_params, has_constraints
-from skbatchbo._typing import Array, Params
-from skbatchbo.proposer import History
-from skbatchbo.samplers.conditions import learn_conditions
-from skbatchbo.samplers.notes import is_abandoned, read_plan
+from skbatchbo._compat import optuna as compat
+from skbatchbo._typing import Array, Mask, Params
+from skbatchbo.results.history import History
+from skbatchbo.results.reader import Reader
+from skbatchbo.results.record import Row, Status, objective_names
+from skbatchbo.samplers.conditions import find_dropped, learn_bound, learn_conditions
+from skbatchbo.samplers.notes import is_abandoned, read_plan, rows_of
 from skbatchbo.samplers.ranges import Parameter
 from skbatchbo.space.axes import Axis
-from skbatchbo.space.cube import INACTIVE, Cube
+from skbatchbo.space.cube import INACTIVE, Bound, Cube
+from skbatchbo.space.design import default_design_size
 
 # A running trial is taken for dead once this many later ones have finished, and it
 # has run this many times longer than any finished one.
 _OVERTAKEN_BY = 5
 _OVERDUE_FACTOR = 3
+_MUCH_NARROWER = 0.25
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The space as the trials reveal it, the history in it, and every point `taken`."""
+
+    cube: Cube
+    history: History
+    taken: Array
 
 
 class Ledger:
-    """Reads each finished trial once, and the running ones afresh each time."""
+    """Reads each finished trial once, and the running ones afresh each time.
 
-    def __init__(self, sign: int) -> None:
-        self.sign = sign
+    If `current`, the space is today's. Otherwise it is all that the study has spanned.
+    """
+
+    def __init__(self, study: Study, current: bool = True) -> None:
+        signs = [1 if d == StudyDirection.MINIMIZE else -1 for d in study.directions]
+        self._objectives, self._current = objective_names(len(signs)), current
+        self.reader = Reader(signs, self._objectives)
         self.parameters: dict[str, Parameter] = {}
         self.finished: list[FrozenTrial] = []
         self.running: list[FrozenTrial] = []
-        self.has_constraints = False
         self.n_read = 0
+        self._ever: dict[str, Parameter] = {}  # with those that have been dropped
         self._open: dict[int, int] = {}  # unfinished trial -> distributions seen
+        self._rows: dict[int, int] = {}  # trial -> its place among the finished
+        self._complete: list[bool] = []
         self._longest = timedelta(0)
-        self._values: list[float] = []
-        self._axes: list[Axis] = []
         self._encoded = np.empty((0, 0))
+        self._cube = Cube([])
 
     @property
     def axes(self) -> list[Axis]:
@@ -45,6 +68,7 @@ class Ledger:
 
     def update(self, trials: list[FrozenTrial]) -> None:
         """Catch up with the study."""
+        new, n_finished = trials[self.n_read :], len(self.finished)
         self._open |= dict.fromkeys(range(self.n_read, len(trials)), 0)
         self.n_read = len(trials)
         for number, n_seen in list(self._open.items()):
@@ -56,29 +80,36 @@ class Ledger:
             if trial.state.is_finished():
                 del self._open[number]
                 self._add_finished(trial)
+        for number in (n for trial in new for n in compat.retried_trials(trial)):
+            if number in self._rows and trials[number].state == TrialState.FAIL:
+                self.reader.put(self._rows[number], [Row(status=Status.ABANDONED)])
         running = (
             trials[n] for n in self._open if trials[n].state == TrialState.RUNNING
         )
         self.running = [trial for trial in running if not self._is_dead(trial)]
+        if self._current and len(self.finished) > n_finished:
+            self._forget_dropped_parameters()
 
     def parameter(self, name: str, distribution: BaseDistribution) -> Parameter:
         """The record of a parameter, begun from `distribution` if it is new."""
         if name not in self.parameters:
-            self.parameters[name] = Parameter(name, distribution)
+            self._ever.setdefault(name, Parameter(name, distribution, self._current))
+            in_use = {*self.parameters, name}
+            self.parameters = {k: p for k, p in self._ever.items() if k in in_use}
         return self.parameters[name]
 
     def _add_finished(self, trial: FrozenTrial) -> None:
-        self.has_constraints |= has_constraints(trial)
-        if is_abandoned(trial) or not self.params_of(trial):
+        if is_abandoned(trial) or (
+            trial.state != TrialState.COMPLETE and not self.params_of(trial)
+        ):
             return
         # Dead trials are cleared away by failing them, so failures are not timed.
         if trial.state != TrialState.FAIL:
             self._longest = max(self._longest, trial.duration or timedelta(0))
-        value = np.nan if trial.state == TrialState.FAIL else trial.value
-        if value is None and trial.last_step is not None:
-            value = trial.intermediate_values[trial.last_step]
+        self._rows[trial.number] = len(self.finished)
+        self.reader.put(len(self.finished), rows_of(trial, self._objectives))
         self.finished.append(trial)
-        self._values.append(np.nan if value is None else self.sign * value)
+        self._complete.append(trial.state == TrialState.COMPLETE and bool(trial.params))
 
     def _is_dead(self, trial: FrozenTrial) -> bool:
         latest = self.finished[-_OVERTAKEN_BY:]
@@ -88,6 +119,13 @@ class Ledger:
         now = datetime.now(trial.datetime_start.tzinfo)
         return now - trial.datetime_start > _OVERDUE_FACTOR * self._longest
 
+    def _forget_dropped_parameters(self) -> None:
+        if self.parameters.keys() <= self.finished[-1].params.keys():
+            return
+        conditions, names = self.cube().conditions, list(self.parameters)
+        for column in find_dropped(self._encoded[self._complete], conditions):
+            del self.parameters[names[column]]
+
     def params_of(self, trial: FrozenTrial) -> Params:
         """What a trial has suggested and, if it did not complete, was going to."""
         if trial.state == TrialState.COMPLETE:
@@ -95,8 +133,8 @@ class Ledger:
         planned = {}
         for name, value in read_plan(trial).items():
             with suppress(LookupError):
-                planned[name] = self.parameters[name].hull.to_external_repr(value)
-        return planned | fixed_params(trial) | trial.params
+                planned[name] = self.parameters[name].span.to_external_repr(value)
+        return planned | compat.fixed_params(trial) | trial.params
 
     def _encode(self, settings: list[Params]) -> Array:
         """NaN marks an absent parameter, and infinity a value outside its range."""
@@ -111,31 +149,84 @@ class Ledger:
         """Settings, complete or not, as points of the cube."""
         return _filled(cube, self._encode(settings))
 
-    def snapshot(self, running: list[Params]) -> tuple[Cube, History]:
-        """The space as the trials reveal it, and the history within it."""
+    def cube(self) -> Cube:
+        """The space, with the conditions and bounds that the trials show."""
         axes = self.axes
-        if axes != self._axes:
-            self._axes, self._encoded = axes, np.empty((0, len(axes)))
-        unread = [
-            self.params_of(trial) for trial in self.finished[len(self._encoded) :]
-        ]
+        if axes != self._cube.axes:
+            self._encoded = np.empty((0, len(axes)))
+        elif len(self._encoded) == len(self.finished):
+            return self._cube
+        unread = [self.params_of(t) for t in self.finished[len(self._encoded) :]]
         self._encoded = np.vstack([self._encoded, self._encode(unread)])
-
-        usable = ~np.isinf(self._encoded).any(axis=1)
-        states = np.array([trial.state.value for trial in self.finished])[usable]
-        encoded, values = self._encoded[usable], np.array(self._values)[usable]
-        values[np.isinf(values)] = np.nan
-        complete = states == TrialState.COMPLETE.value
-        if np.isfinite(values[complete]).any():
-            # An early value says little, except that the trial was not among the good.
-            median = np.nanmedian(values[complete]) if not complete.all() else 0
-            values[~complete] = np.maximum(values[~complete], median)
-
+        usable = np.array(self._complete, dtype=bool) & ~np.isinf(self._encoded).any(
+            axis=1
+        )
         categorical = np.array([axis.categorical for axis in axes])
-        cube = Cube(axes, learn_conditions(encoded[complete], categorical))
-        pending = self.points(cube, running)
-        return cube, History(_filled(cube, encoded), values, pending)
+        conditions = learn_conditions(self._encoded[usable], categorical)
+        self._cube = Cube(
+            axes, conditions, self._bounds(usable) if self._current else ()
+        )
+        return self._cube
+
+    def _ranges(self, name: str, rows: np.ndarray) -> Array:
+        """The ends of the range that each of these trials used, shape (len(rows), 2)."""
+        used: list = [self.finished[row].distributions[name] for row in rows]
+        ends = [end for each in used for end in (each.low, each.high)]
+        return self.parameters[name].positions(ends).reshape(-1, 2)
+
+    def _rows_with_range(self, name: str, among: Mask) -> np.ndarray:
+        kind = type(self.parameters[name].latest)
+        has = [type(trial.distributions.get(name)) is kind for trial in self.finished]
+        return np.flatnonzero(among & np.array(has, dtype=bool))
+
+    def _bounds(self, usable: Mask) -> list[Bound]:
+        bounds = []
+        for column, (name, parameter) in enumerate(self.parameters.items()):
+            if parameter.dependent and len(rows := self._rows_with_range(name, usable)):
+                points = np.nan_to_num(self._encoded[rows], nan=INACTIVE)
+                for upper, limits in enumerate(self._ranges(name, rows).T):
+                    if np.ptp(limits):
+                        bounds.append(learn_bound(column, bool(upper), points, limits))
+        return bounds
+
+    def snapshot(self, running: list[Params]) -> Snapshot:
+        """The study as it stands, with `running` for its pending settings."""
+        cube = self.cube()
+        X, pending = _filled(cube, self._encoded), self.points(cube, running)
+        placed = ~np.isinf(self._encoded).any(axis=1) & ~np.isnan(self._encoded).all(
+            axis=1
+        )
+        is_old = np.zeros(len(X), dtype=bool)
+        if gone := self._ever.keys() - self.parameters.keys():
+            is_old |= [not gone.isdisjoint(trial.params) for trial in self.finished]
+        wanted = self._worth_modelling(placed, is_old) if self._current else placed
+        history = replace(self.reader.read(X, wanted), pending=pending)
+        return Snapshot(cube, history, np.vstack([X[placed & ~is_old], pending]))
+
+    def _worth_modelling(self, placed: Mask, is_old: Mask) -> Mask:
+        """Trials from another space give a start, and give way to today's own."""
+        is_old, coverage = is_old.copy(), np.ones(len(placed))
+        for column, (name, parameter) in enumerate(self.parameters.items()):
+            if parameter.has_changed and not parameter.dependent:
+                low, high = parameter.bounds(parameter.latest)
+                positions = self._encoded[:, column]
+                is_old |= (positions < low) | (positions > high)
+                rows = self._rows_with_range(name, placed)
+                widths = np.ptp(self._ranges(name, rows).clip(low, high), axis=1)
+                coverage[rows] *= widths / (high - low) if high > low else 1
+        wanted = placed.copy()
+        # A crowd in one corner would pass for a design, and set the model's scales.
+        if len(crowd := np.flatnonzero(placed & ~is_old & (coverage < _MUCH_NARROWER))):
+            losses = self.reader.scores[crowd, 0] * self.reader.signs[0]
+            wanted[
+                crowd[np.argsort(losses)[math.ceil(coverage[crowd].sum()) or 1 :]]
+            ] = False
+        if (wanted & ~is_old).sum() >= default_design_size(len(self.parameters)):
+            wanted &= ~is_old
+        return wanted
 
 
 def _filled(cube: Cube, encoded: Array) -> Array:
-    return cube.snap(np.where(np.isfinite(encoded), encoded, INACTIVE))
+    """What a trial did suggest stands, whatever bounds are predicted for it."""
+    points = np.where(np.isfinite(encoded), encoded, INACTIVE)
+    return Cube(cube.axes, cube.conditions).snap(points)

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from skbatchbo import strategies
-from skbatchbo.samplers.sampler import BatchBOSampler
+from skbatchbo.samplers.sampler import BatchBOSampler, ConstraintsFunc
 
 
 class _NamedSampler(BatchBOSampler):
@@ -15,6 +15,7 @@ class _NamedSampler(BatchBOSampler):
         batch_size: int | str = "auto",
         n_startup_trials: int | str = "auto",
         seed: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         **options: Any,
     ) -> None:
         super().__init__(
@@ -22,6 +23,7 @@ class _NamedSampler(BatchBOSampler):
             batch_size=batch_size,
             n_startup_trials=n_startup_trials,
             seed=seed,
+            constraints_func=constraints_func,
         )
 
 
@@ -30,7 +32,7 @@ class AcceleratedEGOSampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed
+    batch_size, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.AcceleratedEGO`.
@@ -49,7 +51,7 @@ class HEISampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed
+    batch_size, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.HEI`.
@@ -68,7 +70,7 @@ class OptimMICESampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed
+    batch_size, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.OptimMICE`.
@@ -87,7 +89,7 @@ class ConstantLiarSampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed
+    batch_size, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.ConstantLiar`.
@@ -106,7 +108,7 @@ class BayesianEGOSampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed
+    batch_size, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.BayesianEGO`.

@@ -1,13 +1,26 @@
-"""What we store on trials, as system attributes. docs/optuna.md gives the format."""
+"""What we store on trials, and trials as rows. docs/optuna.md gives the format."""
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 from optuna import Study
-from optuna.trial import FrozenTrial, Trial
+from optuna.trial import FrozenTrial, Trial, TrialState
 
-from skbatchbo._compat.optuna import set_system_attr
+from skbatchbo._checks import is_number
+from skbatchbo._compat import optuna as compat
+from skbatchbo.evaluation.jobs import SKIPPED
+from skbatchbo.results.record import UNNAMED, Row, Status
 
 FORMAT_VERSION = 1
 _PLAN = "skbatchbo:plan"
 _ABANDONED = "skbatchbo:abandoned"
+_STATUSES = {
+    TrialState.COMPLETE: Status.COMPLETE,
+    TrialState.PRUNED: Status.PRUNED,
+    TrialState.FAIL: Status.FAILED,
+}
 
 
 def write_plan(
@@ -18,7 +31,7 @@ def write_plan(
 ) -> None:
     """Announce what a trial is about to suggest, in Optuna's internal form."""
     plan = {"version": FORMAT_VERSION, "params": params, "diagnostics": diagnostics}
-    set_system_attr(study, trial, _PLAN, plan)
+    compat.set_system_attr(study, trial, _PLAN, plan)
 
 
 def read_plan(trial: FrozenTrial) -> dict[str, float]:
@@ -29,9 +42,65 @@ def read_plan(trial: FrozenTrial) -> dict[str, float]:
 
 def mark_abandoned(study: Study, trial: Trial) -> None:
     """Note that a trial is about to fail through no fault of its parameters."""
-    set_system_attr(study, trial, _ABANDONED, True)
+    compat.set_system_attr(study, trial, _ABANDONED, True)
 
 
 def is_abandoned(trial: FrozenTrial) -> bool:
     """Whether `mark_abandoned` was called."""
     return _ABANDONED in trial.system_attrs
+
+
+def user_attributes(
+    rows: Sequence[Row], batch: int, metric: str | None
+) -> dict[str, Any]:
+    """The folds' scores and times as plain data; a score that is missing is None."""
+
+    def plain(score: float) -> float | None:
+        return None if math.isnan(score) else float(score)
+
+    attributes: dict[str, Any] = {}
+    for name in dict.fromkeys(name for row in rows for name in row.scores if name):
+        scores = [row.score(name) for row in rows]
+        attributes[f"test_{name}"] = list(map(plain, scores))
+        attributes[f"mean_test_{name}"] = plain(float(np.mean(scores)))
+    attributes |= {
+        "batch": batch,
+        "test_scores": [plain(row.score(metric)) for row in rows],
+        "fit_times": [row.fit_time for row in rows],
+        "score_times": [row.score_time for row in rows],
+    }
+    errors = [row.error for row in rows if row.failed and row.error != SKIPPED]
+    return attributes | ({"error": errors[0]} if errors else {})
+
+
+def rows_of(trial: FrozenTrial, objectives: list[str]) -> list[Row]:
+    """A finished trial's rows: one for each fold, if it is one of ours that has folds."""
+    status, constraints = _STATUSES[trial.state], compat.constraints(trial)
+    if len(objectives) == 1 and (folds := _fold_scores(trial)):
+        return [
+            Row(
+                fold=fold,
+                scores={} if score is None else {UNNAMED: score},
+                constraints=constraints,
+                status=status if score is None else Status.COMPLETE,
+            )
+            for fold, score in enumerate(folds)
+        ]
+    values = () if status == Status.FAILED else trial.values or ()
+    if status == Status.PRUNED and not values and trial.last_step is not None:
+        values = (trial.intermediate_values[trial.last_step],)
+    scores = dict(zip(objectives, map(float, values), strict=False))
+    return [Row(scores=scores, constraints=constraints, status=status)]
+
+
+def _fold_scores(trial: FrozenTrial) -> list[float | None] | None:
+    """Only if they bear out the trial's state, for users choose such names too."""
+    scores = trial.user_attrs.get("test_scores")
+    if not isinstance(scores, list) or not scores or "batch" not in trial.user_attrs:
+        return None
+    if not all(score is None or is_number(score) for score in scores):
+        return None
+    if trial.state != TrialState.COMPLETE:
+        return scores if None in scores else None
+    agrees = None not in scores and math.isclose(np.mean(scores), trial.values[0])
+    return scores if agrees else None

@@ -1,19 +1,22 @@
 """`BatchBOSampler`."""
 
+import math
 import threading
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from skbatchbo._checks import check_count
+from skbatchbo._checks import as_number, check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo.samplers.planner import Planner
-from skbatchbo.strategies.base import Strategy, as_strategy
+from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 class BatchBOSampler(BaseSampler):
@@ -21,6 +24,7 @@ class BatchBOSampler(BaseSampler):
 
     Trials asked for with no new result in between come from one batch, and so from
     one fit of the model. Running trials count as pending, whoever started them.
+    Constraints are modelled. "auto" and "accelerated_ego" take several objectives.
 
     Parameters
     ----------
@@ -34,6 +38,9 @@ class BatchBOSampler(BaseSampler):
         Trials in the space-filling design that comes before any model.
     seed : int, optional
         Makes a sequential study repeatable.
+    constraints_func : callable, optional
+        Takes a finished trial and returns its constraint values, which are met at or
+        below zero. NaN is not met. With Optuna 5, ``trial.set_constraint`` does as well.
 
     Examples
     --------
@@ -46,6 +53,7 @@ class BatchBOSampler(BaseSampler):
     """
 
     _planner: Planner  # of the study that `_study` identifies
+    _constraints_func: ConstraintsFunc | None = None  # older pickles lack it
 
     def __init__(
         self,
@@ -54,14 +62,19 @@ class BatchBOSampler(BaseSampler):
         batch_size: int | str = "auto",
         n_startup_trials: int | str = "auto",
         seed: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
     ) -> None:
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(
+                f"constraints_func must be callable, got {constraints_func!r}."
+            )
         check_count("batch_size", batch_size, auto=True)
         check_count("n_startup_trials", n_startup_trials, least=0, auto=True)
         if seed is not None:
             check_count("seed", seed, least=0)
         self._strategy, self._batch_size = as_strategy(strategy), batch_size
         self._n_startup_trials, self._seed = n_startup_trials, seed
-        self._warned_of_constraints = False
+        self._constraints_func = constraints_func
         self._reset()
 
     def _reset(self) -> None:
@@ -86,10 +99,7 @@ class BatchBOSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            parameters = self._updated_planner(study).ledger.parameters
-            return {
-                k: p.expected for k, p in parameters.items() if not p.expected.single()
-            }
+            return self._updated_planner(study).search_space()
 
     def sample_relative(
         self,
@@ -119,12 +129,24 @@ class BatchBOSampler(BaseSampler):
         state: TrialState,
         values: Sequence[float] | None,
     ) -> None:
-        if compat.has_constraints(trial):
-            with self._lock:
-                self._warn_of_constraints()
+        if self._constraints_func is None or state == TrialState.FAIL:
+            return
+        try:
+            measured = self._constraints_func(trial)
+        except LookupError:
+            if state == TrialState.PRUNED:  # it ended before they were measured
+                return
+            raise
+        if measured is not None:
+            listed = measured if np.iterable(measured) else [measured]
+            numbers = [as_number("A constraint", value) for value in listed]
+            # Optuna's best_trial would take NaN for feasible.
+            compat.set_constraints(
+                study, trial, [math.inf if math.isnan(v) else v for v in numbers]
+            )
 
     def _updated_planner(self, study: Study) -> Planner:
-        compat.refuse_multi_objective(self, study)
+        check_objectives(self._strategy, len(study.directions))
         trials = compat.all_trials(study)
         # Fewer trials than before: the study was deleted, and another took its name.
         is_new = self._study != compat.identity(study)
@@ -138,16 +160,4 @@ class BatchBOSampler(BaseSampler):
             )
             self._study = compat.identity(study)
         self._planner.ledger.update(trials)
-        if self._planner.ledger.has_constraints:
-            self._warn_of_constraints()
         return self._planner
-
-    def _warn_of_constraints(self) -> None:
-        if not self._warned_of_constraints:
-            self._warned_of_constraints = True
-            warnings.warn(
-                f"This study sets constraints, which {type(self).__name__} does not "
-                "model. Add a penalty to the objective, or fail the infeasible trials.",
-                UserWarning,
-                stacklevel=2,
-            )

@@ -2,7 +2,9 @@
 
 import os
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,25 +14,40 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 from sklearn.utils.validation import check_is_fitted
 
-from skbatchbo._checks import check_count, check_option, check_seconds, draw_seed
-from skbatchbo._compat.sklearn import SearchBase, fit_context
+from skbatchbo._checks import draw_seed
+from skbatchbo._compat.sklearn import SearchBase, fit_context, metric_names
 from skbatchbo._typing import Params
-from skbatchbo.evaluation import folds
-from skbatchbo.evaluation.jobs import report_failures
-from skbatchbo.evaluation.loop import Loop, resolve_batch_size
+from skbatchbo.campaign import design_size
+from skbatchbo.estimators.starts import learned_starts
+from skbatchbo.estimators.suggest import space_for, untuned_params
+from skbatchbo.evaluation import callbacks
+from skbatchbo.evaluation.checkpoint.database import Database
+from skbatchbo.evaluation.failures import describe_dead_folds, report_failures
+from skbatchbo.evaluation.folds import CrossValidation, configure, list_splits
+from skbatchbo.evaluation.interrupts import reraising_interrupts
+from skbatchbo.evaluation.loop import Clock, resolve_batch_size
 from skbatchbo.evaluation.pools import open_pool
 from skbatchbo.evaluation.progress import Progress
-from skbatchbo.optimizer import Optimizer, design_size
-from skbatchbo.search.results import Trace, fold_rows, metric_names
+from skbatchbo.search import results, validation
+from skbatchbo.search.fits import Fits
+from skbatchbo.search.plan import Plan
 from skbatchbo.search.resume import open_checkpoint
-from skbatchbo.search.source import SearchSource
+from skbatchbo.search.stages import Stages
 from skbatchbo.search.study import trace_to_study
-from skbatchbo.search.validation import check_initial_params, check_parameter_names
+from skbatchbo.search.tracking import tracked
+from skbatchbo.sharing.plan import Sharer
 from skbatchbo.space.named import Space
+from skbatchbo.space.rule import as_rule
+from skbatchbo.strategies import Auto
 from skbatchbo.strategies.base import Strategy, as_strategy
 
 if TYPE_CHECKING:
     from optuna import Study
+
+_RESULTS = {
+    *("cv_results_", "param_distributions_", "batch_size_", "diagnostics_", "scorer_"),
+    *("n_splits_", "refit_time_", "multimetric_", "feature_names_in_", "_trace"),
+}
 
 
 class BatchBOSearchCV(SearchBase):
@@ -44,10 +61,11 @@ class BatchBOSearchCV(SearchBase):
     ----------
     estimator : estimator object
         The model to tune.
-    param_distributions : dict or list of dict
+    param_distributions : "auto", dict or list of dict, default="auto"
         Parameter names with their dimensions: `Real`, `Integer`, `Log2`,
         `Categorical`, lists, ranges, or distributions of SciPy, Optuna or
         scikit-optimize. With a list of dicts, the budget flows to the most promising.
+        "auto" is `suggest_space`, with the estimator as given for a first candidate.
     n_iter : int, default=50
         The most candidates to evaluate, the initial design included.
     strategy : str or Strategy, default="auto"
@@ -58,8 +76,23 @@ class BatchBOSearchCV(SearchBase):
         would stand idle.
     n_initial : int or "auto", default="auto"
         Candidates in the space-filling design that comes before any model.
-    initial_params : list of dict, optional
-        Settings to try first. They count towards `n_initial` and `n_iter`.
+    initial_params : list of dict, fitted search, cv_results_ or Study, optional
+        Settings to try first, which may leave parameters out, or an earlier search
+        whose best are tried again. They count towards `n_initial` and `n_iter`. By
+        default a known estimator starts from learned settings; ``[]`` is a plain design.
+    constraint : callable, optional
+        Takes a setting, and returns whether it may be tried.
+    prune : bool, default=False
+        Scout on a sample of the rows first, and stop a candidate once its first folds
+        show that it will lose. Data of under 1,000 rows are never pruned.
+    n_iter_no_change : int, optional
+        Stop once this many candidates in a row, after the initial design, have not
+        beaten the best by more than `tol`.
+    tol : float, default=0.0
+        The gain in mean score that does not count as one.
+    cache_size : float or "auto", default="auto"
+        Megabytes, over all of a machine's workers, for pipeline steps and kernels that
+        fits share. "auto" is a fifth of the available memory, and 0 shares nothing.
     timeout : float, optional
         Seconds after which no new fit starts. Proposals then also weigh predicted
         fit time. The refit comes on top.
@@ -70,8 +103,8 @@ class BatchBOSearchCV(SearchBase):
         Give a free worker a new candidate at once, without waiting for the rest of a
         batch. Results then depend on timing.
     checkpoint : str or path-like, optional
-        An SQLite file in which each finished fit is stored, and from which the same
-        search resumes.
+        An SQLite file in which each finished fit is stored, and from which any search
+        of the same problem takes it.
     scoring : str, callable, list, tuple or dict, optional
         As in `RandomizedSearchCV`. Of several metrics, the one that `refit` names
         steers the search, or else the first.
@@ -83,7 +116,8 @@ class BatchBOSearchCV(SearchBase):
     cv : int, cross-validation generator or iterable, optional
         As in `RandomizedSearchCV`. The splits are drawn once, for all candidates.
     verbose : int, default=0
-        1 shows a progress bar with the best score so far; 2 adds a line for each fit.
+        1 shows a progress bar with the best score so far, and says why the search
+        ended; 2 adds a line for each fit.
     pre_dispatch : int or str, default="2*n_jobs"
         The most fits handed out at once. It is never more than one for each worker.
     random_state : int or RandomState, optional
@@ -97,7 +131,9 @@ class BatchBOSearchCV(SearchBase):
     Attributes
     ----------
     cv_results_ : dict of ndarray
-        The columns of `RandomizedSearchCV`, and ``batch``.
+        The columns of `RandomizedSearchCV`, and ``batch``; with `prune`, ``pruned``.
+    param_distributions_ : dict or list of dict
+        The space that was searched.
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Absent if ``refit=False``.
     best_score_ : float
@@ -130,6 +166,9 @@ class BatchBOSearchCV(SearchBase):
     >>> from sklearn.datasets import load_iris
     >>> from sklearn.svm import SVC
     >>> from skbatchbo import BatchBOSearchCV, Log2
+    >>> search = BatchBOSearchCV(SVC(), n_iter=8).fit(*load_iris(return_X_y=True))
+    >>> list(search.best_params_)
+    ['C', 'gamma']
     >>> space = {"C": Log2(-5, 15), "gamma": Log2(-15, 3)}
     >>> search = BatchBOSearchCV(SVC(), space, n_iter=20, random_state=0)
     >>> search = search.fit(*load_iris(return_X_y=True))
@@ -140,13 +179,18 @@ class BatchBOSearchCV(SearchBase):
     def __init__(
         self,
         estimator: Any,
-        param_distributions: Any,
+        param_distributions: Any = "auto",
         *,
         n_iter: int = 50,
         strategy: str | Strategy = "auto",
         batch_size: int | str = "auto",
         n_initial: int | str = "auto",
-        initial_params: list[Params] | None = None,
+        initial_params: Any = None,
+        constraint: Callable[[Params], bool] | None = None,
+        prune: bool = False,
+        n_iter_no_change: int | None = None,
+        tol: float = 0.0,
+        cache_size: float | str = "auto",
         timeout: float | None = None,
         fit_timeout: float | None = None,
         asynchronous: bool = False,
@@ -178,11 +222,24 @@ class BatchBOSearchCV(SearchBase):
         self.batch_size = batch_size
         self.n_initial = n_initial
         self.initial_params = initial_params
+        self.constraint = constraint
+        self.prune = prune
+        self.n_iter_no_change = n_iter_no_change
+        self.tol = tol
+        self.cache_size = cache_size
         self.timeout = timeout
         self.fit_timeout = fit_timeout
         self.asynchronous = asynchronous
         self.checkpoint = checkpoint
         self.random_state = random_state
+
+    def __sklearn_clone__(self) -> Self:
+        if isinstance(self.initial_params, list | None):
+            return super().__sklearn_clone__()
+        # Cloning an earlier search would strip it of its results.
+        bare = copy(self)
+        bare.initial_params = None
+        return clone(bare).set_params(initial_params=self.initial_params)
 
     @fit_context
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -206,31 +263,33 @@ class BatchBOSearchCV(SearchBase):
         self : BatchBOSearchCV
             The fitted search.
         """
-        self._check_arguments()
-        space = Space(self.param_distributions)
-        check_parameter_names(self.estimator, space)
-        initial = check_initial_params(self.initial_params, space)
+        clock = Clock()
+        self._forget_results()
+        validation.check_arguments(self)
         scorer, scorer_attribute = self._scorer_and_attribute()
         X, y = indexable(X, y)
         fit_params, score_params, split_params = self._route(X, params)
         cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        splits = folds.list_splits(cv, X, y, split_params)
-
         root = self._root_callback_context(n_subtasks=1 + bool(self.refit))
-        task = folds.CrossValidation(
+        task = CrossValidation(
             clone(self.estimator),
             X,
             y,
-            splits,
+            list_splits(cv, X, y, split_params),
             scorer,
             fit_params,
             score_params,
             return_train_score=self.return_train_score,
             raises=self.error_score == "raise",
+            cache_size=self.cache_size,
             caller=None if root is None else self,
         )
-        with folds.callback_task(root, self, X, y, fit_params):
-            self._search(task, space, initial, split_params, scorer_attribute, root)
+        with (
+            tracked(self) as untracked,
+            callbacks.callback_task(root, self, X, y, fit_params),
+        ):
+            with untracked():
+                self._search(task, split_params, scorer_attribute, clock, root)
             if self.refit:
                 self._refit(task, root)
         return self
@@ -253,132 +312,167 @@ class BatchBOSearchCV(SearchBase):
             One trial for each candidate, maximising the metric that steered. Choices
             that Optuna cannot store appear as their ``repr``.
         """
-        check_is_fitted(self, "cv_results_")
-        return trace_to_study(self._trace, storage, study_name)
+        return trace_to_study(trace_of(self), storage, study_name)
 
-    def _check_arguments(self) -> None:
-        check_count("n_iter", self.n_iter)
-        check_count("batch_size", self.batch_size, auto=True)
-        check_count("n_initial", self.n_initial, least=0, auto=True)
-        check_seconds("timeout", self.timeout)
-        check_seconds("fit_timeout", self.fit_timeout)
-        check_option("asynchronous", self.asynchronous, (False, True))
-        as_strategy(self.strategy)
-        if not isinstance(self.checkpoint, str | os.PathLike | None):
-            raise ValueError(
-                f"checkpoint must be a path or None, got {self.checkpoint!r}."
+    def _forget_results(self) -> None:
+        for name in [
+            name for name in vars(self) if name in _RESULTS or name.startswith("best_")
+        ]:
+            delattr(self, name)
+
+    def _plan(self, task: CrossValidation) -> tuple[Any, Plan]:
+        """The space as the user would write it, and all that guides the search."""
+        n_rows = min(len(train) for train, _ in task.splits)
+        dimensions, untuned = self.param_distributions, None
+        if is_auto := isinstance(dimensions, str):
+            dimensions = space_for(task.estimator, task.X, task.y, n_rows)
+        space, strategy = Space(dimensions), as_strategy(self.strategy)
+        validation.check_parameter_names(self.estimator, space)
+        rule = as_rule(space, self.constraint)
+        n_initial = design_size(space, self.n_initial, self.n_iter)
+        n_starts = max(min(n_initial * 3 // 4, self.n_iter // 2), 1)
+        given = validation.check_initial_params(
+            self.initial_params, space, rule, n_starts
+        )
+        if is_auto and given != []:
+            untuned = untuned_params(task.estimator, dimensions)
+        learned = []
+        if given is None and isinstance(strategy, Auto) and n_initial:
+            learned = learned_starts(
+                task.estimator, space, task.X, task.y, n_rows, is_auto
             )
+        steering = (
+            [self.refit] if isinstance(self.refit, str) else metric_names(task.scorer)
+        )
+        return dimensions, Plan(
+            space,
+            strategy,
+            draw_seed(self.random_state),
+            n_initial,
+            metric=steering[0] if steering else None,
+            rule=rule,
+            weigh_time=self.timeout is not None,
+            untuned=untuned,
+            given=given,
+            learned=learned[:n_starts],
+        )
 
     def _search(
         self,
-        task: folds.CrossValidation,
-        space: Space,
-        initial: list[Params],
+        task: CrossValidation,
         split_params: Params,
-        scorer_attribute: Any,
+        scorer: Any,
+        clock: Clock,
         root: Any,
     ) -> None:
-        seed, checkpoint = draw_seed(self.random_state), None
+        dimensions, plan = self._plan(task)
         with ExitStack() as stack:
             progress = stack.enter_context(closing(Progress(self.n_iter, self.verbose)))
+            checkpoint = None
             if self.checkpoint is not None:
-                checkpoint = open_checkpoint(
-                    self, task, space, initial, seed, split_params
-                )
-                stack.callback(checkpoint.close)
+                db = stack.enter_context(closing(Database(self.checkpoint)))
+                checkpoint = open_checkpoint(db, self, task, plan, split_params)
                 progress.say(checkpoint.summary())
-                seed = checkpoint.seed
+                plan = replace(plan, seed=checkpoint.seed)
                 task = replace(task, splits=checkpoint.splits or task.splits)
             context = root and root.subcontext(
                 task_name="search",
                 max_subtasks=self.n_iter * len(task.splits),
                 sequential_subtasks=False,
             )
-            stack.enter_context(folds.callback_task(context, self))
-            optimizer = Optimizer(
-                space,
-                strategy=self.strategy,
-                n_initial=design_size(space, self.n_initial, self.n_iter),
-                direction="maximize",
-                random_state=seed,
+            stack.enter_context(callbacks.callback_task(context, self))
+            sharer = Sharer(plan.space.continuous_names) if self.cache_size else None
+            groups = split_params.get("groups")
+            fits = Fits(
+                task,
+                groups,
+                sharer,
+                checkpoint,
+                progress,
+                self._require_refit_among,
+                context,
             )
-            source = SearchSource(
-                optimizer,
-                space,
-                n_folds=len(task.splits),
-                metric=self.refit if isinstance(self.refit, str) else None,
-                initial=initial,
-                checkpoint=checkpoint,
-                progress=progress,
-                weigh_time=self.timeout is not None,
-                raises=task.raises,
-                check_metrics=self._require_refit_among,
-                callback_context=context,
+            stages = Stages(
+                fits,
+                plan,
+                clock,
+                self.n_iter,
+                self.timeout,
+                self.asynchronous,
+                self.prune,
+                self.n_iter_no_change,
+                self.tol,
             )
             try:
-                self._evaluate(source, task)
+                with open_pool(
+                    task, self.n_jobs, self.fit_timeout, self.pre_dispatch
+                ) as pool:
+                    size = resolve_batch_size(
+                        self.batch_size, pool.n_workers, len(task.splits)
+                    )
+                    self.batch_size_ = size
+                    progress.finish(stages.run(pool, size))
             except BaseException:
                 with suppress(Exception):  # the first error is the one to report
-                    self._store_results(source, scorer_attribute)
+                    self._store_results(stages, dimensions, scorer)
                 raise
-        if not source.complete:
+        self._report(stages)
+        self._store_results(stages, dimensions, scorer)
+
+    def _report(self, stages: Stages) -> None:
+        if not (source := stages.source) or not source.finished:
             raise TimeoutError(
                 f"No candidate finished within timeout={self.timeout} seconds. Raise "
                 "timeout, or use fewer folds or more workers."
             )
         consequence = f"Their scores are set to error_score={self.error_score}."
-        report_failures(source.complete, consequence, source.metric)
-        self._store_results(source, scorer_attribute)
+        consequence += describe_dead_folds(source.campaign.history().dead_folds)
+        rows = [row for candidate in source.finished for row in candidate.rows]
+        report_failures(rows, consequence, stages.plan.metric)
 
-    def _evaluate(self, source: SearchSource, task: folds.CrossValidation) -> None:
-        with open_pool(task, self.n_jobs, self.fit_timeout, self.pre_dispatch) as pool:
-            self.batch_size_ = resolve_batch_size(
-                self.batch_size, pool.n_workers, source.n_folds
-            )
-            unfinished = source.restore(self.n_iter, rehearse=not self.asynchronous)
-            loop = Loop(
-                source,
-                pool,
-                n_folds=source.n_folds,
-                batch_size=self.batch_size_,
-                timeout=self.timeout,
-                asynchronous=self.asynchronous,
-            )
-            loop.run(self.n_iter - len(source.candidates), unfinished)
-
-    def _store_results(self, source: SearchSource, scorer: Any) -> None:
-        if not (complete := source.complete):
+    def _store_results(self, stages: Stages, dimensions: Any, scorer: Any) -> None:
+        if not (source := stages.source) or not (finished := source.finished):
             return
-        of_the_last_best = ("best_", "refit_time_", "feature_names_in_")
-        for name in [name for name in vars(self) if name.startswith(of_the_last_best)]:
-            delattr(self, name)
-        names = metric_names(complete)
-        metric = "score" if names is None else source.metric or names[0]
-        self.scorer_, self.n_splits_ = scorer, source.n_folds
-        self.multimetric_ = names is not None
-        self.diagnostics_ = source.optimizer.diagnostics
-        self._trace = Trace(source.space, complete, metric)
-        self.cv_results_ = self._tabulate(
-            [candidate.payload.params for candidate in complete],
-            source.n_folds,
-            fold_rows(complete, names, self.error_score),
-            batch=[candidate.batch for candidate in complete],
+        names = metric_names(stages.fits.task.scorer) or results.names_in(finished)
+        metric = (stages.plan.metric or names[0]) if names else "score"
+        self.param_distributions_ = dimensions
+        self.scorer_, self.n_splits_ = scorer, len(stages.fits.task.splits)
+        self.multimetric_ = bool(names)
+        self.diagnostics_ = source.campaign.proposer.diagnostics
+        self._trace = trace = results.Trace.of(source, stages.scouts, metric)
+        self.cv_results_ = table = self._tabulate(
+            [candidate.params for candidate in finished],
+            self.n_splits_,
+            results.fold_table(trace, names, self.error_score),
+            batch=trace.batches,
         )
+        if self.prune:
+            results.allow_for_pruning(table, trace, source)
         if self.multimetric_ and not self.refit:
             return
-        self.best_index_ = self._best_index(metric)
-        if not callable(self.refit):
-            if (best := source.best()) is not None:
-                self.best_index_ = complete.index(best)
-            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
-        self.best_params_ = self.cv_results_["params"][self.best_index_]
+        if callable(self.refit):
+            # It must not choose a pruned candidate, and np.argmax would take its NaN.
+            rows = np.flatnonzero(~trace.pruned)
+            shown = results.only_rows(table, rows) if trace.pruned.any() else table
+            self.best_index_ = int(rows[self._choose_by_function(shown)])
+        else:
+            self.best_index_ = results.best_row(source)
+            self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
+        self.best_params_ = table["params"][self.best_index_]
 
-    def _refit(self, task: folds.CrossValidation, root: Any) -> None:
-        estimator = folds.configure(task.estimator, self.best_params_)
+    def _refit(self, task: CrossValidation, root: Any) -> None:
+        estimator = configure(task.estimator, self.best_params_)
         context = root and root.subcontext(task_name="refit-with-best-params")
         start = time.perf_counter()
-        folds.fit(estimator, task.X, task.y, task.fit_params, self, context)
+        with reraising_interrupts():
+            callbacks.fit(estimator, task.X, task.y, task.fit_params, self, context)
         self.refit_time_ = time.perf_counter() - start
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_
+
+
+def trace_of(search: BatchBOSearchCV) -> results.Trace:
+    """The record of a fitted search."""
+    check_is_fitted(search, "cv_results_")
+    return search._trace

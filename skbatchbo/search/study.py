@@ -15,20 +15,29 @@ from optuna.distributions import (
 from optuna.trial import TrialState
 
 from skbatchbo._checks import is_integer, is_number
+from skbatchbo._typing import Params
+from skbatchbo.evaluation.jobs import mean_score
+from skbatchbo.results.reader import status_of
+from skbatchbo.results.record import Status
+from skbatchbo.samplers.notes import user_attributes
 from skbatchbo.samplers.sampler import BatchBOSampler
 from skbatchbo.search.results import Trace
 from skbatchbo.space.axes import Axis, Choices, Steps
+from skbatchbo.space.named import Space
+
+_STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}
 
 
 def trace_to_study(trace: Trace, storage: Any, study_name: str | None) -> optuna.Study:
     """A maximising study with one trial for each candidate."""
-    names = dict.fromkeys(name for params in trace.params for name in params)
+    settings = [rows[0].params for rows in trace.rows]
+    placed = [_storable(params, trace.space) for params in settings]
     translations = {
         name: _translate(
             [branch[name] for branch in trace.space.branches if name in branch],
-            [params[name] for params in trace.params if name in params],
+            [params[name] for params in placed if name in params],
         )
-        for name in names
+        for name in dict.fromkeys(name for params in placed for name in params)
     }
     study = optuna.create_study(
         storage=storage,
@@ -37,23 +46,40 @@ def trace_to_study(trace: Trace, storage: Any, study_name: str | None) -> optuna
         sampler=BatchBOSampler(),
     )
     start = datetime.now() - timedelta(seconds=trace.seconds.max())
-    for i, params in enumerate(trace.params):
-        failed = np.isnan(trace.scores[i])
+    for i, (rows, params) in enumerate(zip(trace.rows, placed, strict=True)):
+        state = _STATES.get(status_of(rows, [trace.metric]), TrialState.FAIL)
+        attributes = user_attributes(rows, trace.batches[i], trace.metric)
+        if len(params) < len(settings[i]):
+            attributes["params"] = repr(settings[i])
         trial = optuna.create_trial(
-            state=TrialState.FAIL if failed else TrialState.COMPLETE,
-            value=None if failed else float(trace.scores[i]),
+            state=state,
+            value=mean_score(rows, trace.metric)
+            if state == TrialState.COMPLETE
+            else None,
             params={
                 name: translations[name][1](value) for name, value in params.items()
             },
             distributions={name: translations[name][0] for name in params},
-            user_attrs=trace.summaries[i],
+            user_attrs=attributes,
         )
         end = trial.datetime_complete = start + timedelta(seconds=trace.seconds[i])
-        trial.datetime_start = max(
-            start, end - timedelta(seconds=sum(trace.summaries[i]["fit_times"]))
-        )
+        spent = timedelta(seconds=sum(row.fit_time for row in rows))
+        trial.datetime_start = max(start, end - spent)
         study.add_trial(trial)
     return study
+
+
+def _storable(params: Params, space: Space) -> Params:
+    """The untuned estimator can have values, such as None, that no range can hold."""
+
+    def fits(name: str, value: Any) -> bool:
+        axes = [branch[name] for branch in space.branches if name in branch]
+        in_range = is_number(value) and (
+            value > 0 or not all(axis.log for axis in axes)
+        )
+        return in_range or any(isinstance(axis, Choices) for axis in axes)
+
+    return {name: value for name, value in params.items() if fits(name, value)}
 
 
 def _translate(

@@ -1,5 +1,6 @@
 """One parameter's map between its values and the interval [0, 1]."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -28,6 +29,18 @@ class Axis(ABC):
     @abstractmethod
     def describe(self) -> tuple[Any, ...]:
         """What the axis holds. Checkpoint keys hash this, so it must never change."""
+
+    def decode_many(self, positions: Array) -> list[Any]:
+        """The values at many positions, to within rounding."""
+        return [self.decode(position) for position in positions]
+
+    @abstractmethod
+    def nearest(self, value: Any) -> Any:
+        """The closest value on the axis. Raises `LookupError` if none is close."""
+
+    def rank(self, value: Any) -> float | None:
+        """Where the user listed a value, if the values were listed."""
+        return None
 
     def snap(self, positions: Array) -> Array:
         """Move each position to that of the value which would be evaluated."""
@@ -70,6 +83,15 @@ class Interval(Axis):
         scaled = self._start + position * (self._stop - self._start)
         return min(max(float(2**scaled if self.log else scaled), self.low), self.high)
 
+    def decode_many(self, positions: Array) -> list[Any]:
+        scaled = self._start + positions * (self._stop - self._start)
+        values = (2**scaled if self.log else scaled).clip(self.low, self.high)
+        values[positions <= 0], values[positions >= 1] = self.low, self.high
+        return values.tolist()
+
+    def nearest(self, value: Any) -> float:
+        return float(_clip(value, self.low, self.high))
+
     def snap(self, positions: Array) -> Array:
         return positions if self.size is None else np.full_like(positions, 0.5)
 
@@ -83,8 +105,14 @@ class Steps(Axis):
     size: int
 
     def __init__(
-        self, low: float, high: float, step: float = 1, log: bool = False
+        self,
+        low: float,
+        high: float,
+        step: float = 1,
+        log: bool = False,
+        listing: range | None = None,
     ) -> None:
+        self.listing = listing
         self.low, self.high, self.step, self.log = low, high, step, log
         self.size = round((high - low) / step) + 1
         self._cells = Interval(low - step / 2, high + step / 2, log)
@@ -109,6 +137,17 @@ class Steps(Axis):
     def decode(self, position: float) -> float:
         return min(self.low + int(self._index(position)) * self.step, self.high)
 
+    def decode_many(self, positions: Array) -> list[Any]:
+        low, high, step = self.low, self.high, self.step
+        return [min(low + int(i) * step, high) for i in self._index(positions).tolist()]
+
+    def nearest(self, value: Any) -> float:
+        index = round((_clip(value, self.low, self.high) - self.low) / self.step)
+        return min(self.low + index * self.step, self.high)
+
+    def rank(self, value: Any) -> float | None:
+        return None if self.listing is None else self.listing.index(value)
+
     def snap(self, positions: Array) -> Array:
         return self._position(self._index(positions))
 
@@ -128,8 +167,14 @@ class Choices(Axis):
     size: int
 
     def __init__(
-        self, values: Sequence[Any], *, ordered: bool, weights: Array | None = None
+        self,
+        values: Sequence[Any],
+        *,
+        ordered: bool,
+        weights: Array | None = None,
+        listing: Sequence[Any] | None = None,
     ) -> None:
+        self.listing = listing
         self.values = list({_identity(value): value for value in values}.values())
         self.size = len(self.values)
         self.categorical = not ordered
@@ -154,6 +199,23 @@ class Choices(Axis):
 
     def decode(self, position: float) -> Any:
         return self.values[self._cell(position)]
+
+    def decode_many(self, positions: Array) -> list[Any]:
+        return [self.values[cell] for cell in self._cell(positions).tolist()]
+
+    def nearest(self, value: Any) -> Any:
+        if (index := self.index(value)) is not None:
+            return self.values[index]
+        numbers = [choice for choice in self.values if is_number(choice)]
+        if not numbers:
+            raise LookupError(value)
+        value = _clip(value, min(numbers), max(numbers))
+        if min(numbers) > 0:
+            return min(numbers, key=lambda choice: abs(math.log(choice / value)))
+        return min(numbers, key=lambda choice: abs(choice - value))
+
+    def rank(self, value: Any) -> float | None:
+        return self.listing.index(value) if self.listing else self.index(value)
 
     def snap(self, positions: Array) -> Array:
         return self._centres[self._cell(positions)]
@@ -197,6 +259,18 @@ class Quantiles(Axis):
         level = self._start + position * self._width
         return self.to_number(self.distribution.ppf(level))
 
+    def decode_many(self, positions: Array) -> list[Any]:
+        values = self.distribution.ppf(self._start + positions * self._width)
+        return (
+            values.astype(int) if hasattr(self.distribution, "pmf") else values
+        ).tolist()
+
+    def nearest(self, value: Any) -> float:
+        low, high = self._support
+        if is_number(value) and low <= value <= high:
+            return self.to_number(value)
+        return self.decode(float(_clip(value, low, high) > low))
+
     def to_number(self, value: Any) -> Any:
         return int(value) if hasattr(self.distribution, "pmf") else float(value)
 
@@ -208,6 +282,21 @@ class Quantiles(Axis):
 def same_axis(first: Axis, second: Axis) -> bool:
     """Whether two axes hold the same values."""
     return _identity(first.describe()) == _identity(second.describe())
+
+
+def same_value(first: Any, second: Any) -> bool:
+    """Whether two values are one choice, or numbers that differ only by rounding."""
+    if is_number(first) and is_number(second):
+        return math.isclose(first, second, rel_tol=1e-7, abs_tol=1e-300) or (
+            0 in (first, second) and abs(first - second) < 1e-15
+        )
+    return _identity(first) == _identity(second)
+
+
+def _clip(value: Any, low: float, high: float) -> float:
+    if not is_number(value) or value != value:
+        raise LookupError(value)
+    return min(max(value, low), high)
 
 
 def _numbers_between(values: Sequence[Any] | Array, low: float, high: float) -> Array:

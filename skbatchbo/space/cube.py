@@ -1,7 +1,8 @@
 """The unit cube as the numerical code sees it: arrays, with no names or values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,13 +31,26 @@ class Condition:
         return allowed
 
 
+@dataclass(frozen=True)
+class Bound:
+    """Column `child` ends at `limit(points)`, which reads only earlier columns."""
+
+    child: int
+    upper: bool
+    limit: Callable[[Array], Array]
+
+
 class Cube:
-    """Axes side by side, some of which apply only under conditions."""
+    """Axes side by side, some of which apply only under conditions or have bounds."""
 
     def __init__(
-        self, axes: Sequence[Axis], conditions: Sequence[Condition] = ()
+        self,
+        axes: Sequence[Axis],
+        conditions: Sequence[Condition] = (),
+        bounds: Sequence[Bound] = (),
     ) -> None:
         self.axes = list(axes)
+        self.bounds = sorted(bounds, key=lambda bound: bound.child)
         self.conditions = sorted(conditions, key=lambda condition: condition.child)
         self.n_dims = len(self.axes)
         self.categorical = np.array([axis.categorical for axis in axes], dtype=bool)
@@ -56,6 +70,10 @@ class Cube:
         points = points.clip(0, 1)
         for column in self._discrete:
             points[:, column] = self.axes[column].snap(points[:, column])
+        for bound in self.bounds:
+            within = np.minimum if bound.upper else np.maximum
+            limited = within(points[:, bound.child], bound.limit(points))
+            points[:, bound.child] = self.axes[bound.child].snap(limited)
         if self.conditions:
             points[~self.active(points)] = INACTIVE
         return points
@@ -70,3 +88,13 @@ class Cube:
                 yield from self.grid((*start, level))
         else:
             yield from self.grid((*start, INACTIVE))
+
+
+def point_keys(points: Array) -> np.ndarray:
+    """A 64-bit hash of each point, blind to differences below 1e-10."""
+    return np.rint(points * 2**33).astype(np.uint64) @ _multipliers(points.shape[1])
+
+
+@lru_cache
+def _multipliers(n_dims: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(2**64, size=n_dims, dtype=np.uint64) | 1

@@ -31,6 +31,9 @@ class Real:
     _: KW_ONLY
     log: bool = False
 
+    def __repr__(self) -> str:
+        return _as_code(self)
+
 
 @dataclass(frozen=True)
 class Integer:
@@ -53,6 +56,14 @@ class Integer:
     high: int
     _: KW_ONLY
     log: bool = False
+
+    def __repr__(self) -> str:
+        return _as_code(self)
+
+
+def _as_code(dimension: Real | Integer) -> str:
+    log = ", log=True" if dimension.log else ""
+    return f"{type(dimension).__name__}({dimension.low!r}, {dimension.high!r}{log})"
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """A user's space: dicts of named values on one side, the unit cube on the other."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from skbatchbo._typing import Array, Params
-from skbatchbo.space.axes import Axis, Choices, same_axis
-from skbatchbo.space.cube import INACTIVE, Condition, Cube
+from skbatchbo.space.axes import Axis, Choices, same_axis, same_value
+from skbatchbo.space.cube import INACTIVE, Condition, Cube, point_keys
 from skbatchbo.space.spellings import parse_dimension
 
 
@@ -32,6 +33,17 @@ class Space:
             for branch in self.branches
         ]
         self.cube = Cube(self._axes, self._conditions())
+
+    @property
+    def continuous_names(self) -> list[str]:
+        """The parameters on which no two settings are likely to agree."""
+        axes = [item for branch in self.branches for item in branch.items()]
+        discrete = {name for name, axis in axes if axis.size is not None}
+        return [
+            name
+            for name in self.branches[0]
+            if name not in discrete and all(name in branch for branch in self.branches)
+        ]
 
     def _column_for(self, name: str, axis: Axis) -> int:
         for column, other in enumerate(self.names):
@@ -59,8 +71,28 @@ class Space:
         columns = self.columns[self.branch_of(point)]
         return {name: self._axes[i].decode(point[i]) for name, i in columns.items()}
 
+    def decode_many(self, points: Array) -> list[Params]:
+        """The same for many points at once, to within rounding."""
+        decoded = [a.decode_many(x) for a, x in zip(self._axes, points.T, strict=True)]
+        if not self._selects:
+            names = self.columns[0]
+            return [
+                dict(zip(names, row, strict=True)) for row in zip(*decoded, strict=True)
+            ]
+        return [
+            {name: decoded[column][i] for name, column in self.columns[branch].items()}
+            for i, branch in enumerate(decoded[0])
+        ]
+
     def encode(self, settings: Sequence[Params]) -> Array:
-        """The point of each setting, in the first branch that holds it."""
+        """The point of each setting, all of which must be in the space."""
+        points = self.locate(settings)
+        if len(outside := np.flatnonzero(np.isnan(points).any(axis=1))):
+            raise ValueError(self._why_outside(settings[outside[0]]))
+        return points
+
+    def locate(self, settings: Sequence[Params]) -> Array:
+        """Each setting's point in the first branch that holds it, or else with NaN."""
         for params in settings:
             if not isinstance(params, Mapping):
                 raise TypeError(f"Expected a dict of parameters, got {params!r}.")
@@ -74,9 +106,50 @@ class Space:
             for name, column in columns.items():
                 values = [settings[i][name] for i in rows]
                 points[rows, column] = self._axes[column].encode(values)
-        if len(outside := np.flatnonzero(np.isnan(points).any(axis=1))):
-            raise ValueError(self._why_outside(settings[outside[0]]))
         return points
+
+    def holds(self, params: Params) -> bool:
+        """Whether a setting is in the space."""
+        return not np.isnan(self.locate([params])).any()
+
+    def distinct(self, settings: Sequence[Params]) -> list[Params]:
+        """The first of each setting. Those outside the space all count as distinct."""
+        points = self.locate(settings)
+        first: dict[int, Params] = {}
+        for i, key in enumerate(point_keys(np.nan_to_num(points)).tolist()):
+            first.setdefault(-1 - i if np.isnan(points[i]).any() else key, settings[i])
+        return list(first.values())
+
+    def nearest(self, params: Params, filler: Array) -> tuple[Params, list[str]]:
+        """The closest setting in the space, and the names whose values had to change.
+
+        What `params` leaves out, or holds no usable value for, comes from `filler`.
+        """
+
+        def moved_into(branch: int) -> tuple[Params, list[str]]:
+            setting = {}
+            for name, column in self.columns[branch].items():
+                setting[name] = self._axes[column].decode(filler[column])
+                with suppress(LookupError):
+                    setting[name] = self._axes[column].nearest(params[name])
+            return setting, [
+                name
+                for name, value in params.items()
+                if name not in setting or not same_value(value, setting[name])
+            ]
+
+        options = map(moved_into, range(len(self.branches)))
+        return min(options, key=lambda option: (len(option[1]), len(option[0])))
+
+    def listed_position(self, params: Params) -> tuple[float, ...] | None:
+        """Where a setting comes in scikit-learn's order of a grid, if it is in one."""
+        if not self.holds(params):
+            return None
+        branch = self.branch_of(self.encode([params])[0])
+        ranks: list[Any] = [
+            self.branches[branch][k].rank(params[k]) for k in sorted(params)
+        ]
+        return None if None in ranks else (branch, *ranks)
 
     def _why_outside(self, params: Params) -> str:
         def faults(branch: dict[str, Axis]) -> list[str]:

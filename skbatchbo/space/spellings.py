@@ -1,8 +1,10 @@
 """Every accepted way to write a dimension, turned into an axis."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,24 +15,68 @@ from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
 
 _MOST_LISTED_VALUES = 100_000
 _DRAWS_FROM_RVS = 1024
+# "log2" is left out, being a value of max_features.
+_NAME_OF_A_SCALE = re.compile(
+    r"(?i)(log(10|arithmic)?|lin(ear)?|int(eger)?|float|real)?[-_ ]?(uniform|scale)?(?<=\w)"
+    r"(?<!^scale)"
+)
 
 
 def parse_dimension(name: str, dimension: Any) -> Axis:
     """Build the axis for a parameter, or say what is wrong with its dimension."""
-    if isinstance(dimension, tuple) and _is_pair(dimension):
-        low, high = dimension
-        kind = "Integer" if all(map(is_integer, dimension)) else "Real"
-        warnings.warn(
-            f"Parameter {name!r}: {dimension} means just these two choices. For the "
-            f"range between them write {kind}({low}, {high}); for two choices with "
-            f"no warning, write [{low}, {high}].",
-            UserWarning,
-            stacklevel=2,
-        )
+    if slip := _likely_slip(dimension):
+        warnings.warn(f"Parameter {name!r}: {slip}", UserWarning, stacklevel=2)
     try:
         return _parse(dimension)
     except (TypeError, ValueError) as error:
         raise type(error)(f"Parameter {name!r}: {error}") from None
+
+
+def _likely_slip(dimension: Any) -> str | None:
+    """Why a dimension that is valid may not say what its author meant."""
+    if isinstance(dimension, Log2) and _is_pair((dimension.low, dimension.high)):
+        low, high = dimension.low, dimension.high
+        if 0 < low < 0.5 or (low >= 0 and high >= 64):
+            return (
+                f"Log2 takes exponents, so this runs from 2**{low} to 2**{high}. For "
+                f"the values themselves write Real({low or 1e-3}, {high}, log=True)."
+            )
+    listed = dimension.choices if isinstance(dimension, Categorical) else dimension
+    if not isinstance(listed, list | tuple):
+        return None
+    if nested := [choice for choice in listed if _is_range(choice)]:
+        return (
+            f"{nested[0]!r} is listed as a choice, so the estimator will get that very "
+            "object. For a range beside other choices, use a list of dicts."
+        )
+    if listed is not dimension or not _is_pair(ends := listed[:2]):
+        return None
+    kind = "Integer" if all(map(is_integer, ends)) else "Real"
+    if len(listed) == 2 and isinstance(listed, tuple):
+        return (
+            f"{listed} means just these two choices. For the range between them write "
+            f"{kind}({ends[0]}, {ends[1]}); for two choices with no warning, write "
+            f"{list(ends)}."
+        )
+    scale = listed[2] if len(listed) > 2 and isinstance(listed[2], str) else ""
+    understood = isinstance(listed, tuple) and listed[2:] in (
+        ("uniform",),
+        ("log-uniform",),
+    )
+    if _NAME_OF_A_SCALE.fullmatch(scale) and not understood:
+        log = ", log=True" if "log" in scale.lower() else ""
+        return (
+            f"{listed} means just these choices. For a range write "
+            f"{kind}({ends[0]}, {ends[1]}{log})."
+        )
+    return None
+
+
+def _is_range(choice: Any) -> bool:
+    package = type(choice).__module__.partition(".")[0]
+    theirs = package in ("optuna", "skopt") and hasattr(choice, "low")
+    frozen = package == "scipy" and hasattr(choice, "rvs")
+    return theirs or frozen or isinstance(choice, Real | Integer | Log2 | Categorical)
 
 
 def _parse(dimension: Any) -> Axis:
@@ -47,7 +93,7 @@ def _parse(dimension: Any) -> Axis:
             return Choices(_listed(dimension.choices), ordered=False)
         case range() if dimension:
             low, high = sorted((dimension[0], dimension[-1]))
-            return Steps(low, high, abs(dimension.step))
+            return Steps(low, high, abs(dimension.step), listing=dimension)
         case tuple((*ends, str("uniform" | "log-uniform" as prior))) if _is_pair(ends):
             low, high = ends
             kind = _integer if is_integer(low) and is_integer(high) else _real
@@ -83,8 +129,9 @@ def _listed(values: Any) -> list[Any]:
 
 
 def _choices(values: list[Any]) -> Choices:
-    ordered = _numeric(values)
-    return Choices(sorted(values) if ordered else values, ordered=ordered)
+    if _numeric(values):
+        return Choices(sorted(values), ordered=True, listing=values)
+    return Choices(values, ordered=False)
 
 
 def _check_range(low: Any, high: Any, log: bool) -> None:
@@ -145,6 +192,9 @@ def _from_scipy(distribution: Any) -> Axis:
             "the distribution lacks its arguments. Call it, as in loguniform(0.01, 10)."
         ) from None
     if not low <= high:
+        with suppress(ValueError):  # with a scale of zero, only sampling is defined
+            if len(draws := set(distribution.rvs(8, random_state=0).tolist())) == 1:
+                return Choices(list(draws), ordered=True)
         raise ValueError(
             "the distribution's arguments are invalid. Check that low is below high, "
             "and above zero for a log scale."

@@ -7,8 +7,8 @@ import numpy as np
 
 from skbatchbo._checks import check_count
 from skbatchbo._typing import Array
-from skbatchbo.strategies.base import Context, KrigingStrategy
-from skbatchbo.strategies.improvement import expected_improvement
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,7 @@ class AcceleratedEGO(KrigingStrategy):
     """
 
     name = "accelerated_ego"
+    _takes_several_objectives = True
 
     pool_size: int | None = None
 
@@ -45,8 +46,7 @@ class AcceleratedEGO(KrigingStrategy):
 
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng
-        model = self._fit(context).believe(context.pending)
-        log_ei = expected_improvement(model)  # (5)
+        log_ei = self._outlook(context).log_gain()  # (5)
         self._stop_if_converged(context, log_ei)
         yield context.maximise(log_ei)  # (6)
         while True:

@@ -9,10 +9,11 @@ import numpy as np
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.maximiser import Maximiser
 from skbatchbo.strategies.accelerated_ego import resample
-from skbatchbo.strategies.base import Context, KrigingStrategy
-from skbatchbo.strategies.improvement import expected_improvement
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 
 _POOL_SIZE = 256
+_MOST_BELIEVED = 8
 _N_CENTRES = 5
 _RADII = (0.01, 0.2)
 _MAXIMISER = Maximiser(n_starts=3, n_neighbours=60, radii=(0.05,), gradient_steps=6)
@@ -36,6 +37,7 @@ class Auto(KrigingStrategy):
     """
 
     name = "auto"
+    _takes_several_objectives = True
     _max_fit_points = 128
     _max_fit_steps = 15
     _local_pool_size: ClassVar[int] = _POOL_SIZE
@@ -46,17 +48,27 @@ class Auto(KrigingStrategy):
 
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng
-        model = self._fit(context).believe(context.pending)
-        log_ei = expected_improvement(model)
-        self._stop_if_converged(context, log_ei)
-        score = context.weigh(log_ei)
+        outlook = self._outlook(context)
+        self._stop_if_converged(context, outlook.log_gain())
         pool = self._pool(context)
-        yield _MAXIMISER(score, region, pool, rng)
+        for place in range(_MOST_BELIEVED):
+            score = context.weigh(outlook.log_gain())
+            if place == 0 or self._trusts(outlook):
+                point = _MAXIMISER(score, region, pool, rng)
+            else:
+                point = pool[resample(score(pool), rng)[0]]
+            yield point
+            outlook = outlook.believe(point[None])
+            if not len(pool := pool[region.is_untaken(pool)]):
+                pool = self._pool(context)
+        score = context.weigh(outlook.log_gain())
         while True:
-            pool = pool[region.is_fresh(pool)]
             # A large batch draws on several pools, not on the dregs of one.
             yield from pool[resample(score(pool), rng)[: _POOL_SIZE // 8]]
             pool = self._pool(context)
+
+    def _trusts(self, outlook):
+        return False
 
     def _pool(self, context: Context) -> Array:
         region, rng = context.region, context.rng

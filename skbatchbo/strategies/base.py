@@ -1,19 +1,19 @@
-"""What every strategy is given, and what they all share."""
+"""What all strategies share, and the functions by which other modules run them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from skbatchbo._checks import check_between, check_count, check_option
 from skbatchbo._typing import Array
-from skbatchbo.acquisition.functions import Acquisition, PerCost
-from skbatchbo.acquisition.maximiser import Maximiser
-from skbatchbo.acquisition.region import Region
+from skbatchbo.acquisition.functions import Acquisition
+from skbatchbo.strategies.context import Context
+from skbatchbo.strategies.improvement import Outlook
 from skbatchbo.surrogate.fitting import FLAT, Fitter, Prior
-from skbatchbo.surrogate.kernels import SHAPES
+from skbatchbo.surrogate.kernels import SHAPES, Kernel, SeparableKernel
 from skbatchbo.surrogate.kriging import Kriging
 from skbatchbo.surrogate.targets import Targets, make_targets, representative_subset
 from skbatchbo.surrogate.trend import ORDERS, Trend
@@ -23,41 +23,6 @@ STRATEGIES: dict[str, type["Strategy"]] = {}
 
 class ConvergedError(Exception):
     """The best expected improvement is below the strategy's threshold."""
-
-
-@dataclass
-class Context:
-    """The state of a search when a batch is asked for.
-
-    `memory` lasts from one batch to the next, so that a strategy holds options alone
-    and one instance can serve many searches.
-    """
-
-    targets: Targets
-    pending: Array
-    region: Region
-    rng: np.random.Generator
-    memory: dict[str, Any] = field(default_factory=dict)
-    sign: int = 1  # the user's objective times this is what is minimised
-    log_cost: Kriging | None = None
-
-    def best_points(self, n: int) -> Array:
-        """Where the `n` best results were found."""
-        return self.targets.X[np.argsort(self.targets.y, kind="stable")[:n]]
-
-    def weigh(self, acquisition: Acquisition) -> Acquisition:
-        """The same scores per unit of time, if time is limited."""
-        if self.log_cost is None or not acquisition.logarithmic:
-            return acquisition
-        return PerCost(acquisition, self.log_cost)
-
-    def maximise(self, acquisition: Acquisition) -> Array:
-        """The fresh point with the highest score."""
-        region, rng = self.region, self.rng
-        spread = region.sobol(min(256 * region.n_dims, 1024), rng)
-        local = region.near(self.best_points(5), 128, (0.002, 0.2), rng)
-        pool = region.fresh(np.vstack([spread, local]))
-        return Maximiser()(self.weigh(acquisition), region, pool, rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +36,10 @@ class Strategy(ABC):
     ----------
     kernel : {"matern12", "matern32", "matern52", "gaussian"}, default="matern52"
         The correlation function.
+    separable : bool, default=False
+        Make the kernel a product over the axes, and not a function of distance.
     warp : bool, default=False
-        Model a Yeo-Johnson transform of the results, which tames very bad ones.
+        Draw in wild results and model a Yeo-Johnson transform, which tames bad ones.
     max_points : int, default=512
         The most results in the model. Beyond it the model sees the best
         ``max_points / 2`` and as many again, spread evenly over the other ranks.
@@ -81,7 +48,7 @@ class Strategy(ABC):
         objective's units.
     trend : {"constant", "linear", "quadratic", "bic"}, default="constant"
         The model's mean. A lower order is used while results are too few. "bic"
-        chooses among the others once, from the first results.
+        chooses among the others, for good once there are ten results a parameter.
     noise : bool, default=True
         Fit a noise term. False interpolates, as suits a smooth, exact function.
     length_prior : bool, default=True
@@ -89,8 +56,10 @@ class Strategy(ABC):
     """
 
     name: ClassVar[str]
+    _takes_several_objectives: ClassVar[bool] = False
 
     kernel: str = "matern52"
+    separable: bool = False
     warp: bool = False
     max_points: int = 512
     min_improvement: float | None = None
@@ -101,6 +70,7 @@ class Strategy(ABC):
 
     def __post_init__(self) -> None:
         check_option("kernel", self.kernel, SHAPES)
+        check_option("separable", self.separable, (False, True))
         check_option("warp", self.warp, (False, True))
         check_count("max_points", self.max_points, least=8)
         if self.min_improvement is not None:
@@ -113,6 +83,10 @@ class Strategy(ABC):
         The caller takes each point out of ``context.region`` before the next.
         """
 
+    @property
+    def _kernel_form(self) -> type[Kernel]:
+        return SeparableKernel if self.separable else Kernel
+
     def _targets(self, X: Array, values: Array) -> Targets:
         return make_targets(X, values, warp=self.warp, max_points=self.max_points)
 
@@ -121,13 +95,16 @@ class Strategy(ABC):
         return None
 
     def _stop_if_converged(self, context: Context, log_ei: Acquisition) -> None:
-        if not self.min_improvement:
+        if not self.min_improvement or not context.may_stop:
             return
-        threshold = np.log(self.min_improvement) - np.log(context.targets.unit)
+        units = [targets.unit for targets in (context.targets, *context.more_targets)]
+        threshold = np.log(self.min_improvement) - np.log(units).sum()
+        context = replace(context, log_cost=None)
+        feasible_ei = context.weigh(log_ei)
         glance = context.region.sobol(64, context.rng)
-        if (log_ei(glance)[context.region.is_fresh(glance)] >= threshold).any():
+        if (feasible_ei(glance)[context.region.is_fresh(glance)] >= threshold).any():
             return
-        if log_ei(context.maximise(log_ei)[None])[0] < threshold:
+        if feasible_ei(context.maximise(log_ei)[None])[0] < threshold:
             raise ConvergedError
 
 
@@ -152,10 +129,13 @@ class KrigingStrategy(Strategy):
     def _order(self, context: Context) -> int:
         if self.trend != "bic":
             return ORDERS[self.trend]
-        if "order" not in context.memory:
-            criteria = [self._fit(context, order).bic for order in ORDERS.values()]
-            context.memory["order"] = int(np.argmin(criteria))
-        return context.memory["order"]
+        if "order" in context.memory:
+            return context.memory["order"]
+        order = int(np.argmin([self._fit(context, o).bic for o in ORDERS.values()]))
+        n_ordered = int((~context.region.cube.categorical).sum())
+        if len(context.targets.y) >= min(10 * n_ordered, self.max_points):
+            context.memory["order"] = order
+        return order
 
     def _fitter(self, context: Context, order: int) -> Fitter:
         X, y = context.targets.X, context.targets.y
@@ -163,7 +143,8 @@ class KrigingStrategy(Strategy):
         fitted_on = X[representative_subset(y, self._max_fit_points)]
         trend = Trend.of_order(order, fitted_on, categorical)
         prior = self._prior if self.length_prior else FLAT
-        return Fitter(SHAPES[self.kernel], categorical, trend, self.noise, prior)
+        shape = SHAPES[self.kernel]
+        return Fitter(shape, categorical, trend, self.noise, prior, self._kernel_form)
 
     def _fit(self, context: Context, order: int | None = None) -> Kriging:
         """The model of the results, warm-started from the last one of this order."""
@@ -181,6 +162,47 @@ class KrigingStrategy(Strategy):
         theta = fitter.fit(X[subset], y[subset], starts, self._max_fit_steps)
         model = context.memory[f"model{order}"] = fitter.model(theta, X, y)
         return model
+
+    def _outlook(self, context: Context) -> Outlook:
+        """A model of each objective, which believes its predictions where pending."""
+        more = enumerate(context.more_targets, 1)
+        contexts = [context, *(context.about(f"objective {j}", t) for j, t in more)]
+        return Outlook(context, list(map(self._fit, contexts))).believe(context.pending)
+
+
+# A strategy's methods are private so that users rely on its options alone.
+
+
+def targets_of(strategy: Strategy, X: Array, values: Array) -> Targets:
+    """Results as the strategy would model them."""
+    return strategy._targets(X, values)
+
+
+def model_of(strategy: KrigingStrategy, context: Context) -> Kriging:
+    """The strategy's model of the context's targets."""
+    return strategy._fit(context)
+
+
+def batch_of(strategy: Strategy, context: Context) -> Iterator[Array]:
+    """The points of one batch, for as long as they are asked for."""
+    return strategy._batch(context)
+
+
+def risk_of(strategy: Strategy, context: Context, X: Array) -> Array | None:
+    """What the strategy ranks evaluated points by, if not by their own results."""
+    return strategy._risk(context, X)
+
+
+def check_objectives(strategy: Strategy, n_objectives: int) -> None:
+    """Refuse several objectives to a strategy that is defined for one."""
+    if n_objectives > 1 and not strategy._takes_several_objectives:
+        able = [
+            name for name, cls in STRATEGIES.items() if cls._takes_several_objectives
+        ]
+        raise ValueError(
+            f"{type(strategy).__name__} cannot do multi-objective optimisation. For "
+            f"{n_objectives} objectives, use one of the strategies {sorted(able)}."
+        )
 
 
 def as_strategy(strategy: str | Strategy) -> Strategy:

@@ -10,7 +10,8 @@ from skbatchbo._checks import check_between, check_count, check_option
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import ExpectedImprovement, WithNoise
 from skbatchbo.acquisition.functions import Averaged, Pointwise
-from skbatchbo.strategies.base import Context, Strategy
+from skbatchbo.strategies.base import Strategy
+from skbatchbo.strategies.context import Context
 from skbatchbo.strategies.improvement import quantile_improvement
 from skbatchbo.surrogate.kernels import SHAPES
 from skbatchbo.surrogate.kriging import Kriging
@@ -77,11 +78,11 @@ class BayesianEGO(Strategy):
 
     def _batch(self, context: Context) -> Iterator[Array]:
         models = self._sample(context)  # step 1
-        self._stop_if_converged(context, self._averaged(models))
+        self._stop_if_converged(context, self._averaged(context, models))
         chosen = context.pending
         while True:
             models = [model.believe(chosen) for model in models]
-            point = context.maximise(self._averaged(models))  # steps 2 to 4
+            point = context.maximise(self._averaged(context, models))  # steps 2 to 4
             yield point
             chosen = point[None]
 
@@ -93,7 +94,11 @@ class BayesianEGO(Strategy):
         if "chain" not in memory:
             shape, categorical = SHAPES[self.kernel], context.region.cube.categorical
             memory["chain"] = Chain(
-                shape, categorical, self.isotropic, self.prior_variance
+                shape,
+                categorical,
+                self.isotropic,
+                self.prior_variance,
+                self._kernel_form,
             )
         chain = memory["chain"]
         chain.run(X, y, warm_up, context.rng)
@@ -104,13 +109,13 @@ class BayesianEGO(Strategy):
         memory["draws"] = [chain.model(draw, X, y) for draw in thinned]
         return memory["draws"]
 
-    def _averaged(self, models: list[Kriging]) -> Averaged:
-        return Averaged([self._improvement(model) for model in models])
+    def _averaged(self, context: Context, models: list[Kriging]) -> Averaged:
+        return Averaged([self._improvement(context, model) for model in models])
 
-    def _improvement(self, model: Kriging) -> Pointwise:
+    def _improvement(self, context: Context, model: Kriging) -> Pointwise:
         if self.criterion == "eqi":
-            return quantile_improvement(model, self.quantile)  # (15)
-        improvement = ExpectedImprovement(model.y.min())  # (12)
+            return quantile_improvement(model, context, self.quantile)  # (15)
+        improvement = ExpectedImprovement(context.incumbent(model))  # (12)
         noise_variance = model.noise * model.variance
         return Pointwise(model, WithNoise(improvement, noise_variance))  # (20)
 

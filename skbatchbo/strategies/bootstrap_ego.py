@@ -9,7 +9,8 @@ from skbatchbo._checks import check_count
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import ExpectedImprovement
 from skbatchbo.acquisition.functions import Acquisition
-from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 from skbatchbo.surrogate.bootstrap import Bootstrap
 from skbatchbo.surrogate.kriging import Kriging
 
@@ -46,10 +47,14 @@ class BootstrapEGO(KrigingStrategy):
         model = self._fit(context)
         fitter = self._fitter(context, self._order(context))
         bootstrap = Bootstrap(model, fitter, self.n_bootstrap, context.rng)
-        self._stop_if_converged(context, _BootstrappedImprovement(bootstrap, model))
+
+        def log_ei(model: Kriging) -> Acquisition:
+            return _BootstrappedImprovement(bootstrap, model, context.incumbent(model))
+
+        self._stop_if_converged(context, log_ei(model))
         model = model.believe(context.pending)
         while True:
-            point = context.maximise(_BootstrappedImprovement(bootstrap, model))
+            point = context.maximise(log_ei(model))
             yield point
             model = model.believe(point[None])
 
@@ -58,9 +63,10 @@ class BootstrapEGO(KrigingStrategy):
 class _BootstrappedImprovement(Acquisition):
     bootstrap: Bootstrap
     believer: Kriging
+    best: float
 
     def __call__(self, points: Array) -> Array:
         mean, plug_in = self.bootstrap.model.predict(points)
         shrinkage = self.believer.predict(points)[1] / plug_in
         std = np.sqrt(self.bootstrap.variance(points)) * shrinkage
-        return ExpectedImprovement(self.believer.y.min())(mean, std)[0]  # (13)
+        return ExpectedImprovement(self.best)(mean, std)[0]  # (13)

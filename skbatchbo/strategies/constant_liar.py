@@ -11,7 +11,8 @@ from skbatchbo._checks import check_between, check_option, is_number
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import ConfidenceBound, ProbabilityOfImprovement
 from skbatchbo.acquisition.functions import Acquisition, Pointwise, Stabilised
-from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 from skbatchbo.strategies.improvement import (
     expected_improvement,
     posterior_quantile,
@@ -49,13 +50,13 @@ class _Pretender(KrigingStrategy):
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng
         model = self._fit(context)
-        self._stop_if_converged(context, expected_improvement(model))
+        self._stop_if_converged(context, expected_improvement(model, context))
         if self.epsilon:
             model = model.with_variance(len(model.y) * model.variance)
         model = self._pretend(context, model, context.pending)
         while True:
             if rng.random() < self.epsilon:
-                point = region.fresh(region.place(rng.random((64, region.n_dims))))[0]
+                point = region.fresh(rng.permutation(region.sobol(64, rng)))[0]
             else:
                 point = context.maximise(self._acquisition(context, model))
             yield point
@@ -63,11 +64,11 @@ class _Pretender(KrigingStrategy):
 
     def _acquisition(self, context: Context, model: Kriging) -> Acquisition:
         if self.criterion == "ei":
-            score = expected_improvement(model)
+            score = expected_improvement(model, context)
         elif self.criterion == "eqi":
-            score = quantile_improvement(model, self.quantile)
+            score = quantile_improvement(model, context, self.quantile)
         elif self.criterion == "pi":
-            score = Pointwise(model, ProbabilityOfImprovement(model.y.min()))
+            score = Pointwise(model, ProbabilityOfImprovement(context.incumbent(model)))
         else:
             score = Pointwise(model, ConfidenceBound(self.width))
         if not self.stability:

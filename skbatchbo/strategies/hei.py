@@ -11,7 +11,8 @@ from skbatchbo._checks import check_option, is_number
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import StudentImprovement
 from skbatchbo.acquisition.functions import Pointwise
-from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 from skbatchbo.surrogate.kriging import Kriging
 
 _NAMED_PRIORS = {"weak": (0.1, 0.1), "student": (0.2, 12.0)}
@@ -67,7 +68,8 @@ class HEI(KrigingStrategy):
         dof = max(2 * a_n, 2.1)  # (15) needs ν > 2, even with two results
 
         def log_hei(model: Kriging) -> Pointwise:
-            return Pointwise(model, StudentImprovement(model.y.min(), dof))  # (15)
+            best = context.incumbent(model)
+            return Pointwise(model, StudentImprovement(best, dof))  # (15)
 
         self._stop_if_converged(context, log_hei(model))
         model = model.believe(context.pending)
@@ -82,11 +84,12 @@ class HEI(KrigingStrategy):
         if self.prior in ("mmap", "dsd"):
             if self.warp:  # a warp is refitted each time, so it has no lasting unit
                 log_unit = 0.0
-            if "prior" not in context.memory:
+            topic = f"prior for {len(model.trend.terms)} terms"
+            if topic not in context.memory:
                 half_dof = (n - len(model.trend.terms)) / 2
                 a, b = mmap(max(model.residual_sum, 1e-12) / 2, half_dof)  # (19)
-                context.memory["prior"] = a, np.log(b) + 2 * log_unit, n
-            a, log_b, n_first = context.memory["prior"]
+                context.memory[topic] = a, np.log(b) + 2 * log_unit, n
+            a, log_b, n_first = context.memory[topic]
             if self.prior == "dsd":
                 log_b += np.log(n / n_first)  # b = κ n, (21)
         else:

@@ -15,7 +15,8 @@ from skbatchbo.acquisition.exploration import EXPLORATIONS, explore
 from skbatchbo.acquisition.functions import Pointwise
 from skbatchbo.acquisition.maximiser import Maximiser
 from skbatchbo.space.design import latin_hypercube
-from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 from skbatchbo.strategies.improvement import expected_improvement
 
 _DELTA = 0.05
@@ -77,16 +78,18 @@ class OptimMICE(KrigingStrategy):
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng
         model = self._fit(context)
-        self._stop_if_converged(context, expected_improvement(model))
+        self._stop_if_converged(context, expected_improvement(model, context))
         width = np.sqrt(self._beta(len(model.y)))
         model = model.believe(context.pending)
 
         search = latin_hypercube(self.n_search, region.n_dims, rng)
         search = region.fresh(region.place(search))
         mean, std = model.predict(search)
+        for limit in context.limits:
+            mean -= limit.log_chance(search)
         hopeful, cautious = mean - width * std, mean + width * std  # (17)
 
-        bound = Pointwise(model, ConfidenceBound(width))
+        bound = context.weigh(Pointwise(model, ConfidenceBound(width)))
         first = Maximiser()(bound, region, search, rng, -hopeful)  # (18)
         yield first
         model = model.believe(first[None])

@@ -9,7 +9,8 @@ from skbatchbo._checks import check_count
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.functions import Acquisition, AddedImprovement
 from skbatchbo.space.design import shifted_sobol
-from skbatchbo.strategies.base import Context, KrigingStrategy
+from skbatchbo.strategies.base import KrigingStrategy
+from skbatchbo.strategies.context import Context
 from skbatchbo.strategies.improvement import expected_improvement
 
 
@@ -40,12 +41,15 @@ class QEI(KrigingStrategy):
 
     def _batch(self, context: Context) -> Iterator[Array]:
         model, batch = self._fit(context), context.pending
-        gain: Acquisition = expected_improvement(model)
+        gain: Acquisition = expected_improvement(model, context)
         self._stop_if_converged(context, gain)
         while True:
-            if len(batch):
-                uniforms = shifted_sobol(self.n_samples, len(batch), context.rng)
-                gain = AddedImprovement(model, batch, model.y.min(), uniforms)
+            # A point that is likely infeasible raises no bar for the others.
+            if len(rivals := batch[context.looks_feasible(batch)]):
+                uniforms = shifted_sobol(self.n_samples, len(rivals), context.rng)
+                gain = AddedImprovement(
+                    model, rivals, context.incumbent(model), uniforms
+                )
             point = context.maximise(gain)
             yield point
             batch = np.vstack([batch, point])

@@ -42,6 +42,7 @@ class Fitter:
     trend: Trend
     noisy: bool
     prior: Prior
+    form: type[Kernel] = Kernel
 
     def _per_parameter(self, length: object, noise: object) -> Array:
         return np.array([length] * len(self.categorical) + [noise] * self.noisy)
@@ -54,7 +55,7 @@ class Fitter:
     def _unpack(self, theta: Array) -> tuple[Kernel, float]:
         lengths = np.exp(theta[: len(self.categorical)])
         noise = float(np.exp(theta[-1])) if self.noisy else JITTER
-        return Kernel(self.shape, lengths, self.categorical), noise
+        return self.form(self.shape, lengths, self.categorical), noise
 
     def theta_of(self, model: Kriging) -> Array:
         """The θ at which a model was built."""

@@ -106,3 +106,42 @@ class Kernel:
         for j in self._choices:
             squares[j] = np.vdot(weighted_slope, X[:, j, None] != X[:, j])
         return -2 * squares / self.lengths**2
+
+
+class SeparableKernel(Kernel):
+    """Πⱼ k(|δⱼ|/ℓⱼ). Its slope has a leading axis, for each δⱼ²/ℓⱼ² in turn."""
+
+    def _along(self, j: int, A: Array, B: Array) -> Array:
+        """δⱼ²/ℓⱼ² between all rows of A and of B."""
+        if self.categorical[j]:
+            return (A[:, j, None] != B[:, j]) / self.lengths[j] ** 2
+        return (
+            np.subtract.outer(A[:, j] / self.lengths[j], B[:, j] / self.lengths[j]) ** 2
+        )
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        product = np.ones((len(A), len(B)))
+        for j in range(len(self.lengths)):
+            product *= self.shape(self._along(j, A, B))[0]
+        return product
+
+    def with_slope(self, A: Array, B: Array) -> tuple[Array, Array]:
+        product = np.ones((len(A), len(B)))
+        log_slopes = np.empty((len(self.lengths), *product.shape))
+        for j, log_slope in enumerate(log_slopes):
+            k, slope = self.shape(self._along(j, A, B))
+            np.divide(slope, k + 1e-300, out=log_slope)
+            product *= k
+        log_slopes *= product
+        return product, log_slopes
+
+    def gradient_in_points(self, A: Array, B: Array, weighted_slope: Array) -> Array:
+        pull = (
+            A * weighted_slope.sum(axis=2).T
+            - (weighted_slope @ B.T[:, :, None])[..., 0].T
+        )
+        return pull * (2 * self._scale**2)
+
+    def gradient_in_log_lengths(self, X: Array, weighted_slope: Array) -> Array:
+        along = (self._along(j, X, X) for j in range(len(self.lengths)))
+        return -2 * np.array(list(map(np.vdot, weighted_slope, along)))

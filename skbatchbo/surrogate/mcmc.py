@@ -34,9 +34,14 @@ class Chain:
     """A Markov chain that keeps its place and its proposal when results are added."""
 
     def __init__(
-        self, shape: Shape, categorical: Mask, isotropic: bool, prior_variance: float
+        self,
+        shape: Shape,
+        categorical: Mask,
+        isotropic: bool,
+        prior_variance: float,
+        form: type[Kernel] = Kernel,
     ) -> None:
-        self.shape, self.categorical = shape, categorical
+        self.shape, self.categorical, self.form = shape, categorical, form
         self.prior_variance = prior_variance
         n_rates = 1 if isotropic else len(categorical)
         self.theta = np.array([0.0] * n_rates + [0.0, -5.0])
@@ -47,7 +52,11 @@ class Chain:
     def _unpack(self, theta: Array) -> tuple[Kernel, float, float]:
         lengths = np.ones(len(self.categorical)) * np.exp(-theta[:-2])
         noise = np.exp(theta[-1] - theta[-2]) + JITTER
-        return Kernel(self.shape, lengths, self.categorical), noise, np.exp(theta[-2])
+        return (
+            self.form(self.shape, lengths, self.categorical),
+            noise,
+            np.exp(theta[-2]),
+        )
 
     def model(self, draw: Array, X: Array, y: Array) -> Kriging:
         """The predictive distribution (20) at one draw of (μ, θ)."""

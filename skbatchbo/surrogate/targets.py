@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import boxcox1p
@@ -20,6 +21,7 @@ class Targets:
     values: Array
     y: Array
 
+    @cached_property
     def _curve(self) -> tuple[Array, Array]:
         """The distinct successful values in rising order, and their `y`."""
         succeeded = ~np.isnan(self.values)
@@ -29,25 +31,31 @@ class Targets:
     @cached_property
     def unit(self) -> float:
         """Raw units in one unit of `y`; under a warp, over the better half."""
-        values, y = self._curve()
+        values, y = self._curve
         middle = len(values) // 2
         if y[middle] == y[0]:
             middle = -1
         rise = float(y[middle] - y[0])
         return (float(values[middle]) - float(values[0])) / rise if rise else 1.0
 
-    def scale(self, value: float) -> float:
-        """A raw value in the units of `y`."""
-        values, y = self._curve()
-        beyond = value - min(max(value, float(values[0])), float(values[-1]))
-        return float(
-            np.interp(value, values, y) + np.clip(beyond / self.unit, -1e6, 1e6)
-        )
+    def scale(self, raw: Any) -> Any:
+        """Raw values in the units of `y`."""
+        values, y = self._curve
+        with np.errstate(over="ignore"):
+            beyond = (raw - np.clip(raw, values[0], values[-1])) / self.unit
+        return np.interp(raw, values, y) + np.clip(beyond, -1e6, 1e6)
 
     def unscale(self, y: Array) -> Array:
         """Raw values for `y`, kept within the range that was observed."""
-        values, known = self._curve()
+        values, known = self._curve
         return np.interp(y, known, values)
+
+    def unscale_freely(self, y: Array) -> Array:
+        """The same in units of `unit`, and going on straight beyond that range."""
+        values, known = self._curve
+        with np.errstate(over="ignore"):
+            spaced = np.minimum((values - values[0]) / self.unit, 1e12)
+        return np.interp(y, known, spaced) + y - y.clip(known[0], known[-1])
 
     def are_those_of(self, model: Kriging) -> bool:
         """Whether `model` was fitted to exactly these."""
@@ -59,7 +67,7 @@ def make_targets(X: Array, values: Array, *, warp: bool, max_points: int) -> Tar
     kept = representative_subset(values, max_points)
     X, values = X[kept], values[kept]
     succeeded = ~np.isnan(values)
-    good = standardise(values[succeeded])
+    good = standardise(compress(values[succeeded]) if warp else values[succeeded])
     if warp and good.any():
         good = standardise(yeo_johnson(good))
     # A failure counts as the worst success, so it repels without stretching the scale.
@@ -76,6 +84,31 @@ def representative_subset(values: Array, size: int) -> np.ndarray:
     n_best = size // 2
     others = np.linspace(n_best, len(values) - 1, size - n_best).astype(int)
     return np.sort(np.concatenate([ranked[:n_best], ranked[others]]))
+
+
+def compress(values: Array) -> Array:
+    """Draw in the values far above the bulk, keeping their order.
+
+    One diverged loss would otherwise leave all the others equal once standardised.
+    """
+    values = values / 64  # so that no difference overflows
+    distinct = np.unique(values)
+    if len(distinct) < 3:
+        return values
+    best, last = distinct[0], len(distinct) - 1
+    middle, upper = distinct[last // 2], distinct[3 * last // 4]
+    reach = min(3 * (upper - best), 30 * (middle - best))
+    # More than half can be wild, with a gap between them and the rest.
+    spans = distinct[2:] - best
+    if (
+        len(gaps := np.flatnonzero(spans[1:] / 1e3 > spans[:-1]))
+        and gaps[-1] + 3 > last / 4
+    ):
+        reach = min(reach, 3 * spans[gaps[gaps + 3 > last / 4][0]])
+    wild = values > best + reach
+    excess = np.log(values[wild] - best) - np.log(reach)
+    values[wild] = best + reach * (1 + np.log1p(4 * np.maximum(excess, 0)) / 4)
+    return values
 
 
 def standardise(values: Array) -> Array:

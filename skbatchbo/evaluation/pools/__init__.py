@@ -1,12 +1,12 @@
-"""Workers, chosen as `joblib.Parallel` would choose them."""
+"""Workers, chosen and configured as `joblib.Parallel` would have them."""
 
 import multiprocessing
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from joblib import effective_n_jobs
+from joblib import Parallel, cpu_count
 from joblib.parallel import (
     LokyBackend,
     MultiprocessingBackend,
@@ -14,11 +14,12 @@ from joblib.parallel import (
     get_active_backend,
 )
 
-from skbatchbo._compat.joblib import eval_expr, worker_environment
+from skbatchbo._compat.joblib import backend_options, eval_expr
 from skbatchbo.evaluation.jobs import Task
-from skbatchbo.evaluation.pools.backend import BackendPool
+from skbatchbo.evaluation.pools.backend import BackendPool, configured_copy
 from skbatchbo.evaluation.pools.base import InlinePool, Pool
 from skbatchbo.evaluation.pools.processes import ProcessPool
+from skbatchbo.evaluation.pools.shipping import ShippingError
 
 
 @contextmanager
@@ -29,12 +30,16 @@ def open_pool(
     pre_dispatch: int | str = "all",
 ) -> Iterator[Pool]:
     """One pool for a whole search, on the active joblib backend."""
-    backend, configured = get_active_backend()
-    n_workers = effective_n_jobs(configured if n_jobs is None else n_jobs)
+    backend, parallel = get_active_backend()[0], Parallel(n_jobs)
+    options = backend_options(backend, parallel)
+    if type(backend) in (LokyBackend, MultiprocessingBackend) or _is_dask(backend):
+        n_workers = backend.effective_n_jobs(parallel.n_jobs)
+    else:
+        backend, n_workers = configured_copy(backend, parallel, options)
     if pre_dispatch != "all":
         limit = eval_expr(str(pre_dispatch).replace("n_jobs", str(n_workers)))
         n_workers = max(min(n_workers, int(limit)), 1)
-    pool = _make_pool(backend, task, n_workers, fit_timeout)
+    pool = _make_pool(backend, options, task, n_workers, fit_timeout)
     with closing(pool), backend.retrieval_context():
         if fit_timeout is not None and not isinstance(pool, ProcessPool):
             warnings.warn(
@@ -46,21 +51,47 @@ def open_pool(
         yield pool
 
 
+def _is_dask(backend: Any) -> bool:
+    return type(backend).__name__ == "DaskDistributedBackend"
+
+
 def _make_pool(
-    backend: Any, task: Task, n_workers: int, fit_timeout: float | None
+    backend: Any,
+    options: dict[str, Any],
+    task: Task,
+    n_workers: int,
+    fit_timeout: float | None,
 ) -> Pool:
-    if type(backend).__name__ == "DaskDistributedBackend":
+    if _is_dask(backend):
         from skbatchbo.evaluation.pools.dask import DaskPool
 
         return DaskPool(task, n_workers, fit_timeout, backend)
     on_processes = type(backend) in (LokyBackend, MultiprocessingBackend)
     # Inside another parallel loop, threads are joblib's choice and not the user's.
-    may_fork = on_processes or bool(backend.nesting_level)
-    must_fork = fit_timeout is not None or (on_processes and n_workers > 1)
-    if may_fork and must_fork and not multiprocessing.current_process().daemon:
-        return ProcessPool(
-            task, n_workers, fit_timeout, worker_environment(backend, n_workers)
+    is_nested = bool(backend.nesting_level)
+    n_neighbours = cpu_count() if is_nested else 1  # searches that share the memory
+    if (on_processes or is_nested) and not multiprocessing.current_process().daemon:
+        on_workers = task.for_workers(n_workers * n_neighbours)
+        named = (
+            options.get("context") if type(backend) is MultiprocessingBackend else None
         )
-    if n_workers == 1 or isinstance(backend, SequentialBackend):
-        return InlinePool(task, 1, fit_timeout)
+        if on_processes and n_workers > 1:
+            return ProcessPool(
+                on_workers, n_workers, fit_timeout, backend, options, named
+            )
+        if fit_timeout is not None:
+            # Without the limit nothing would be pickled, so failing at that is no error.
+            with suppress(ShippingError):
+                return ProcessPool(
+                    on_workers, n_workers, fit_timeout, backend, options, named
+                )
+            if "fork" in multiprocessing.get_all_start_methods():
+                fork = multiprocessing.get_context("fork")
+                return ProcessPool(
+                    on_workers, n_workers, fit_timeout, backend, options, fork
+                )
+    if on_processes or isinstance(backend, SequentialBackend):
+        return InlinePool(task.for_workers(n_neighbours), 1, fit_timeout)
+    in_threads = getattr(backend, "supports_sharedmem", False)
+    task = task.for_workers(n_neighbours if in_threads else 0, n_workers)
     return BackendPool(task, n_workers, fit_timeout, backend)

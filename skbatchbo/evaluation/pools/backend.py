@@ -1,12 +1,35 @@
 """Any other joblib backend: threads, or one that a third party registered."""
 
+import copy
 from typing import Any
 
 from joblib import Parallel
+from joblib.parallel import FallbackToBackend, ThreadingBackend
 
-from skbatchbo._compat.joblib import submit
-from skbatchbo.evaluation.jobs import FoldResult, Job, Task
+from skbatchbo._compat import joblib as compat
+from skbatchbo.evaluation.jobs import Job, Task
 from skbatchbo.evaluation.pools.base import Pool
+from skbatchbo.evaluation.pools.outcome import attempt, unwrap
+from skbatchbo.results.record import Row
+
+
+def configured_copy(
+    backend: Any, parallel: Parallel, options: dict[str, Any]
+) -> tuple[Any, int]:
+    """A backend ready for jobs, and its number of workers.
+
+    It is a copy, because every other `Parallel` call terminates the active one.
+    """
+    backend = copy.copy(backend)
+    if isinstance(backend, ThreadingBackend):
+        compat.forget_pool(backend)
+    try:
+        n_workers = backend.configure(
+            n_jobs=parallel.n_jobs, parallel=parallel, **options
+        )
+    except FallbackToBackend as fallback:
+        return fallback.backend, 1
+    return backend, n_workers
 
 
 class BackendPool(Pool):
@@ -18,7 +41,6 @@ class BackendPool(Pool):
         super().__init__(task, n_workers, fit_timeout)
         self._backend = backend
         self._futures: dict[Job, Any] = {}
-        backend.configure(n_jobs=n_workers, parallel=Parallel(n_workers))
         backend.start_call()
 
     def submit(self, job: Job) -> None:
@@ -26,28 +48,19 @@ class BackendPool(Pool):
             self._finished.put((job, lambda: self._fetch(job, out)))
 
         arguments = self.task, job.candidate.payload, job.fold
-        self._futures[job] = submit(self._backend, announce, _attempt, *arguments)
+        call = compat.nested_call(self._backend, attempt, *arguments)
+        self._futures[job] = compat.submit(self._backend, call, announce)
 
-    def _fetch(self, job: Job, out: Any) -> FoldResult:
+    def _fetch(self, job: Job, out: Any) -> Row:
         future = self._futures.pop(job)
         if self._backend.supports_retrieve_callback:
             (outcome,) = self._backend.retrieve_result_callback(out)
         else:
             (outcome,) = future.get()
-        if isinstance(outcome, BaseException):
-            raise outcome
-        return outcome
+        return unwrap(outcome)
 
     def close(self) -> None:
         if self._futures:
             self._backend.abort_everything(ensure_ready=False)
         self._backend.stop_call()
         self._backend.terminate()
-
-
-def _attempt(task: Task, payload: Any, fold: int) -> FoldResult | BaseException:
-    """Return an exception instead of raising it: not every backend reports those."""
-    try:
-        return task(payload, fold)
-    except BaseException as error:
-        return error

@@ -2,12 +2,14 @@
 
 import queue
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
-from skbatchbo.evaluation.jobs import FoldResult, Job, Task
+from skbatchbo.evaluation.interrupts import reraising_interrupts
+from skbatchbo.evaluation.jobs import Job, Task
+from skbatchbo.results.record import Row, Status
 
 # Waking this often lets Ctrl-C through on every platform.
-_LONGEST_WAIT = 0.2
+LONGEST_WAIT = 0.2
 
 
 class Pool(ABC):
@@ -16,55 +18,69 @@ class Pool(ABC):
     def __init__(self, task: Task, n_workers: int, fit_timeout: float | None) -> None:
         self.task, self.n_workers, self.fit_timeout = task, n_workers, fit_timeout
         # Any thread may announce a finished job here, with a function that fetches
-        # its result, or None if the job was started again. That function is called on
-        # the loop's thread.
-        self._finished: queue.SimpleQueue[tuple[Job, Callable[[], FoldResult | None]]]
+        # its result. That function is called on the loop's thread.
+        self._finished: queue.SimpleQueue[tuple[Job, Callable[[], Row]]]
         self._finished = queue.SimpleQueue()
 
     @abstractmethod
     def submit(self, job: Job) -> None:
-        """Start a job on a free worker."""
+        """Start a job on a free worker, one that has seen its fold if there is one."""
 
     @abstractmethod
     def close(self) -> None:
         """Abandon running jobs and release the workers."""
 
-    def collect(self) -> Iterator[tuple[Job, FoldResult]]:
+    def choose(self, jobs: list[Job]) -> Job:
+        """The job to start next: the first whose shared work a free worker holds."""
+        if not jobs[0].candidate.shares_work:
+            return jobs[0]
+        held = set().union(*self._folds_of_free_workers())
+        return next((job for job in jobs if job.fold in held), jobs[0])
+
+    def _folds_of_free_workers(self) -> Iterable[Collection[int]]:
+        return ()
+
+    def collect(self) -> Iterator[tuple[Job, Row]]:
         """Wait a moment for a result, then yield all that are ready."""
-        wait = min(self._stop_overdue(), _LONGEST_WAIT)
+        for job, row in self._results():
+            seconds = row.fit_time + row.score_time
+            overran = self.fit_timeout is not None and seconds > self.fit_timeout
+            yield job, self._timed_out(seconds) if overran else row
+
+    def _results(self) -> Iterator[tuple[Job, Row]]:
+        wait = LONGEST_WAIT
         while True:
             try:
                 job, fetch = self._finished.get(timeout=wait)
             except queue.Empty:
                 return
-            wait, result = 0, fetch()
-            if result is None:
-                continue
-            seconds = result.fit_time + result.score_time
-            overran = self.fit_timeout is not None and seconds > self.fit_timeout
-            yield job, self._timed_out(seconds) if overran else result
+            wait = 0
+            yield job, fetch()
 
-    def _stop_overdue(self) -> float:
-        """Stop the jobs past `fit_timeout`; return the seconds until the next is."""
-        return _LONGEST_WAIT
-
-    def _timed_out(self, seconds: float) -> FoldResult:
+    def _timed_out(self, seconds: float) -> Row:
         error = f"The fit ran over fit_timeout={self.fit_timeout} seconds."
-        return FoldResult(fit_time=seconds, error=error, stopped="timeout")
+        return _stopped(Status.TIMED_OUT, seconds, error)
 
 
-def crashed(seconds: float) -> FoldResult:
+def crashed(seconds: float) -> Row:
     """The result of a job whose worker died."""
     error = "The worker died during this fit, as by a segfault or lack of memory."
-    return FoldResult(fit_time=seconds, error=error, stopped="crash")
+    return _stopped(Status.FAILED, seconds, error)
+
+
+def _stopped(status: Status, seconds: float, error: str) -> Row:
+    return Row(
+        status=status, seconds=seconds, fit_time=seconds, error=error, stopped=True
+    )
 
 
 class InlinePool(Pool):
     """No workers: jobs run in the calling thread."""
 
     def submit(self, job: Job) -> None:
-        result = self.task(job.candidate.payload, job.fold)
-        self._finished.put((job, lambda: result))
+        with reraising_interrupts():
+            row = self.task(job.candidate.payload, job.fold)
+        self._finished.put((job, lambda: row))
 
     def close(self) -> None:
         pass

@@ -2,13 +2,19 @@
 
 import time
 import uuid
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
+from urllib.parse import urlsplit
 
 from distributed import KilledWorker, WorkerPlugin, get_worker
 
-from skbatchbo.evaluation.jobs import FoldResult, Job, Task
+from skbatchbo._compat.joblib import nested_call
+from skbatchbo.evaluation.jobs import Job, Task
 from skbatchbo.evaluation.pools.base import Pool, crashed
+from skbatchbo.evaluation.pools.outcome import attempt, unwrap
+from skbatchbo.results.record import Row
 
 
 class _TaskPlugin(WorkerPlugin):
@@ -18,8 +24,15 @@ class _TaskPlugin(WorkerPlugin):
     batches.
     """
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, task: Task, workers_on_a_machine: int) -> None:
+        self.task, self.workers_on_a_machine = task, workers_on_a_machine
+
+    def setup(self, worker: Any) -> None:
+        self.task = self.task.for_workers(
+            self.workers_on_a_machine,
+            worker.state.nthreads,
+            worker.memory_manager.memory_limit,
+        )
 
 
 class DaskPool(Pool):
@@ -29,29 +42,48 @@ class DaskPool(Pool):
         self, task: Task, n_workers: int, fit_timeout: float | None, backend: Any
     ) -> None:
         super().__init__(task, n_workers, fit_timeout)
-        self._client, self._options = backend.client, backend.submit_kwargs
+        self._backend, self._client = backend, backend.client
         self._name = f"skbatchbo-{uuid.uuid4().hex}"
         self._futures: dict[Job, Any] = {}
-        self._client.register_plugin(_TaskPlugin(task), name=self._name)
+        self._free: Counter[str] = Counter(self._client.nthreads())
+        self._sent_to: dict[Job, str] = {}
+        self._folds: dict[str, set[int]] = defaultdict(set)
+        machines = Counter(urlsplit(address).hostname for address in self._free)
+        plugin = _TaskPlugin(task, max(machines.values(), default=1))
+        self._client.register_plugin(plugin, name=self._name)
+
+    def _folds_of_free_workers(self) -> Iterable[set[int]]:
+        return (self._folds[address] for address in +self._free)
 
     def submit(self, job: Job) -> None:
-        run = partial(_run, self._name, job.candidate.payload, job.fold)
+        options = dict(self._backend.submit_kwargs)
+        if job.candidate.shares_work and not options and (free := +self._free):
+            address = max(free, key=lambda address: job.fold in self._folds[address])
+            self._free[address] -= 1
+            self._folds[address].add(job.fold)
+            self._sent_to[job] = address
+            options = {"workers": [address], "allow_other_workers": True}
+        arguments = self._name, job.candidate.payload, job.fold
+        run = nested_call(self._backend, _run, *arguments)
         key = f"skbatchbo_fit-{uuid.uuid4().hex}"
-        future = self._futures[job] = self._client.submit(run, key=key, **self._options)
+        future = self._futures[job] = self._client.submit(run, key=key, **options)
         fetch = partial(self._fetch, job, time.perf_counter())
         future.add_done_callback(lambda _: self._finished.put((job, fetch)))
 
-    def _fetch(self, job: Job, submitted_at: float) -> FoldResult:
+    def _fetch(self, job: Job, submitted_at: float) -> Row:
+        if job in self._sent_to:
+            self._free[self._sent_to.pop(job)] += 1
         try:
-            return self._futures.pop(job).result()
+            (outcome,) = self._futures.pop(job).result()
         except KilledWorker:
             return crashed(time.perf_counter() - submitted_at)
+        return unwrap(outcome)
 
     def close(self) -> None:
         self._client.cancel(list(self._futures.values()))
         self._client.unregister_worker_plugin(self._name)
 
 
-def _run(name: str, payload: Any, fold: int) -> FoldResult:
+def _run(name: str, payload: Any, fold: int) -> Any:
     plugin: Any = get_worker().plugins[name]
-    return plugin.task(payload, fold)
+    return attempt(plugin.task, payload, fold)

@@ -1,133 +1,193 @@
 """Worker processes that can be killed one at a time.
 
-joblib's own pool breaks as a whole when a worker dies. Here each worker is a loky
-executor of its own, so a crash or a time-out costs the one fit that it was running.
+joblib's own pools break as a whole when a worker dies. Here each worker has a pipe of
+its own, so a crash or a time-out costs the one fit that it was running.
 """
 
 import math
 import os
+import pickle
+import sys
 import time
-from concurrent.futures import Future
-from functools import partial
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from multiprocessing import Pipe, util
+from multiprocessing.connection import wait
 from typing import Any
 
-from skbatchbo._compat.joblib import BrokenProcessPool, ProcessPoolExecutor, cloudpickle
-from skbatchbo.evaluation.jobs import FoldResult, Job, Task
-from skbatchbo.evaluation.pools import worker
-from skbatchbo.evaluation.pools.base import Pool, crashed
-from skbatchbo.evaluation.pools.shipping import Shipment
+from skbatchbo._compat import joblib as compat
+from skbatchbo.evaluation.jobs import Job, Task
+from skbatchbo.evaluation.pools import shipping, worker
+from skbatchbo.evaluation.pools.base import LONGEST_WAIT, Pool, crashed
+from skbatchbo.evaluation.pools.outcome import Raised, unwrap
+from skbatchbo.results.record import Row
 
 _IDLE_SECONDS = 300
+_SECONDS_TO_UNLOAD = 10
+_HUNG_UP = EOFError, OSError
 
 # As in joblib, idle workers outlive a search, so that the next need not start them.
 _idle: list["_Worker"] = []
 
 
 class _Worker:
-    def __init__(self, environment: dict[str, str]) -> None:
-        self.environment = environment
-        self.executor = ProcessPoolExecutor(
-            1,
-            timeout=_IDLE_SECONDS,
-            env=environment,
-            initializer=worker.initialise,
-            initargs=(os.getpid(),),
+    def __init__(
+        self, context: Any, kind: Any, idle_seconds: float, given: Any
+    ) -> None:
+        self.kind, (self.connection, theirs) = kind, Pipe()
+        environment = {} if kind is None else {"env": kind[0]}
+        arguments = theirs, os.getpid(), idle_seconds, given
+        self.process = context.Process(
+            target=worker.serve, args=arguments, **environment
         )
+        self.process.start()
+        theirs.close()
+        # Python waits for its children as it exits, unless they are ended before that.
+        self._finalizer = util.Finalize(self, self.process.terminate, exitpriority=1)
         self.job: Job | None = None
-        self.killed_after: float | None = None
-        self._loaded_at = self._submitted_at = math.inf
-
-    def load(self, shipment: Shipment) -> None:
-        self._loaded_at = math.inf
-        self.loading = self.executor.submit(worker.load, shipment.folder)
-        self.loading.add_done_callback(self._note_loaded)
-
-    def _note_loaded(self, _: Future[None]) -> None:
-        self._loaded_at = time.perf_counter()
-
-    def start(self, job: Job, shipment: Shipment) -> Future[FoldResult]:
-        # Pickled here and not on loky's thread, while the caller might change it.
-        payload = cloudpickle.dumps(job.candidate.payload)
-        self.future = self.executor.submit(
-            worker.run, shipment.folder, payload, job.fold
-        )
-        self.job, self._submitted_at = job, time.perf_counter()
-        return self.future
+        self.folds: set[int] = set()
+        self.started_at: float | None = None  # None until it has loaded the task
+        self.loaded = False
 
     def seconds_on_job(self) -> float:
         """Starting up and loading the data are not the fit's time."""
-        return max(time.perf_counter() - max(self._loaded_at, self._submitted_at), 0)
+        return 0.0 if self.started_at is None else time.perf_counter() - self.started_at
 
     def kill(self) -> None:
-        self.executor.shutdown(kill_workers=True)
+        self._finalizer.cancel()
+        if self.process.is_alive():
+            compat.kill_process_tree(self.process)
+        self.connection.close()
 
 
 class ProcessPool(Pool):
-    """A pool of separate loky workers, which share the data through mapped files."""
+    """Processes of loky or, if one is given, of a `context` of multiprocessing."""
 
     def __init__(
         self,
         task: Task,
         n_workers: int,
         fit_timeout: float | None,
-        environment: dict[str, str],
+        backend: Any,
+        options: dict[str, Any],
+        context: Any = None,
     ) -> None:
         super().__init__(task, n_workers, fit_timeout)
-        self._environment = environment
-        self._shipment = Shipment(task)
+        self._context = context or compat.get_context("loky")
+        self._idle_seconds = options.get("idle_worker_timeout") or _IDLE_SECONDS
+        start_up = options.get("initializer"), options.get("initargs", ())
+        parts = task, backend.get_nested_backend(), start_up
+        forks = context is not None and context.get_start_method() == "fork"
+        self._inherited = (*parts, False) if forks else None
+        self._shipment = None if forks else shipping.Shipment(parts, options)
+        # Only workers that were started alike can serve another search.
+        self._kind = None
+        if context is None:
+            self._kind = (
+                compat.worker_environment(backend, n_workers),
+                shipping.dumps(start_up),
+            )
         self._workers: list[_Worker] = []
         self._false_starts = 0
+        if n_workers == 1:
+            self._make_sure_it_loads()
+
+    def _make_sure_it_loads(self) -> None:
+        try:
+            only = self._recruit()
+            with suppress(*_HUNG_UP):
+                unwrap(only.connection.recv())
+                only.loaded = True
+        except BaseException as error:
+            self.close()
+            if self._shipment and isinstance(error, Exception):
+                raise shipping.ShippingError(str(error)) from error
+            raise
+
+    def _folds_of_free_workers(self) -> Iterable[set[int]]:
+        return (free.folds for free in self._workers if free.job is None)
 
     def submit(self, job: Job) -> None:
-        while True:
-            chosen = next((w for w in self._workers if w.job is None), None)
-            try:
-                if chosen is None:
-                    chosen = self._recruit()
-                    self._workers.append(chosen)
-                    chosen.load(self._shipment)
-                future = chosen.start(job, self._shipment)
-                break
-            except BrokenProcessPool:
-                assert chosen is not None
-                self._dismiss(chosen)
-                self._count_false_start()
-        future.add_done_callback(partial(self._announce, job, chosen))
+        free = [free for free in self._workers if free.job is None]
+        chosen = (
+            max(free, key=lambda w: job.fold in w.folds) if free else self._recruit()
+        )
+        chosen.job = job
+        chosen.folds.add(job.fold)
+        if chosen.loaded:
+            self._start(chosen, job)
+
+    def _start(self, chosen: _Worker, job: Job) -> None:
+        payload = None
+        if self._inherited:  # a fork has every definition, even what cannot be pickled
+            with suppress(Exception):
+                payload = pickle.dumps((job.candidate.payload, {}))
+        payload = payload or shipping.dumps(job.candidate.payload)
+        with suppress(*_HUNG_UP):
+            chosen.connection.send(("run", payload, job.fold))
+            chosen.started_at = time.perf_counter()
 
     def _recruit(self) -> _Worker:
-        while True:
-            try:
-                idle = _idle.pop()
-            except IndexError:
-                return _Worker(self._environment)
-            if idle.environment == self._environment:
-                return idle
-            idle.kill()
+        while self._kind and _idle:
+            with suppress(IndexError):  # another thread's search may take it first
+                if (
+                    found := _idle.pop()
+                ).kind == self._kind and found.process.is_alive():
+                    break
+                found.kill()
+        else:
+            found = _Worker(
+                self._context, self._kind, self._idle_seconds, self._inherited
+            )
+        self._workers.append(found)
+        path = self._shipment and self._shipment.path
+        with suppress(*_HUNG_UP):
+            found.connection.send(("load", path, os.getcwd(), sys.path))
+        return found
 
-    def _dismiss(self, dead: _Worker) -> None:
-        self._workers.remove(dead)
-        dead.kill()
+    def _dismiss(self, spent: _Worker) -> None:
+        self._workers.remove(spent)
+        spent.kill()
 
-    def _announce(self, job: Job, busy: _Worker, _: Any) -> None:
-        self._finished.put((job, partial(self._fetch, job, busy)))
+    def _results(self) -> Iterator[tuple[Job, Row]]:
+        busy = [(w, w.job) for w in self._workers if w.job is not None]
+        limit = self.fit_timeout or math.inf
+        longest = max((w.seconds_on_job() for w, _ in busy), default=0)
+        patience = min(max(limit - longest, 0), LONGEST_WAIT)
+        ready = wait([w.connection for w, _ in busy], patience)
+        for each, job in busy:
+            # A dead worker's own children can keep its end of the pipe open.
+            if each.connection in ready or (not ready and not each.process.is_alive()):
+                if (row := self._receive(each, job)) is not None:
+                    yield job, row
+            elif (
+                seconds := each.seconds_on_job()
+            ) >= limit and not each.connection.poll():
+                self._dismiss(each)
+                yield job, self._timed_out(seconds)
 
-    def _fetch(self, job: Job, busy: _Worker) -> FoldResult | None:
-        busy.job = None
-        if busy.killed_after is not None:
-            self._workers.remove(busy)
-            return self._timed_out(busy.killed_after)
+    def _receive(self, sender: _Worker, job: Job) -> Row | None:
         try:
-            result = busy.future.result()
-        except BrokenProcessPool:
-            seconds = busy.seconds_on_job()
-            self._dismiss(busy)
-            if busy.loading.exception() is None:
-                return crashed(seconds)
+            if not sender.connection.poll():
+                raise EOFError
+            answer = sender.connection.recv()
+        except _HUNG_UP:
+            self._dismiss(sender)
+            if sender.started_at is not None:
+                return crashed(sender.seconds_on_job())
             self._count_false_start()
             self.submit(job)
             return None
-        self._false_starts = 0
-        return result
+        if not sender.loaded or isinstance(answer, Raised):
+            unwrap(answer)
+            sender.loaded = True
+            self._start(sender, job)
+            return None
+        sender.job = sender.started_at = None
+        self._false_starts, (outcome, leaks) = 0, answer
+        if leaks:
+            self._dismiss(sender)
+        return unwrap(outcome)
 
     def _count_false_start(self) -> None:
         """A worker that dies before it begins a fit does so through no job's fault."""
@@ -138,32 +198,26 @@ class ProcessPool(Pool):
                 "in memory, or importing the estimator may crash; see their output."
             )
 
-    def _stop_overdue(self) -> float:
-        soonest = math.inf
-        if self.fit_timeout is not None:
-            for busy in self._workers:
-                if busy.job is None or busy.future.done():
-                    continue
-                seconds = busy.seconds_on_job()
-                if seconds < self.fit_timeout:
-                    soonest = min(soonest, self.fit_timeout - seconds)
-                else:
-                    busy.killed_after = seconds
-                    busy.kill()
-        return soonest
-
     def close(self) -> None:
-        for released in self._workers:
-            if released.job is not None or self.fit_timeout is not None:
-                released.kill()
-                continue
-            try:
-                released.executor.submit(worker.unload)
-                _idle.append(released)
-            except BrokenProcessPool:
-                released.kill()
-        self._workers = []
-        self._shipment.delete()
+        reusable = self._kind is not None and self.fit_timeout is None
+        kept = [w for w in self._workers if reusable and w.loaded and w.job is None]
+        try:
+            for each in kept:
+                with suppress(*_HUNG_UP):
+                    each.connection.send(("unload",))
+            for each in kept:
+                with suppress(*_HUNG_UP):
+                    if each.connection.poll(_SECONDS_TO_UNLOAD):
+                        each.connection.recv()
+                        each.loaded, each.folds = False, set()
+                        self._workers.remove(each)
+                        _idle.append(each)
+        finally:
+            for each in list(self._workers):
+                self._dismiss(each)
+            # Only now has every worker let go of the files, as Windows demands.
+            if self._shipment:
+                self._shipment.delete()
 
 
 if hasattr(os, "register_at_fork"):  # a forked child cannot use its parent's workers

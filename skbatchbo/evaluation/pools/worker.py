@@ -1,22 +1,52 @@
 """What runs inside a worker process."""
 
+import gc
 import os
-import pickle
 import signal
+import sys
 import threading
 import time
-from functools import lru_cache
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
 
 from joblib import parallel_config
 
-from skbatchbo.evaluation.jobs import FoldResult, Task
-from skbatchbo.evaluation.pools.shipping import unpack
+from skbatchbo.evaluation.pools import shipping
+from skbatchbo.evaluation.pools.outcome import Raised, attempt
+
+# As under loky, a worker that has grown by this much since its first job is replaced.
+_LARGEST_LEAK = 3 * 10**8
 
 
-def initialise(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def serve(connection: Connection, parent: int, idle_seconds: float, given: Any) -> None:
+    """Answer the parent's requests, until it hangs up or leaves the worker idle.
+
+    A forked worker is `given` its task, its nested backend and its initializer.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
+    session, initialised = None, False
+    with suppress(EOFError, OSError):
+        while session or connection.poll(idle_seconds):
+            request, *arguments = connection.recv()
+            answer: Any = None
+            try:
+                if request == "load":
+                    session = _Session(given or _unpack(*arguments), initialised)
+                    initialised = True
+                elif request == "run" and session:
+                    answer = session.run(*arguments)
+                elif session:
+                    session, maps_files = None, session.maps_files
+                    if maps_files:  # Windows cannot delete what a cycle keeps mapped
+                        gc.collect()
+            except Exception as error:
+                answer = Raised(error)
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()
+            connection.send(answer)
 
 
 def _exit_when_orphaned(parent: int) -> None:
@@ -26,22 +56,33 @@ def _exit_when_orphaned(parent: int) -> None:
     os._exit(1)
 
 
-@lru_cache(maxsize=1)
-def _task(folder: str) -> Task:
-    return unpack(folder)
+def _unpack(path: Path, working_folder: str, import_path: list[str]) -> Any:
+    os.chdir(working_folder)
+    sys.path[:] = import_path
+    return *shipping.loads(path.read_bytes()), any(path.parent.glob("*.buffer"))
 
 
-def load(folder: str) -> None:
-    """Read the task ahead of its first job."""
-    _task(folder)
+class _Session:
+    def __init__(self, parts: Any, initialised: bool) -> None:
+        self.task, self.nested, (initializer, initargs), self.maps_files = parts
+        if initializer and not initialised:
+            initializer(*initargs)
+        self._usual_bytes: int | None = None
 
+    def run(self, payload: bytes, fold: int) -> tuple[Any, bool]:
+        """A job's outcome, and whether this worker should be replaced."""
+        backend, n_jobs = self.nested
+        with parallel_config(backend=backend, n_jobs=n_jobs):
+            outcome = attempt(self.task, shipping.loads(payload), fold)
+        return outcome, self._leaks()
 
-def unload() -> None:
-    """Let go of the task's data."""
-    _task.cache_clear()
-
-
-def run(folder: str, payload: bytes, fold: int) -> FoldResult:
-    """Run one job. As under joblib, any parallelism inside it uses threads."""
-    with parallel_config(backend="threading", nesting_level=1):
-        return _task(folder)(pickle.loads(payload), fold)
+    def _leaks(self) -> bool:
+        try:
+            import psutil
+        except ImportError:
+            return False
+        memory = psutil.Process().memory_info()
+        cache = getattr(self.task, "cache", None)
+        used = memory.rss - getattr(memory, "shared", 0) - (cache.peak if cache else 0)
+        self._usual_bytes = self._usual_bytes or used
+        return used > self._usual_bytes + _LARGEST_LEAK

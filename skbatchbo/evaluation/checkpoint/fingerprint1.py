@@ -1,8 +1,6 @@
-"""A hash of what objects mean, the same in every process and after upgrades.
+"""The hash behind the keys of format 1, kept to recognise the searches stored in it.
 
-Pickles and `joblib.hash` change with library versions, and reprs hold addresses. The
-bytes produced here are part of the checkpoint format: changing them orphans every
-stored search.
+It must never change.
 """
 
 import copyreg

@@ -1,0 +1,25 @@
+"""Multi-layer perceptrons."""
+
+from typing import Any
+
+from skbatchbo._typing import Params
+from skbatchbo.estimators.family import Family, log_range
+from skbatchbo.estimators.view import View
+
+
+def _space(params: Params, data: View) -> dict[str, Any]:
+    space: dict[str, Any] = {"alpha": log_range(1e-5, 10)}
+    if params["solver"] != "lbfgs":
+        # Plain gradient descent diverges on a target far from scale one.
+        top = (
+            0.1 / max(data.y_scale * data.square, 1)
+            if params["solver"] == "sgd"
+            else 0.05
+        )
+        space["learning_rate_init"] = log_range(4e-3, 1, top)
+    if params["hidden_layer_sizes"] == (100,):
+        space["hidden_layer_sizes"] = [(32,), (100,), (64, 64)]
+    return space
+
+
+FAMILIES = [Family("mlp", "sklearn", ("MLPClassifier", "MLPRegressor"), _space)]

@@ -1,0 +1,30 @@
+"""Nearest neighbours."""
+
+from typing import Any
+
+from skbatchbo._typing import Params
+from skbatchbo.estimators.family import Family, counts
+from skbatchbo.estimators.view import View
+
+
+def _space(params: Params, data: View) -> dict[str, Any]:
+    space: dict[str, Any] = {"n_neighbors": counts(1, 100, data.n_rows / 2)}
+    if params["weights"] == "uniform":
+        space["weights"] = ["uniform", "distance"]
+    if (
+        params["metric"] == "minkowski"
+        and params["p"] == 2
+        and not params["metric_params"]
+    ):
+        space["p"] = [1, 2]
+    return space
+
+
+FAMILIES = [
+    Family(
+        "neighbours",
+        "sklearn",
+        ("KNeighborsClassifier", "KNeighborsRegressor"),
+        _space,
+    )
+]

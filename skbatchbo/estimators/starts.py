@@ -1,0 +1,79 @@
+"""Starting points, learned on many data sets by ``benchmarks/starts/learn.py``.
+
+A start gives each parameter's position along its suggested range. So it moves with
+the data, as the range does.
+"""
+
+import json
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from sklearn import clone
+from sklearn.base import is_classifier
+
+from skbatchbo._typing import Params
+from skbatchbo.estimators.locate import Found, find
+from skbatchbo.estimators.suggest import typical_rows
+from skbatchbo.space.axes import Choices
+from skbatchbo.space.named import Space
+from skbatchbo.space.spellings import parse_dimension
+
+
+@cache
+def _positions(family: str, classes: bool) -> list[dict[str, float]]:
+    path = files("skbatchbo.estimators") / "learned" / f"{family}.json"
+    return (
+        json.loads(path.read_text()).get("classes" if classes else "values", [])
+        if path.is_file()
+        else []
+    )
+
+
+def learned_starts(
+    estimator: Any, space: Space, X: Any, y: Any, smallest_fold: int, run_steps: bool
+) -> list[Params]:
+    """Settings that did well between them, for those of the parameters that we know.
+
+    They may lie outside the space. Unless told to `run_steps`, this fits nothing.
+    """
+    starts: list[Params] = []
+    for found in find(estimator):
+        # Bad data or settings are for the fits to report, in scikit-learn's words.
+        with suppress(TypeError, ValueError, LookupError, AttributeError):
+            own = _starts_of(
+                found, space, X, y, typical_rows(X, smallest_fold), run_steps
+            )
+            starts = [a | b for a, b in zip(starts or own, own or starts, strict=False)]
+    return [start for start in starts if start]
+
+
+def _starts_of(
+    found: Found, space: Space, X: Any, y: Any, n_rows: int, run_steps: bool
+) -> list[Params]:
+    family, prefix = found.family, found.prefix
+    searched = {
+        name: axis for branch in space.branches for name, axis in branch.items()
+    }
+    if any(prefix.startswith(f"{name}__") for name in searched):
+        return []  # the estimator itself is one of the choices
+    offered = {
+        name: value
+        for name, value in family.learned_under.items()
+        for branch in space.branches
+        if isinstance(axis := branch.get(prefix + name), Choices)
+        and axis.index(value) is not None
+    }
+    params = clone(found.estimator).get_params(deep=False) | offered
+    suggested = family.space(params, found.view(X, y, n_rows, run_steps))
+    starts = []
+    for positions in _positions(family.name, is_classifier(found.estimator)):
+        start = {
+            prefix + spelling: parse_dimension(name, suggested[name]).decode(position)
+            for name, position in positions.items()
+            for spelling in family.spellings(name)
+            if name in suggested and prefix + spelling in searched
+        }
+        starts.append(start and start | {prefix + k: v for k, v in offered.items()})
+    return starts

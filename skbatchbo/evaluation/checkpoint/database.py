@@ -1,0 +1,180 @@
+"""Opening and writing the file so that nothing in it is ever lost."""
+
+import os
+import sqlite3
+import struct
+import threading
+import warnings
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+FORMAT_VERSION = 2
+_APPLICATION_ID = int.from_bytes(b"SKBO")
+# Format 2 only adds tables to format 1, whose own stay as they are.
+_SCHEMA = (
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+    """CREATE TABLE problems (
+        id INTEGER PRIMARY KEY, parts TEXT NOT NULL, splits BLOB,
+        superseded INTEGER NOT NULL DEFAULT 0
+    )""",
+    """CREATE TABLE results (
+        problem INTEGER, params TEXT, share REAL, fold INTEGER, status TEXT NOT NULL,
+        scores TEXT NOT NULL, train_scores TEXT, constraints TEXT NOT NULL,
+        seconds REAL NOT NULL, fit_time REAL NOT NULL, score_time REAL NOT NULL,
+        error TEXT, stopped INTEGER NOT NULL, time_limit REAL,
+        PRIMARY KEY (problem, params, share, fold)
+    ) WITHOUT ROWID""",
+    """CREATE TABLE plans (
+        id INTEGER PRIMARY KEY, problem INTEGER NOT NULL, key TEXT NOT NULL,
+        seed TEXT NOT NULL, adopted_from INTEGER
+    )""",
+    """CREATE TABLE proposals (
+        plan INTEGER, share REAL, number INTEGER, batch INTEGER NOT NULL,
+        params TEXT NOT NULL, PRIMARY KEY (plan, share, number)
+    ) WITHOUT ROWID""",
+)
+_SECONDS_TO_WAIT_FOR_A_LOCK = 60
+_JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
+_CANNOT_WRITE = {
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_CANTOPEN,
+}
+SIGNS_OF_DAMAGE = sqlite3.DatabaseError, ValueError, TypeError, LookupError, zlib.error
+
+# Closing any handle on a file drops all of the process's POSIX locks on it, so one
+# thread must not read the header while another is inside a transaction.
+_in_use = threading.RLock()
+
+Result = TypeVar("Result")
+
+
+class Database:
+    """A file that any number of searches and processes share."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path, self._writable = Path(path).expanduser(), True
+        with _in_use:
+            _check_header(self.path)
+        try:
+            self._db = sqlite3.connect(
+                self.path, timeout=_SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None
+            )
+        except sqlite3.OperationalError as error:
+            raise OSError(f"Cannot open the checkpoint {self.path}: {error}.") from None
+
+    def execute(self, statement: str, *values: Any) -> list[Any]:
+        """The rows that a statement gives."""
+        return self._db.execute(statement, values).fetchall()
+
+    def close(self) -> None:
+        """Close the file. Everything written is committed already."""
+        self._db.close()
+
+    def open(self, read: Callable[[], Result]) -> Result:
+        """Bring the file up to date and run `read`, all or nothing."""
+
+        def migrate_and_read() -> Result:
+            if self.execute("PRAGMA user_version")[0][0] < FORMAT_VERSION:
+                for statement in _SCHEMA:
+                    self.execute(statement)
+            return read()
+
+        try:
+            with _in_use:
+                if (verdict := self.execute("PRAGMA quick_check(1)")[0][0]) != "ok":
+                    raise ValueError(verdict)
+            try:
+                return self._transaction(migrate_and_read)
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF not in _CANNOT_WRITE:
+                    raise
+                self._go_on_in_memory(error)
+                return self._transaction(migrate_and_read)
+        except SIGNS_OF_DAMAGE as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise OSError(f"Another program has locked {self.path}.") from None
+            raise ValueError(
+                f"The checkpoint {self.path} is damaged ({error}) and was left "
+                "untouched. Restore it from a copy, or give another path."
+            ) from None
+
+    def write(self, statements: Callable[[], Result]) -> Result | None:
+        """Run one transaction. A failure ends the writing, and not the search."""
+        if not self._writable:
+            return None
+        try:
+            return self._transaction(statements)
+        except sqlite3.DatabaseError as error:
+            # Writing on would leave a gap among the proposals.
+            self._writable = False
+            self._warn_unsaved(error)
+            return None
+
+    def _transaction(self, statements: Callable[[], Result]) -> Result:
+        with _in_use, self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            return statements()
+
+    def _go_on_in_memory(self, error: Exception) -> None:
+        self._warn_unsaved(error)
+        memory = sqlite3.connect(":memory:", isolation_level=None)
+        with _in_use:
+            self._db.backup(memory)
+            self._db.close()
+        self._db = memory
+
+    def _warn_unsaved(self, error: Exception) -> None:
+        warnings.warn(
+            f"Cannot write to the checkpoint {self.path}: {error}. The search goes "
+            "on, but what it does from here is not saved.",
+            UserWarning,
+            stacklevel=2,
+        )
+
+
+def _check_header(path: Path) -> None:
+    """Refuse what is not ours from its first bytes, before SQLite can alter it."""
+    if path.is_dir():
+        raise IsADirectoryError(f"checkpoint must name a file, but {path} is a folder.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(
+            f"The checkpoint's folder {path.parent} does not exist."
+        )
+    if not path.exists() or _is_in_its_first_transaction(path):
+        return
+    with path.open("rb") as file:
+        header = file.read(72)
+    if not header:
+        return
+    magic, version, application = struct.unpack(">16s44xi4xi", header.ljust(72, b"\0"))
+    if magic != b"SQLite format 3\0" or application != _APPLICATION_ID:
+        if _is_in_its_first_transaction(path):  # another process's, begun just now
+            return
+        raise ValueError(
+            f"{path} is not a skbatchbo checkpoint, or is damaged, and was left "
+            "untouched. Give another path."
+        )
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The checkpoint {path} has format version {version}, newer than the "
+            f"{FORMAT_VERSION} that this skbatchbo reads, and was left untouched. "
+            "Upgrade skbatchbo."
+        )
+
+
+def _is_in_its_first_transaction(path: Path) -> bool:
+    """Whether the file is headless, with a journal that rolls it back to nothing."""
+    try:
+        with (
+            open(f"{path.resolve()}-journal", "rb") as journal,
+            path.open("rb") as file,
+        ):
+            start, header = journal.read(20), file.read(72)
+    except OSError:
+        return False
+    return start[:8] == _JOURNAL_MAGIC and start[16:] == bytes(4) and not any(header)

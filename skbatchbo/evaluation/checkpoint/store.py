@@ -1,0 +1,261 @@
+"""One problem's results, and one search's plan, in a checkpoint."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from skbatchbo._typing import Params
+from skbatchbo.evaluation.checkpoint import format1
+from skbatchbo.evaluation.checkpoint.database import Database
+from skbatchbo.evaluation.checkpoint.encoding import (
+    Codec,
+    dump_scores,
+    load_scores,
+    pack_splits,
+    unpack_splits,
+)
+from skbatchbo.evaluation.jobs import Splits
+from skbatchbo.results.record import Row, Status
+
+_SAME_TASK = "data", "splits"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a search wants of the file.
+
+    `parts` are the hashes that say what a score is, and `plan` is the hash of all that
+    says which scores are asked for. `splits` are given if they cannot be drawn again.
+    `restore` gives a stored setting its values as they are in the space.
+    """
+
+    parts: dict[str, str]
+    plan: str
+    seed: int
+    splits: Splits | None
+    codec: Codec
+    restore: Callable[[Params], Params]
+    in_format_1: format1.Wanted
+    fit_timeout: float | None
+    needs_train_scores: bool
+
+
+class Checkpoint:
+    """Scores belong to the problem, so they serve any search that asks for them.
+
+    The plan lists the settings that this search has proposed, by their `share` of the
+    data, so that it resumes with the same ones even where they depended on timing.
+    """
+
+    def __init__(self, db: Database, request: Request) -> None:
+        self.db, self.request, self.codec = db, request, request.codec
+        self.seed, self.splits = request.seed, request.splits
+        self.proposals: dict[float, list[tuple[int, Params]]] = {}
+        self.differences: list[str] = []  # from the nearest problem, if this one is new
+        self._parts = json.dumps(request.parts, sort_keys=True)
+        self._rows: dict[tuple[str, float, int], tuple[Row, float | None]] = {}
+        self._problem = self._plan = 0
+        db.open(self._open)
+
+    def _open(self) -> None:
+        query = "SELECT id FROM problems WHERE parts = ? AND NOT superseded ORDER BY id"
+        live = [problem for (problem,) in self.db.execute(query, self._parts)]
+        plans = "SELECT problem, id FROM plans WHERE key = ?"
+        own = [p for p in self.db.execute(plans, self.request.plan) if p[0] in live]
+        if own:
+            self._problem, self._plan = own[-1]
+        elif old := self._to_adopt():
+            self._adopt(old, live)
+        else:
+            if not live:
+                self.differences = self._differences()
+            self._begin(live[-1] if live else None, self.seed, self._packed_splits())
+        self._read()
+
+    def _packed_splits(self) -> bytes | None:
+        return None if self.splits is None else pack_splits(self.splits)
+
+    def _begin(
+        self,
+        problem: int | None,
+        seed: int,
+        splits: bytes | None,
+        old: int | None = None,
+    ) -> None:
+        if problem is None:
+            insert = "INSERT INTO problems (parts, splits) VALUES (?, ?)"
+            problem = self._insert(insert, self._parts, splits)
+        insert = (
+            "INSERT INTO plans (problem, key, seed, adopted_from) VALUES (?, ?, ?, ?)"
+        )
+        self._problem = problem
+        self._plan = self._insert(insert, problem, self.request.plan, str(seed), old)
+
+    def _insert(self, statement: str, *values: object) -> int:
+        self.db.execute(statement, *values)
+        return self.db.execute("SELECT last_insert_rowid()")[0][0]
+
+    def _differences(self) -> list[str]:
+        """How the nearest stored problem on the same data and splits differs."""
+        own, differences = self.request.parts, []
+        for (text,) in self.db.execute("SELECT parts FROM problems ORDER BY id DESC"):
+            other = json.loads(text)
+            if all(other[name] == own[name] for name in _SAME_TASK):
+                differences.append(
+                    [name for name in own if other.get(name) != own[name]]
+                )
+        return min(differences, key=len, default=[])
+
+    def _to_adopt(self) -> format1.OldSearch | None:
+        """Its key misses many edits, so an old search goes to only one problem."""
+        if (old := format1.find(self.db, self.request.in_format_1)) is None:
+            return None
+        query = """SELECT parts, superseded FROM plans JOIN problems
+            ON problem = problems.id WHERE adopted_from = ?"""
+        for parts, superseded in self.db.execute(query, old.id):
+            if bool(superseded) == (parts == self._parts):
+                return None
+        return old
+
+    def _adopt(self, old: format1.OldSearch, live: list[int]) -> None:
+        query = "SELECT id FROM problems WHERE splits IS ?"
+        fitting = [p for (p,) in self.db.execute(query, old.splits) if p in live]
+        self._begin(fitting[-1] if fitting else None, old.seed, old.splits, old.id)
+        for number, (batch, params) in enumerate(old.candidates):
+            self._insert_proposal(1.0, number, batch, params)
+        for row, time_limit in old.rows:
+            self._insert_row(row, time_limit)
+
+    def _read(self) -> None:
+        query = "SELECT seed, splits FROM plans, problems WHERE plans.id = ? AND problems.id = ?"
+        ((seed, splits),) = self.db.execute(query, self._plan, self._problem)
+        self.seed, self.splits = int(seed), splits and unpack_splits(splits)
+        query = "SELECT DISTINCT share FROM proposals WHERE plan = ?"
+        shares = [share for (share,) in self.db.execute(query, self._plan)]
+        self.proposals = {share: self._proposals_from(share, 0) for share in shares}
+        self._rows = {}
+        for stored in self.db.execute(
+            "SELECT * FROM results WHERE problem = ?", self._problem
+        ):
+            _, params, share, fold, status, scores, train, constraints, *rest = stored
+            seconds, fit_time, score_time, error, stopped, time_limit = rest
+            row = Row(
+                fold=fold,
+                share=share,
+                scores=load_scores(scores),
+                constraints=load_scores(constraints),
+                status=Status(status),
+                seconds=seconds,
+                train_scores=train and load_scores(train),
+                fit_time=fit_time,
+                score_time=score_time,
+                error=error,
+                stopped=bool(stopped),
+            )
+            self._rows[params, share, fold] = row, time_limit
+
+    def _proposals_from(self, share: float, first: int) -> list[tuple[int, Params]]:
+        query = """SELECT number, batch, params FROM proposals
+            WHERE plan = ? AND share = ? AND number >= ? ORDER BY number"""
+        rows = self.db.execute(query, self._plan, share, first)
+        if rows and rows[-1][0] != first + len(rows) - 1:
+            raise ValueError("a candidate is missing")
+        return [
+            (batch, self.request.restore(self.codec.load(p))) for _, batch, p in rows
+        ]
+
+    def summary(self) -> str:
+        """Whether the search resumes or begins."""
+        if not self._rows:
+            return f"Beginning a new search in {self.db.path}."
+        found = f"{len(self.proposals.get(1.0, ()))} candidates, {len(self._rows)} fits"
+        return f"Resumed from {self.db.path}: {found}."
+
+    def successes(self) -> list[Row]:
+        """The complete rows whose settings can be read back."""
+        found = []
+        for (text, _, _), (row, _) in self._rows.items():
+            try:
+                params = self.codec.load(text)
+            except LookupError:
+                continue
+            if row.status == Status.COMPLETE:
+                found.append(replace(row, params=params))
+        return found
+
+    def recall(self, params: Params, share: float, fold: int) -> Row | None:
+        """A stored result, unless the fit must be tried again."""
+        key = self.codec.dump(params), share, fold
+        row, time_limit = self._rows.get(key, (None, None))
+        if row is None or row.status == Status.FAILED:
+            return None
+        if row.status == Status.TIMED_OUT:
+            raised = (self.request.fit_timeout or math.inf) > (time_limit or 0)
+            return None if raised else row
+        if not self.request.needs_train_scores:
+            return replace(row, train_scores=None, error=None)
+        return None if row.train_scores is None else row
+
+    def add_batch(
+        self, share: float, first: int, batch: int, settings: list[Params]
+    ) -> list[Params]:
+        """Store proposals numbered from `first`, and return those to evaluate.
+
+        If a twin of this search in another process got there first, its own stand.
+        """
+
+        def insert() -> list[Params] | None:
+            if stored := self._proposals_from(share, first):
+                return [params for _, params in stored[: len(settings)]]
+            for number, params in enumerate(settings, first):
+                self._insert_proposal(share, number, batch, params)
+            return None
+
+        return self.db.write(insert) or settings
+
+    def _insert_proposal(
+        self, share: float, number: int, batch: int, params: Params
+    ) -> None:
+        values = self._plan, share, number, batch, self.codec.dump(params)
+        self.db.execute("INSERT INTO proposals VALUES (?, ?, ?, ?, ?)", *values)
+
+    def add(self, row: Row) -> None:
+        """Commit one result."""
+        self.db.write(partial(self._insert_row, row, self.request.fit_timeout))
+
+    def _insert_row(self, row: Row, time_limit: float | None) -> None:
+        key = self._problem, self.codec.dump(row.params), row.share, row.fold
+        # A success gives way only to one that has the training scores it lacks.
+        self.db.execute(
+            """DELETE FROM results WHERE (problem, params, share, fold) = (?, ?, ?, ?)
+            AND (status != 'complete' OR (? AND train_scores IS NULL))""",
+            *key,
+            not row.failed and row.train_scores is not None,
+        )
+        self.db.execute(
+            "INSERT OR IGNORE INTO results VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
+            *key,
+            row.status.value,
+            dump_scores(row.scores),
+            None if row.train_scores is None else dump_scores(row.train_scores),
+            dump_scores(row.constraints),
+            row.seconds,
+            row.fit_time,
+            row.score_time,
+            row.error and row.error.encode(errors="backslashreplace").decode(),
+            row.stopped,
+            time_limit and float(time_limit),
+        )
+
+    def begin_anew(self) -> None:
+        """Set the stored results aside, because the problem proves to have changed."""
+
+        def supersede() -> None:
+            query = "UPDATE problems SET superseded = 1 WHERE id = ?"
+            self.db.execute(query, self._problem)
+            self._begin(None, self.seed, self._packed_splits())
+
+        self.db.write(supersede)
+        self._rows, self.proposals = {}, {}

@@ -1,0 +1,69 @@
+"""Telling the user what went wrong."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+
+from sklearn.exceptions import FitFailedWarning
+
+from skbatchbo.results.record import Row, Status
+
+_ERRORS_SHOWN = 5
+
+
+class AllFitsFailedError(ValueError, TypeError):
+    """Nothing succeeded. The usual cause is bad data, which callers catch as either."""
+
+
+def raise_if_failed(row: Row) -> None:
+    """Raise the error of a fit that could not raise it itself."""
+    if row.failed:
+        kind = TimeoutError if row.status == Status.TIMED_OUT else RuntimeError
+        raise kind(row.error)
+
+
+def report_failures(
+    rows: Sequence[Row], consequence: str, metric: str | None = None
+) -> None:
+    """Sum up all failures in one warning, or in an error if nothing succeeded."""
+    if errors := Counter(row.error for row in rows if row.error and not row.failed):
+        warnings.warn(
+            f"Scoring failed on the training rows of {errors.total()} fits, whose test "
+            f"scores stand. {consequence}\n{_details(errors)}",
+            UserWarning,
+            stacklevel=3,
+        )
+    if not (errors := Counter(row.error for row in rows if row.failed)):
+        return
+    if all(row.failed and math.isnan(row.score(metric)) for row in rows):
+        raise AllFitsFailedError(
+            f"All the {len(rows)} fits failed.\n{_details(errors)}"
+        )
+    n_run = sum(row.status != Status.PRUNED for row in rows)
+    warnings.warn(
+        f"{errors.total()} fits failed out of a total of {n_run}. "
+        f"{consequence}\n{_details(errors)}",
+        FitFailedWarning,
+        stacklevel=3,
+    )
+
+
+def describe_dead_folds(folds: Sequence[int]) -> str:
+    """A sentence for `report_failures` about folds that no candidate survived."""
+    if not folds:
+        return ""
+    return (
+        f" Fold {', '.join(map(str, folds))} (counting from 0) failed for every "
+        "candidate, so the other folds guided the search. Check cv."
+    )
+
+
+def _details(errors: Counter[str | None] | Counter[str]) -> str:
+    details = "\n".join(
+        f"{'-' * 80}\n{count} fits failed with the following error:\n{error}"
+        for error, count in errors.most_common(_ERRORS_SHOWN)
+    )
+    if len(errors) > _ERRORS_SHOWN:
+        details += f"\n... and {len(errors) - _ERRORS_SHOWN} rarer errors."
+    return details

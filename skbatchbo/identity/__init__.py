@@ -1,0 +1,1 @@
+"""Telling whether two estimators, functions or data sets mean the same."""

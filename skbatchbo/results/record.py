@@ -1,0 +1,72 @@
+"""What is known about one evaluation, whichever front end asked for it."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from skbatchbo._typing import Params
+
+# The name of a score that has none, because it is the only one.
+UNNAMED = ""
+
+
+class Status(StrEnum):
+    """How an evaluation stands. An abandoned one ended through no fault of its own."""
+
+    RUNNING = "running"
+    COMPLETE = "complete"
+    FAILED = "failed"
+    TIMED_OUT = "timed out"
+    PRUNED = "pruned"
+    ABANDONED = "abandoned"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Row:
+    """One setting's result on one fold or, with `fold` None, as a whole.
+
+    `share` is the part of the training rows that the fit saw. A score is NaN where
+    `error` prevented it, and a constraint is met at or below zero. `seconds` is what
+    the evaluation costs by itself, while `fit_time` and `score_time` are what it took
+    with the help of shared work. `stopped` says that it was ended from outside.
+    """
+
+    params: Params = field(default_factory=dict)
+    fold: int | None = None
+    share: float = 1.0
+    scores: dict[str, float] = field(default_factory=dict)
+    constraints: dict[str, float] = field(default_factory=dict)
+    status: Status = Status.COMPLETE
+    seconds: float = 0.0
+
+    train_scores: dict[str, float] | None = None
+    fit_time: float = 0.0
+    score_time: float = 0.0
+    error: str | None = None
+    stopped: bool = False
+
+    @property
+    def value(self) -> float:
+        """The only score, or the first."""
+        return self.score()
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """All the scores, in order."""
+        return tuple(self.scores.values())
+
+    @property
+    def failed(self) -> bool:
+        """Whether something went wrong, be it only with one metric of several."""
+        return self.status in (Status.FAILED, Status.TIMED_OUT)
+
+    def score(self, metric: str | None = None) -> float:
+        """The score under `metric`, or the first if none is named."""
+        if metric is None or UNNAMED in self.scores:
+            return next(iter(self.scores.values()), math.nan)
+        return self.scores.get(metric, math.nan)
+
+
+def objective_names(n_objectives: int) -> list[str]:
+    """Names for objectives that are known by their position."""
+    return [UNNAMED] if n_objectives == 1 else list(map(str, range(n_objectives)))

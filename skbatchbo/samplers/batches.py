@@ -1,0 +1,141 @@
+"""Handing out points from one batch, for as long as nothing new is known."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from skbatchbo._typing import Array, Params
+from skbatchbo.acquisition.region import Region
+from skbatchbo.proposer import Proposer
+from skbatchbo.results.history import History
+from skbatchbo.samplers.ledger import Ledger
+from skbatchbo.space.cube import Cube
+from skbatchbo.space.design import SobolSequence, default_design_size
+from skbatchbo.strategies.base import ConvergedError, Strategy
+
+
+@dataclass(frozen=True)
+class Request:
+    """A point for trial `number`, within `box`, beside the `running` trials.
+
+    `stop` ends the study. It is None where the box is only a slice of the space, since
+    a slice with nothing left to gain says nothing of the rest.
+    """
+
+    number: int
+    box: Array
+    running: dict[int, Params]
+    rng: np.random.Generator
+    stop: Callable[[], None] | None
+
+
+@dataclass
+class _Batch:
+    """A batch being handed out. It lasts while its `situation` does."""
+
+    situation: tuple[Any, ...]
+    cube: Cube
+    points: Iterator[Array]
+    members: set[int] = field(default_factory=set)
+
+
+class Batches:
+    """The start-up design, and then the strategy's batches."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        strategy: Strategy,
+        batch_size: int | str,
+        n_startup: int | str,
+        seed: int,
+    ) -> None:
+        self.ledger, self.strategy = ledger, strategy
+        self.batch_size, self.n_startup = batch_size, n_startup
+        self._design = SobolSequence(seed)
+        self._columns: tuple[bool, ...] = ()
+        self._proposer = Proposer(strategy, ledger.reader.signs)
+        self._batch: _Batch | None = None
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """What the strategy reported about its latest fit."""
+        return self._proposer.diagnostics
+
+    def next_point(self, request: Request) -> tuple[Cube, Array]:
+        """A point, and the cube that it lies in."""
+        batch = self._continued(request) or self._begun(request)
+        batch.members.add(request.number)
+        self.discard()  # an interrupted generator cannot go on
+        point, self._batch = next(batch.points), batch
+        return batch.cube, point
+
+    def discard(self) -> None:
+        """Make the next point come from a new batch."""
+        self._batch = None
+
+    def _situation(
+        self, request: Request, running: dict[int, Params]
+    ) -> tuple[Any, ...]:
+        return (
+            len(self.ledger.finished),
+            self.ledger.axes,
+            request.box.tobytes(),
+            running,
+        )
+
+    def _continued(self, request: Request) -> _Batch | None:
+        if (batch := self._batch) is None or len(batch.members) == self.batch_size:
+            return None
+        foreign = {n: p for n, p in request.running.items() if n not in batch.members}
+        return batch if batch.situation == self._situation(request, foreign) else None
+
+    def _begun(self, request: Request) -> _Batch:
+        snapshot = self.ledger.snapshot(list(request.running.values()))
+        cube, history = snapshot.cube, snapshot.history
+        region = Region(cube, snapshot.taken, request.box)
+        if self._is_starting(cube, history):
+            # Each trial has its own point of the design, so no batch lasts.
+            designed = region.place(
+                self._design.point(request.number, cube.n_dims)[None]
+            )
+            situation, points = (), iter(designed[region.is_fresh(designed)])
+            return _Batch(situation, cube, _endless(points, region, request.rng))
+        points = _endless(self._modelled(history, region, request), region, request.rng)
+        return _Batch(self._situation(request, request.running), cube, points)
+
+    def _is_starting(self, cube: Cube, history: History) -> bool:
+        size = self.n_startup
+        if isinstance(size, str):
+            size = default_design_size(int((cube.sizes > 1).sum()))
+        return (
+            len(history.X) + len(history.pending) < size or not history.is_informative()
+        )
+
+    def _modelled(
+        self, history: History, region: Region, request: Request
+    ) -> Iterator[Array]:
+        # What a strategy remembers holds only for one set of columns.
+        if (columns := tuple(region.cube.categorical)) != self._columns:
+            self._columns = columns
+            self._proposer = Proposer(self.strategy, self.ledger.reader.signs)
+        if request.stop is not None:
+            with suppress(ConvergedError):
+                yield from self._proposer.batch(history, region, request.rng)
+                return
+            request.stop()
+        yield from self._proposer.batch(history, region, request.rng, may_stop=False)
+
+
+def _endless(
+    points: Iterator[Array], region: Region, rng: np.random.Generator
+) -> Iterator[Array]:
+    yield from points
+    for point in region.leftovers(rng):
+        region.take(point)
+        yield point
+    while True:  # the space is used up, but Optuna must be given something
+        yield region.sobol(1, rng)[0]

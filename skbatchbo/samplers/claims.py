@@ -1,0 +1,55 @@
+"""Keeping processes off each other's points, with nothing but the storage to share.
+
+Each announces its point before it looks, so of two claims at least one sees the other.
+"""
+
+import numpy as np
+from optuna import Study
+from optuna.trial import FrozenTrial
+
+from skbatchbo._compat import optuna as compat
+from skbatchbo._typing import Array, Params
+from skbatchbo.samplers.ledger import Ledger
+from skbatchbo.samplers.notes import write_plan
+from skbatchbo.space.cube import Cube
+
+_TOO_CLOSE = 1e-3
+
+
+class Claim:
+    """One trial's claim to a point, made in sight of the `known` running trials."""
+
+    def __init__(self, study: Study, trial: FrozenTrial, ledger: Ledger) -> None:
+        self.study, self.trial, self.ledger = study, trial, ledger
+        self.known = self._others()
+
+    def _others(self) -> dict[int, Params]:
+        others = (t for t in self.ledger.running if t.number != self.trial.number)
+        return {
+            t.number: params for t in others if (params := self.ledger.params_of(t))
+        }
+
+    def announce(self, params: Params, diagnostics: dict[str, float]) -> None:
+        """Store the values that the trial has yet to suggest."""
+        settled = self.trial.params | compat.fixed_params(self.trial)
+        plan = {
+            name: float(self.ledger.parameters[name].span.to_internal_repr(value))
+            for name, value in params.items()
+            if name not in settled
+        }
+        write_plan(self.study, self.trial, plan, diagnostics)
+
+    def is_contested(self, cube: Cube, point: Array) -> bool:
+        """Whether another process claimed the point, or changed the space, meanwhile."""
+        ledger, n_finished = self.ledger, len(self.ledger.finished)
+        ledger.update(compat.all_trials(self.study))
+        if ledger.axes != cube.axes:
+            return True
+        latest = {t.number: ledger.params_of(t) for t in ledger.finished[n_finished:]}
+        news = [
+            p for n, p in (latest | self._others()).items() if p != self.known.get(n)
+        ]
+        if not news:
+            return False
+        distances = np.abs(ledger.points(cube, news) - point).max(axis=1)
+        return bool(distances.min() < _TOO_CLOSE)

@@ -1,0 +1,93 @@
+"""Where a search's candidates are made ready for workers, and their rows are kept."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn.base import is_classifier
+
+from skbatchbo._typing import Params
+from skbatchbo.evaluation.checkpoint.store import Checkpoint
+from skbatchbo.evaluation.failures import raise_if_failed
+from skbatchbo.evaluation.folds import CrossValidation, Setting, configure
+from skbatchbo.evaluation.jobs import Candidate
+from skbatchbo.evaluation.progress import Progress
+from skbatchbo.evaluation.samples import Sample, draw_sample
+from skbatchbo.results.record import UNNAMED, Row
+from skbatchbo.sharing.plan import Sharer
+
+
+@dataclass
+class Fits:
+    """What the stages of a search have in common."""
+
+    task: CrossValidation
+    groups: Any
+    sharer: Sharer | None
+    checkpoint: Checkpoint | None
+    progress: Progress
+    check_metrics: Callable[[dict[str, float]], None]
+    callback_context: Any
+
+    def sample(self, share: float) -> Sample:
+        """The training rows for a `share` of the data."""
+        labels = self.task.y if is_classifier(self.task.estimator) else None
+        return draw_sample(self.task.splits, share, labels, self.groups)
+
+    def candidate(
+        self, number: int, batch: int, params: Params, sample: Sample | None = None
+    ) -> Candidate:
+        """A candidate, with whatever folds the checkpoint has for it."""
+        folds = range(len(self.task.splits)) if sample is None else [sample.fold]
+        contexts = None if sample else self._contexts(number)
+        candidate = self.unknown_candidate(params, folds, sample, contexts)
+        candidate.number, candidate.batch = number, batch
+        for fold in folds:
+            if self.checkpoint and (
+                row := self.checkpoint.recall(params, candidate.share, fold)
+            ):
+                candidate.folds[fold] = candidate.label(fold, row)
+                self._check(candidate.folds[fold])
+        return candidate
+
+    def unknown_candidate(
+        self,
+        params: Params,
+        folds: Sequence[int],
+        sample: Sample | None,
+        contexts: list[Any] | None = None,
+        shared: bool = True,
+    ) -> Candidate:
+        """A candidate all of whose `folds` will be fitted."""
+        keys = None
+        if self.sharer and shared and not contexts:
+            keys = self.sharer.keys(configure(self.task.estimator, params))
+        setting = Setting(params, None, keys, sample, contexts)
+        share = 1.0 if sample is None else sample.share
+        return Candidate(
+            0, 0, params, setting, folds, share, shares_work=keys is not None
+        )
+
+    def finished(self, candidate: Candidate, row: Row) -> None:
+        """Store and show a new result."""
+        if self.checkpoint is not None:
+            self.checkpoint.add(row)
+        self.progress.fold_finished(candidate, row)
+        self._check(row)
+
+    def _check(self, row: Row) -> None:
+        if self.task.raises and row.share == 1:
+            raise_if_failed(row)
+        if row.scores and UNNAMED not in row.scores:
+            self.check_metrics(row.scores)
+
+    def _contexts(self, number: int) -> list[Any] | None:
+        if self.callback_context is None:
+            return None
+        n_folds = len(self.task.splits)
+        return [
+            self.callback_context.subcontext(
+                task_name="candidate-split-evaluation", task_id=number * n_folds + fold
+            )
+            for fold in range(n_folds)
+        ]

@@ -1,0 +1,62 @@
+"""Fitting a stored fold again, since no hash sees every change to a problem."""
+
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from skbatchbo.evaluation.checkpoint.store import Checkpoint
+from skbatchbo.results.record import Row
+from skbatchbo.search.plan import Plan
+
+# Loose enough for the rounding of another machine, or of a shared kernel.
+_TOLERANCE = 1e-6
+
+
+def recheck(
+    checkpoint: Checkpoint, plan: Plan, fit_again: Callable[[Row], Row]
+) -> None:
+    """Begin anew if two new fits agree with each other and not with the stored one."""
+    if (stored := _witness(checkpoint, plan)) is None:
+        return
+    first = fit_again(stored)
+    changed = [name for name in stored.scores if not _agree(first, stored, name)]
+    if first.stopped or not changed:
+        return
+    second = fit_again(stored)
+    if second.stopped or not (
+        changed := [n for n in changed if _agree(first, second, n)]
+    ):
+        return  # an unseeded estimator
+    checkpoint.begin_anew()
+    warnings.warn(
+        f"The problem has changed since {checkpoint.db.path} was written: "
+        f"{stored.params} scored {stored.score(changed[0])} on fold {stored.fold}, and "
+        f"now scores {first.score(changed[0])}. The old scores are kept, and this "
+        "search begins anew.",
+        UserWarning,
+        stacklevel=6,
+    )
+
+
+def _agree(first: Row, second: Row, metric: str) -> bool:
+    one, other = (row.scores.get(metric, math.nan) for row in (first, second))
+    return bool(np.isclose(one, other, rtol=_TOLERANCE, atol=0, equal_nan=True))
+
+
+def _witness(checkpoint: Checkpoint, plan: Plan) -> Row | None:
+    """The quickest fold of the best candidate that may be fitted."""
+    candidates: dict[tuple[float, str], list[Row]] = defaultdict(list)
+    for row in checkpoint.successes():
+        candidates[row.share, checkpoint.codec.dump(row.params)].append(row)
+
+    def merit(rows: list[Row]) -> tuple[float, ...]:
+        mean = sum(row.score(plan.metric) for row in rows) / len(rows)
+        return rows[0].share, len(rows), mean
+
+    for rows in sorted(candidates.values(), key=merit, reverse=True):
+        if plan.may_fit(rows[0].params):
+            return min(rows, key=lambda row: row.seconds)
+    return None

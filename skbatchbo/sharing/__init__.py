@@ -1,0 +1,1 @@
+"""Doing once the work that several fits have in common."""
