@@ -22,6 +22,13 @@ def column(records: Iterable[Record], field: str, **where: Any) -> np.ndarray:
     return np.array([record[field] for record in matching], dtype=float)
 
 
+def mean_and_error(by_task: list[np.ndarray], digits: int = 2) -> str:
+    """The mean over tasks, with the standard error that the seeds leave in it."""
+    variance = sum(runs.var(ddof=1) / len(runs) for runs in by_task)
+    mean = np.mean([runs.mean() for runs in by_task])
+    return f"{mean:.{digits}f} ± {np.sqrt(variance) / len(by_task):.{digits}f}"
+
+
 def spread(values: np.ndarray, digits: int = 2) -> str:
     """Mean (standard deviation)."""
     deviation = values.std(ddof=1) if len(values) > 1 else 0

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import store
-from benchmarks.tables import print_table
+from benchmarks.tables import mean_and_error, print_table
 from benchmarks.tuning.peers import PEERS
 from benchmarks.tuning.run import FOLDER
 from benchmarks.tuning.tasks import DESIGN, HELD_OUT
@@ -52,14 +52,6 @@ class Runs:
         """Test score over random search's, in deviations between its seeds."""
         random = self.scores("random", task, n, budget)[1]
         return (self.scores(tuner, task, n, budget)[1] - random.mean()) / random.std()
-
-
-def mean_and_error(by_task: list[np.ndarray]) -> str:
-    """The mean over tasks, with the standard error that the seeds leave in it."""
-    error = np.sqrt(sum(runs.var(ddof=1) / len(runs) for runs in by_task)) / len(
-        by_task
-    )
-    return f"{np.mean([runs.mean() for runs in by_task]):.2f} ± {error:.2f}"
 
 
 def summary(

@@ -9,19 +9,19 @@ import numpy as np
 
 from benchmarks import store
 from benchmarks.tuning.peers import PEERS
-from benchmarks.tuning.tasks import DESIGN, HELD_OUT, TASKS
+from benchmarks.tuning.tasks import DESIGN, HELD_OUT, TASKS, Task
 
 FOLDER = store.RESULTS / "tuning"
 HALVES = {"design": DESIGN, "held-out": HELD_OUT}
 BATCH_SIZES = {48: 4, 128: 8}
 
 
-def make_tuner(name: str, space: dict[str, Any], seed: int) -> Any:
+def make_tuner(name: str, task: Task, seed: int, budget: int) -> Any:
     if name in PEERS:
-        return PEERS[name](space, seed)
+        return PEERS[name](task.space, seed)
     from benchmarks.tuning.variants import make_variant
 
-    return make_variant(name, space, seed)
+    return make_variant(name, task, seed, budget)
 
 
 def run(tuner: str, task: str, budget: int, seed: int) -> store.Record:
@@ -29,7 +29,7 @@ def run(tuner: str, task: str, budget: int, seed: int) -> store.Record:
     problem = TASKS[task]
     curve, best, count = [], -np.inf, 0
     with warnings.catch_warnings(action="ignore"):
-        search = make_tuner(tuner, problem.space, seed)
+        search = make_tuner(tuner, problem, seed, budget)
         while count < budget:
             batch = search.ask(BATCH_SIZES[budget])
             scores = [problem.cv_score(params) for params in batch]

@@ -27,7 +27,7 @@ from benchmarks import data
 class Boosting:
     """LightGBM's boosted trees without its scikit-learn wrapper's overhead."""
 
-    def __init__(self, objective: str, n_estimators: int, **params: Any) -> None:
+    def __init__(self, objective: str, n_estimators: int = 100, **params: Any) -> None:
         self.n_estimators = n_estimators
         self.params = params | {
             "objective": objective,
@@ -84,6 +84,16 @@ class Task:
     model: Callable[..., Any]
     metric: Callable[..., float]
     space: dict[str, Any]
+
+    @property
+    def estimator(self) -> Any:
+        """The model as a user would hand it to a search."""
+        if not isinstance(model := self.model(), Boosting):
+            return model
+        import lightgbm
+
+        binary = model.params["objective"] == "binary"
+        return (lightgbm.LGBMClassifier if binary else lightgbm.LGBMRegressor)()
 
     def cv_score(self, params: dict[str, Any]) -> float:
         """Mean over five fixed folds of the training part."""

@@ -2,20 +2,47 @@
 
 from typing import Any
 
+from benchmarks.tuning.tasks import Task, splits
 from skbatchbo import Optimizer
-from skbatchbo.strategies import Auto
+from skbatchbo.campaign import design_size
+from skbatchbo.search.plan import Plan, number_of_starts
+from skbatchbo.estimators.starts import learned_starts
+from skbatchbo.results.record import UNNAMED, Row
+from skbatchbo.space.named import Space
+from skbatchbo.strategies import Auto, KrigingBeliever
 
-
-class WithoutLocalPool(Auto):
-    _local_pool_size = 0
-
-
-ABLATIONS = {
+STRATEGIES = {
+    "auto-plain": Auto(),
     "auto-no-warp": Auto(warp=False),
-    "auto-no-local-pool": WithoutLocalPool(),
+    "believer": KrigingBeliever(warp=True),
 }
 
 
-def make_variant(name: str, space: dict[str, Any], seed: int) -> Optimizer:
-    strategy = ABLATIONS.get(name, name)
-    return Optimizer(space, strategy=strategy, direction="maximize", random_state=seed)
+class Started:
+    """The search's own campaign and starts, without its cross-validation."""
+
+    def __init__(self, task: Task, seed: int, budget: int) -> None:
+        space, (X, y, _, _) = Space(task.space), splits(task.data)[-1]
+        n_initial = design_size(space, "auto", budget)
+        learned = learned_starts(task.estimator, space, X, y, len(y), run_steps=False)
+        learned = learned[: number_of_starts(n_initial, budget)]
+        plan = Plan(space, Auto(), seed, n_initial, None, None, False, None, None, learned)
+        self.campaign, self.start = plan.campaign(), space.distinct(plan.learned_settings())
+
+    def ask(self, n: int) -> list[dict[str, Any]]:
+        given, self.start = self.start[:n], self.start[n:]
+        batch = given + self.campaign.propose(n - len(given), alongside=given)
+        self.numbers = self.campaign.reserve(batch)
+        return batch
+
+    def tell(self, batch: list[dict[str, Any]], scores: list[float]) -> None:
+        for number, params, score in zip(self.numbers, batch, scores, strict=True):
+            self.campaign.record(number, [Row(params=params, scores={UNNAMED: score})])
+
+
+def make_variant(name: str, task: Task, seed: int, budget: int) -> Any:
+    """ "auto" has learned starts, as in a search. The rest know no estimator."""
+    if name == "auto":
+        return Started(task, seed, budget)
+    strategy = STRATEGIES.get(name, name)
+    return Optimizer(task.space, strategy=strategy, direction="maximize", random_state=seed)

@@ -30,7 +30,7 @@ from skbatchbo.evaluation.pools import open_pool
 from skbatchbo.evaluation.progress import Progress
 from skbatchbo.search import results, validation
 from skbatchbo.search.fits import Fits
-from skbatchbo.search.plan import Plan
+from skbatchbo.search.plan import Plan, number_of_starts
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.stages import Stages
 from skbatchbo.search.study import trace_to_study
@@ -330,7 +330,7 @@ class BatchBOSearchCV(SearchBase):
         validation.check_parameter_names(self.estimator, space)
         rule = as_rule(space, self.constraint)
         n_initial = design_size(space, self.n_initial, self.n_iter)
-        n_starts = max(min(n_initial * 3 // 4, self.n_iter // 2), 1)
+        n_starts = number_of_starts(n_initial, self.n_iter)
         given = validation.check_initial_params(
             self.initial_params, space, rule, n_starts
         )

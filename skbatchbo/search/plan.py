@@ -15,6 +15,11 @@ from skbatchbo.strategies.base import Strategy
 _FILLERS_TO_TRY = 256
 
 
+def number_of_starts(n_initial: int, n_iter: int) -> int:
+    """Known settings leave part of the design, so that misleading ones cost little."""
+    return max(min(n_initial * 3 // 4, n_iter // 2), 1)
+
+
 @dataclass(frozen=True)
 class Plan:
     """The space and how to search it. `metric` steers; None is a scorer's first.

@@ -1,0 +1,1 @@
+"""Learning the starting points that ship with the package, and judging the spaces."""
