@@ -1,5 +1,10 @@
 """Tables 1, 4, 5, 6 and 8 of Ning, Xiao and Xiong (2020)."""
 
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+
 from benchmarks import data
 from benchmarks.papers import svm_study
 from benchmarks.papers.common import (
@@ -48,7 +53,7 @@ MAX_STAGES = {1: 100, 4: 50, 5: 50, 8: 30, 10: 30, 12: 24}
 
 
 def run(
-    problem: str, method: str, q: int, pool: int, seed: int, quick: bool = False
+    problem: str, method: str, q: int, pool: int, seed: int, quick: bool = False, separable: bool = True
 ) -> Record:
     n_initial, _, tolerance, _ = (LOW | HIGH).get(problem, (21, None, 1e-2, None))
     function = PROBLEMS[problem]
@@ -56,9 +61,9 @@ def run(
     outcome = search(
         function,
         function.bounds,
-        AcceleratedEGO(pool_size=pool, **EXACT)
+        AcceleratedEGO(pool_size=pool, separable=separable, **EXACT)
         if accelerated
-        else ConstantLiar(**EXACT),
+        else ConstantLiar(separable=separable, **EXACT),
         uniform_design(n_initial, len(function.bounds), seed),
         seed,
         batch_size=q,
@@ -91,11 +96,34 @@ def value_cell(
     return f"{spread(best)} / {paper}", best.mean() <= paper
 
 
-def report(settings: Settings) -> None:
+def starts_in_global_basin(seed: int) -> bool:
+    """Whether descent from the best point of Hartmann-6's design ends at its minimum."""
+    function = PROBLEMS["hartmann6"]
+    start = min(uniform_design(LOW["hartmann6"][0], 6, seed), key=function)
+    end = minimize(function, start, bounds=function.bounds)
+    return bool(end.fun < function.minimum + LOW["hartmann6"][2])
+
+
+def report_by_basin(records: list[Record]) -> None:
+    runs = [r for r in records if r["problem"] == "hartmann6"]
+    basins = {seed: starts_in_global_basin(seed) for seed in {r["seed"] for r in runs}}
+    rows = []
+    for name, is_global in (("global", True), ("another", False)):
+        if chosen := [run for run in runs if basins[run["seed"]] == is_global]:
+            rows.append([name, list(basins.values()).count(is_global)])
+            for method, q in LOW_COLUMNS:
+                stages, reached = (column(chosen, k, method=method, q=q) for k in ("stages", "reached"))
+                rows[-1].append(f"{np.mean(stages):.1f} [{reached.sum():.0f}]")
+    header = ["basin", "seeds", *(f"{method} {q}" for method, q in LOW_COLUMNS)]
+    print_table("Hartmann-6, by the basin of the best initial point", header, rows)
+
+
+def report(settings: Settings, separable: bool) -> None:
+    print(f"\n## With a {'product' if separable else 'radial'} kernel")
     cases = [
         ("ackley2", "aEGO", q, m, 20) for m in settings.some(TABLE_1) for q in (5, 10)
     ]
-    for table, columns, n_seeds in ((LOW, LOW_COLUMNS, 20), (HIGH, HIGH_COLUMNS, 5)):
+    for table, columns, n_seeds in ((LOW, LOW_COLUMNS, 20), (HIGH, HIGH_COLUMNS, 3)):
         for name in settings.some(table):
             cases += [
                 (name, method, q, table[name][1], n_seeds) for method, q in columns
@@ -103,9 +131,10 @@ def report(settings: Settings) -> None:
     jobs = [
         {"problem": problem, "method": method, "q": q, "pool": pool, "seed": seed}
         for problem, method, q, pool, n_seeds in cases
-        for seed in settings.seeds(n_seeds)
+        for seed in settings.seeds(10 if problem == "hartmann6" else n_seeds)
     ]
-    records = settings.run("accelerated_ego", run, jobs)
+    name = "accelerated_ego" if separable else "accelerated_ego_radial"
+    records = settings.run(name, partial(run, separable=separable), jobs)
     verdicts = []
 
     def marked(cell: tuple[str, bool]) -> str:
@@ -135,6 +164,7 @@ def report(settings: Settings) -> None:
         ]
         print_table(title, ["function", *(f"{m} {q}" for m, q in columns)], rows)
     print(f"\n{sum(verdicts)} of {len(verdicts)} cells are met.")
+    report_by_basin(records)
 
     def time_ratio(name: str, q: int) -> float:
         liar, accelerated = (
@@ -155,7 +185,8 @@ def report(settings: Settings) -> None:
 
 def main() -> None:
     settings = parse_settings(__doc__)
-    report(settings)
+    for separable in (True, False):
+        report(settings, separable)
     if data.FOLDER.is_dir():
         svm_study.report(settings)
     else:

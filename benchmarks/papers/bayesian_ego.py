@@ -15,6 +15,10 @@ METHODS = {
     "bootstrapped": BootstrapEGO(kernel="gaussian", min_improvement=THRESHOLD, **EXACT),
     "Bayesian": BayesianEGO(min_improvement=THRESHOLD),
 }
+ON_FORRESTER = {
+    "classic, no threshold": KrigingBeliever(kernel="gaussian", **EXACT),
+    "Bayesian, Matérn 5/2": BayesianEGO(kernel="matern52", min_improvement=THRESHOLD),
+}
 # Initial points, most steps, then the thesis's mean best value for each method.
 TABLES = {
     "forrester": (3, 8, (-6.017, -6.017, -5.9592)),
@@ -37,7 +41,7 @@ def run(problem: str, method: str, seed: int, quick: bool = False) -> Record:
     outcome = search(
         function,
         function.bounds,
-        METHODS[method],
+        (METHODS | ON_FORRESTER)[method],
         design,
         seed,
         max_stages=1 if quick else steps,
@@ -97,6 +101,17 @@ def main() -> None:
             rows[-1].append(f"{values.mean():.{digits}f}")
     header = ["function", *METHODS, "seconds a Bayesian step", "effective sample size"]
     print_table("Tables 1, 2, 4 and 6: best values", header, rows)
+
+    jobs = [
+        {"problem": "forrester", "method": method, "seed": seed}
+        for method in ON_FORRESTER
+        for seed in settings.seeds()
+    ]
+    records, rows = settings.run("bayesian_ego", run, jobs), []
+    for method in ON_FORRESTER:
+        best = column(records, "best", method=method)
+        rows.append([method, spread(best, 4), f"{(best < -5).sum()} of {len(best)}"])
+    print_table("Forrester's function", ["method", "best value", "in the global basin"], rows)
 
     found = settings.run(
         "inventory", run_inventory, [{"seed": s} for s in settings.seeds()]

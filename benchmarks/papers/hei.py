@@ -16,6 +16,8 @@ FUNCTIONS = (
     "levy6",
     "ackley10_narrow",
 )
+# In two dimensions the final gap is set by the model's jitter, and these are not.
+EARLY = 30, 40
 
 
 def methods(n_dims: int) -> dict[str, Strategy]:
@@ -34,15 +36,26 @@ def methods(n_dims: int) -> dict[str, Strategy]:
     }
 
 
-def run(problem: str, method: str, seed: int, quick: bool = False) -> Record:
+def log_gaps(problem: str, method: str, seed: int, budget: int, quick: bool) -> np.ndarray:
+    """log10 of the gap to the minimum after each evaluation."""
     function = PROBLEMS[problem]
     n_dims = len(function.bounds)
     design = maximin_latin_hypercube(10 * n_dims, n_dims, np.random.default_rng(seed))
-    strategy, stages = methods(n_dims)[method], 2 if quick else 120 - len(design)
+    strategy, stages = methods(n_dims)[method], 2 if quick else budget - len(design)
     values = search(
         function, function.bounds, strategy, design, seed, max_stages=stages
     ).values
-    return {"log_gap": round(np.log10(max(values.min() - function.minimum, 1e-12)), 3)}
+    gaps = np.minimum.accumulate(values) - function.minimum
+    return np.log10(np.maximum(gaps, 1e-12)).round(3)
+
+
+def run(problem: str, method: str, seed: int, quick: bool = False) -> Record:
+    return {"log_gap": log_gaps(problem, method, seed, 120, quick)[-1]}
+
+
+def run_early(problem: str, method: str, seed: int, quick: bool = False) -> Record:
+    gaps = log_gaps(problem, method, seed, max(EARLY), quick)
+    return {f"after {n}": gaps[:n][-1] for n in EARLY}
 
 
 def main() -> None:
@@ -67,6 +80,14 @@ def main() -> None:
         for method in methods(2)
     ]
     print_table("log10 of the final gap", ["method", *names], rows)
+
+    records = settings.run("hei_early", run_early, [j for j in jobs if j["problem"] in FUNCTIONS[:3]])
+    cells = [(name, f"after {n}") for name in names[:3] for n in EARLY]
+    rows = [
+        [m, *(spread(column(records, at, problem=name, method=m)) for name, at in cells)]
+        for m in methods(2)
+    ]
+    print_table("log10 of earlier gaps", ["method", *map(" ".join, cells)], rows)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.strategies import QEI, UCBPE, OptimMICE
 
 METHODS = {
-    "UCB-ALM": UCBPE(**EXACT),
-    "optim-MICE": OptimMICE(**EXACT),
-    "qEGO": QEI(**EXACT),
+    "UCB-ALM": UCBPE(separable=True, **EXACT),
+    "optim-MICE": OptimMICE(separable=True, **EXACT),
+    "qEGO": QEI(separable=True, **EXACT),
 }
 # The 1% and 5% targets, negated to be minimised. Then for each method the paper's mean
 # evaluations and successes out of 50, at 1% and at 5%.
@@ -93,7 +93,7 @@ def main() -> None:
         {"problem": name, "method": method, "seed": seed}
         for method in METHODS
         for name in names
-        for seed in settings.seeds(5 if method == "qEGO" else 20)
+        for seed in settings.seeds(3 if method == "qEGO" else 10)
     ]
     records = settings.run("optim_mice", run, jobs)
     for level, columns in (("5%", slice(2, 4)), ("1%", slice(0, 2))):

@@ -4,28 +4,25 @@ import os
 import shutil
 import socket
 import tempfile
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
-from urllib.error import URLError
-from urllib.parse import quote
+from urllib.error import HTTPError, URLError
 from urllib.request import urlopen
 
 import numpy as np
-from scipy import sparse
-from sklearn.datasets import fetch_openml, get_data_home
-from sklearn.impute import SimpleImputer
+from sklearn.datasets import get_data_home
 
 from skbatchbo._checks import is_integer
 from skbatchbo.datasets.libsvm import load_libsvm
+from skbatchbo.datasets.openml import load_openml
 
 _LIBSVM_COLLECTION = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
 _SECONDS_TO_ANSWER = 10
 _NETWORK_ERRORS = URLError, TimeoutError, ConnectionError, HTTPException
-_RETRY_WARNING = "A network error occurred"
+_NO_SUCH_SET = 412  # OpenML's status, which scikit-learn explains
 
 # The sets of Ning, Xiao and Xiong (2020): an OpenML id or a path in the LIBSVM
 # collection, then rows, features and classes. Australian's first version, 292, is
@@ -50,7 +47,7 @@ def fetch_dataset(
     """Download a data set once, and return it ready for an SVM but for scaling.
 
     Nominal features are one-hot encoded, unless their values are numbers, and a
-    missing value becomes its column's median.
+    missing value becomes its column's median. Free text is left out, with a warning.
 
     Parameters
     ----------
@@ -87,8 +84,8 @@ def fetch_dataset(
         if isinstance(source, str):
             X, y = _from_libsvm_collection(source, data_home)
         else:
-            X, y = _from_openml(
-                source or (int(name) if name.isdecimal() else name), data_home
+            X, y = load_openml(
+                source or (int(name) if name.isdecimal() else name), data_home, _open
             )
     if shape is not None and (found := (*X.shape, len(np.unique(y)))) != shape:
         raise ValueError(
@@ -99,26 +96,28 @@ def fetch_dataset(
     return X, y
 
 
+class _GaveUp(BaseException):
+    """Passes through scikit-learn's retries, which catch every `Exception`."""
+
+
+def _open(opener: Callable[..., Any], request: Any) -> Any:
+    try:
+        return opener(request, timeout=socket.getdefaulttimeout() or _SECONDS_TO_ANSWER)
+    except _NETWORK_ERRORS as error:
+        if isinstance(error, HTTPError) and error.code == _NO_SUCH_SET:
+            raise
+        raise _GaveUp(error) from error
+
+
 @contextmanager
 def _failing_fast(name: str) -> Iterator[None]:
-    """scikit-learn retries and has no time limit; this gives up at once instead."""
-    previous = socket.getdefaulttimeout()
-    socket.setdefaulttimeout(previous or _SECONDS_TO_ANSWER)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", _RETRY_WARNING)
-            warnings.filterwarnings("ignore", "Invalid cache")
-            yield
-    except (*_NETWORK_ERRORS, UserWarning) as error:
-        if isinstance(error, UserWarning) and _RETRY_WARNING not in str(error):
-            raise
-        cause = error.__context__ if isinstance(error, UserWarning) else error
+        yield
+    except (*_NETWORK_ERRORS, _GaveUp) as error:
         raise ConnectionError(
-            f"Could not download {name!r} ({cause}). Without a network, read a local "
+            f"Could not download {name!r} ({error}). Without a network, read a local "
             "file with skbatchbo.datasets.load_libsvm(path)."
         ) from error
-    finally:
-        socket.setdefaulttimeout(previous)
 
 
 def _from_libsvm_collection(source: str, data_home: Any) -> tuple[Any, np.ndarray]:
@@ -128,7 +127,7 @@ def _from_libsvm_collection(source: str, data_home: Any) -> tuple[Any, np.ndarra
         with tempfile.TemporaryDirectory(dir=cached.parent) as folder:
             download = Path(folder, cached.name)
             with (
-                urlopen(_LIBSVM_COLLECTION + source) as response,
+                _open(urlopen, _LIBSVM_COLLECTION + source) as response,
                 download.open("wb") as file,
             ):
                 shutil.copyfileobj(response, file)
@@ -138,39 +137,3 @@ def _from_libsvm_collection(source: str, data_home: Any) -> tuple[Any, np.ndarra
             download.replace(cached)
     X, y = load_libsvm(cached)
     return X.toarray(), y
-
-
-def _from_openml(source: int | str, data_home: Any) -> tuple[Any, np.ndarray]:
-    which = (
-        {"data_id": source}
-        if isinstance(source, int)
-        else {"name": quote(source, safe="")}
-    )
-    bunch = fetch_openml(
-        **which, data_home=data_home, as_frame=False, parser="liac-arff"
-    )
-    if bunch.target is None or bunch.target.ndim != 1:
-        raise ValueError(
-            f"OpenML's {source!r} does not have exactly one default target."
-        )
-    X = bunch.data
-    if not sparse.issparse(X):
-        levels = [(bunch.categories or {}).get(name) for name in bunch.feature_names]
-        X = np.column_stack([_numeric(*pair) for pair in zip(X.T, levels, strict=True)])
-    X = SimpleImputer(strategy="median", keep_empty_features=True).fit_transform(X)
-    try:
-        y = bunch.target.astype(float)
-    except ValueError:
-        y = bunch.target.astype(str)
-    return X.tocsr() if sparse.issparse(X) else X, y
-
-
-def _numeric(codes: np.ndarray, levels: list[str] | None) -> np.ndarray:
-    """One feature as numbers; a nominal one arrives as indices into `levels`."""
-    if levels is None:
-        return codes
-    try:
-        numbers = np.array([*levels, "nan"], dtype=float)
-    except ValueError:
-        return codes[:, None] == np.arange(len(levels))
-    return numbers[np.nan_to_num(codes, nan=-1).astype(int)]

@@ -1,9 +1,10 @@
 """Reading LIBSVM files: each line is checked and tidied for scikit-learn's reader."""
 
-import io
 import os
 import re
+from array import array
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -72,35 +73,43 @@ def load_libsvm(
         if count is not None:
             check_count(name, count)
     paths = [Path(p).expanduser() for p in (path, *more_paths)]
-    tidied = [_tidy(p, max_bytes) for p in paths]
-    arrays = load_svmlight_files([text for text, _ in tidied], n_features=n_features)
-    for i, (_, line_numbers) in enumerate(tidied):
-        X, y = arrays[2 * i : 2 * i + 2]
+    files = [_Tidied(p, max_bytes) for p in paths]
+    arrays = load_svmlight_files(files, n_features=n_features)
+    for file, X, y in zip(files, arrays[::2], arrays[1::2], strict=True):
         rows = np.searchsorted(X.indptr, np.flatnonzero(np.isinf(X.data)), "right") - 1
         if overflowed := [*rows[:1], *np.flatnonzero(np.isinf(y))[:1]]:
-            line = line_numbers[min(overflowed)]
+            line = file.line_numbers[min(overflowed)]
             raise ValueError(
-                f"{paths[i]}, line {line}: a number is too large for a float."
+                f"{file.path}, line {line}: a number is too large for a float."
             )
     return tuple(arrays)
 
 
-def _tidy(path: Path, max_bytes: int | None) -> tuple[io.BytesIO, list[int]]:
-    """The file as scikit-learn wants it, and the line that each row came from."""
-    tidy, line_numbers, has_features = io.BytesIO(), [], False
-    for number, raw in enumerate(read_lines(path, max_bytes), 1):
-        if not (line := raw.partition(b"#")[0].strip()):
-            continue
-        try:
-            tidy.write(_tidy_line(line) + b"\n")
-        except ValueError as error:
-            raise ValueError(f"{path}, line {number}: {error}.") from None
-        line_numbers.append(number)
-        has_features = has_features or b":" in line
-    if not has_features:
-        raise ValueError(f"{path} holds no data: no line has an index:value pair.")
-    tidy.seek(0)
-    return tidy, line_numbers
+class _Tidied:
+    """A file's lines as scikit-learn wants them, never all in memory at once."""
+
+    def __init__(self, path: Path, max_bytes: int | None) -> None:
+        self.path, self.max_bytes = path, max_bytes
+        self.line_numbers = array("q")  # for each row
+
+    def read(self) -> bytes:
+        """scikit-learn knows an open file by this method, and then iterates over it."""
+        return b"\n".join(self)
+
+    def __iter__(self) -> Iterator[bytes]:
+        has_features = False
+        for number, raw in enumerate(read_lines(self.path, self.max_bytes), 1):
+            if not (line := raw.partition(b"#")[0].strip()):
+                continue
+            try:
+                tidy = _tidy_line(line)
+            except ValueError as error:
+                raise ValueError(f"{self.path}, line {number}: {error}.") from None
+            self.line_numbers.append(number)
+            has_features = has_features or b":" in line
+            yield tidy
+        if not has_features:
+            raise ValueError(f"{self.path} holds no data: no line has an index:value pair.")
 
 
 def _tidy_line(line: bytes) -> bytes:

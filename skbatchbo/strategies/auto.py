@@ -40,6 +40,7 @@ class Auto(KrigingStrategy):
     _takes_several_objectives = True
     _max_fit_points = 128
     _max_fit_steps = 15
+    _maximiser: ClassVar[Maximiser] = _MAXIMISER
     _local_pool_size: ClassVar[int] = _POOL_SIZE
 
     kernel: str = "matern32"
@@ -54,7 +55,7 @@ class Auto(KrigingStrategy):
         for place in range(_MOST_BELIEVED):
             score = context.weigh(outlook.log_gain())
             if place == 0 or self._trusts(outlook):
-                point = _MAXIMISER(score, region, pool, rng)
+                point = self._maximiser(score, region, pool, rng)
             else:
                 point = pool[resample(score(pool), rng)[0]]
             yield point

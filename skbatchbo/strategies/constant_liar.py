@@ -56,7 +56,7 @@ class _Pretender(KrigingStrategy):
         model = self._pretend(context, model, context.pending)
         while True:
             if rng.random() < self.epsilon:
-                point = region.fresh(rng.permutation(region.sobol(64, rng)))[0]
+                point = region.fresh(region.place(rng.random((64, region.n_dims))))[0]
             else:
                 point = context.maximise(self._acquisition(context, model))
             yield point
