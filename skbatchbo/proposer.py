@@ -102,8 +102,10 @@ class Proposer:
         context = Context(
             targets[0], history.pending, region, rng, memory, self.signs[0]
         )
-        context.more_targets = targets[1:]
-        for j, measured in enumerate(history.constraints.T):
+        context.more_targets, context.n_results = targets[1:], len(values)
+        # Not failing is one more constraint.
+        failing = np.where(history.succeeded, -1.0, 1.0)
+        for j, measured in enumerate([failing, *history.constraints.T]):
             if limit := _limit(history.X, measured, f"constraint {j}", context):
                 context.limits.append(limit.believe(history.pending))
         if len(targets) > 1 or history.constraints.size:
@@ -144,7 +146,7 @@ def _limit(X: Array, measured: Array, topic: str, context: Context) -> Limit | N
     X, values = X[~np.isnan(measured)], measured[~np.isnan(measured)]
     size = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
     values = values.clip(-size, size)  # where measuring failed, it is far from met
-    if len(np.unique(values)) < 2:
+    if not len(values) or values.min() == values.max():
         return None
     threshold = 0.0
     if (values == 0).sum() > 1 and values.max() > 0:

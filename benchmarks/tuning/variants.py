@@ -11,9 +11,19 @@ from skbatchbo.results.record import UNNAMED, Row
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
 
+
+class Resampling(Auto):
+    _most_noise_when_smooth = 0.0
+
+
+class WithoutEscapes(Auto):
+    _escapes_every = 10**9
+
+
 STRATEGIES = {
     "auto-plain": Auto(),
-    "auto-no-warp": Auto(warp=False),
+    "auto-resampling": Resampling(),
+    "auto-no-escapes": WithoutEscapes(),
     "believer": KrigingBeliever(warp=True),
 }
 

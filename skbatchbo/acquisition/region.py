@@ -44,6 +44,12 @@ class Region:
         )
         return Region(wider, taken, box, rule and (lambda points: rule(points[:, :-1])))
 
+    def fixed_at(self, column: int, position: float) -> "Region":
+        """The slice of the region in which one axis is at `position`."""
+        box = np.array([self.low, self.high])
+        box[:, column] = position
+        return Region(self.cube, np.vstack(self._points), box, self.rule)
+
     def take(self, point: Array) -> None:
         """Rule a point out from now on."""
         self._points.append(point[None])

@@ -47,8 +47,9 @@ def resolve_batch_size(batch_size: int | str, n_workers: int, n_folds: int) -> i
 class Loop:
     """Keeps a pool supplied with the folds of a source's candidates.
 
-    In a synchronous `race`, each candidate is judged against those before it, in turn.
-    Spare workers run folds ahead of the verdicts, which therefore never depend on them.
+    In a synchronous `race`, a batch's candidates all run their first fold. Then each,
+    the most promising first, is judged against those before it. Spare workers run folds
+    ahead of the verdicts, which therefore never depend on the number of workers.
     """
 
     def __init__(
@@ -115,21 +116,26 @@ class Loop:
         jobs = (Job(candidate, f) for f in candidate.to_run if f not in candidate.folds)
         return [job for job in jobs if job not in self._running]
 
+    def _in_order(self) -> list[Candidate]:
+        """The open candidates, as they are to be run and judged."""
+        if self.race is None:
+            return list(self._open)
+        # With time short, one complete result matters more than choosing it well.
+        hurried = self.race.best is None and self.clock() > self.timeout / 4
+        return self.race.order(self._open, unstarted_first=not hurried)
+
     def _jobs(self, ahead: bool) -> Iterator[Job]:
-        """The jobs that are needed or, if there are none and it may run `ahead`, likely."""
-        if self.race is None or self.race.best is None:
+        """The jobs that are needed or, if none is and it may run `ahead`, likely."""
+        if self.race is None:
             for candidate in self._open:
                 yield from self._waiting(candidate)
             return
         busy = {job.candidate for job in self._running}
-        unbeaten = [c for c in self._open if self.race.lost_after(c) is None]
-        needed = [
-            job for c in unbeaten if c not in busy for job in self._waiting(c)[:1]
-        ]
-        if needed or not ahead:
-            yield from needed[: self.pool.n_workers]
-        else:
-            yield from (job for c in unbeaten for job in self._waiting(c)[:1])
+        unbeaten = [c for c in self._in_order() if self.race.lost_after(c) is None]
+        upcoming = [job for c in unbeaten for job in self._waiting(c)[:1]]
+        needed = [job for job in upcoming if job.candidate not in busy]
+        if needed or ahead:
+            yield from (needed or upcoming)[: self.pool.n_workers]
 
     def _dispatch(self, ahead: bool) -> None:
         while self._n_idle() and self.in_time():
@@ -149,7 +155,7 @@ class Loop:
             candidate.skip_rest_if_stopped(running)
 
     def _settle(self, in_turn: bool) -> None:
-        for candidate in list(self._open):
+        for candidate in self._in_order():
             if self.race and (n_folds := self.race.lost_after(candidate)):
                 candidate.prune(n_folds)
             if candidate.has_every_fold:

@@ -17,7 +17,7 @@ from skbatchbo.search.source import SearchSource
 _SHARES = 1 / 8, 1 / 4, 1 / 2
 _FEWEST_ROWS = 250
 _MOST_SCOUTS, _FEWEST_SCOUTS = 48, 12
-_SHARE_OF_BUDGET = 0.15
+_SHARE_OF_BUDGET = 0.1
 _ENOUGH_TO_JUDGE_A_SAMPLE = 8
 # Small samples favour settings that suit small data, so a spread is promoted.
 _PROMOTED_RANKS = 1, 3, 6, 10
@@ -66,11 +66,13 @@ def scout(
         run(source, timeout and attempt * _SHARE_OF_BUDGET * timeout)
         scouts += source.finished
         ranked = _ranked(source, plan)
-        if len(
-            {c.rows[0].score(plan.metric) for c in ranked}
-        ) > 1 and not _teaches_nothing(source, plan):
+        if _teaches_nothing(source, plan):
+            continue
+        if len({candidate.rows[0].score(plan.metric) for candidate in ranked}) > 1:
             places = [rank - 1 for rank in _PROMOTED_RANKS if rank <= len(ranked)]
             return Scouting(scouts, ranked, [ranked[place].params for place in places])
+        if timeout is not None:  # too few finished in time, and more rows would be slower
+            break
     return Scouting(scouts, [], [])
 
 

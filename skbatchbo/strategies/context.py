@@ -47,6 +47,7 @@ class Context:
     rng: np.random.Generator
     memory: dict[str, Any] = field(default_factory=dict)
     sign: int = 1  # the user's objective times this is what is minimised
+    n_results: int = 0  # more than `targets` holds, in a long search
     may_stop: bool = True
     log_cost: Kriging | None = None
     limits: list[Limit] = field(default_factory=list)
