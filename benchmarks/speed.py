@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import resource
 import time
 import warnings
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from scipy.stats import uniform
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import RandomizedSearchCV
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.tables import print_table
 from skbatchbo import BatchBOSampler, BatchBOSearchCV
 from skbatchbo.strategies.base import STRATEGIES
@@ -79,7 +79,7 @@ def proposals() -> None:
 
 def _time_and_memory(*case: object) -> str:
     first, later = batch_seconds(*case, rounds=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = peak_megabytes()
     return f"{first:.2f} s, then {later:.2f} s; {peak:.0f} MB"
 
 

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 from benchmarks.tables import print_table
 from skbatchbo import BatchBOSearchCV, Real
-from skbatchbo.optimizer import Optimizer
+from skbatchbo.campaign import Campaign
 
 SPACE = {"a": Real(0, 1), "b": Real(0, 1)}
 
@@ -32,7 +32,7 @@ class Sleeper(BaseEstimator):
 
 def measure(n_workers: int, mean: float, backend: str, **options: object) -> list[str]:
     """Busy share, fits a second, and the share of the time spent proposing."""
-    proposing, propose = [], Optimizer._propose
+    proposing, propose = [], Campaign.propose
 
     def timed(*args: object, **kwargs: object) -> object:
         start = time.perf_counter()
@@ -48,7 +48,7 @@ def measure(n_workers: int, mean: float, backend: str, **options: object) -> lis
         random_state=0,
         **options,
     )
-    Optimizer._propose = timed
+    Campaign.propose = timed
     try:
         with ExitStack() as stack:
             if backend == "dask":
@@ -67,7 +67,7 @@ def measure(n_workers: int, mean: float, backend: str, **options: object) -> lis
             search.fit(*data)
             wall = time.perf_counter() - start
     finally:
-        Optimizer._propose = propose
+        Campaign.propose = propose
     times = search.cv_results_["mean_fit_time"]
     busy = 5 * times.sum() / (n_workers * wall)
     return [

@@ -108,7 +108,10 @@ class Proposer:
         for j, measured in enumerate([failing, *history.constraints.T]):
             if limit := _limit(history.X, measured, f"constraint {j}", context):
                 context.limits.append(limit.believe(history.pending))
-        if len(targets) > 1 or history.constraints.size:
+        lowest_is_best = values[history.eligible, 0].min(initial=np.inf) == np.nanmin(
+            values[:, 0]
+        )
+        if len(targets) > 1 or history.constraints.size or not lowest_is_best:
             leaders = _leaders(history)
             context.leaders = history.X[leaders]
             context.front = np.column_stack(
@@ -131,7 +134,8 @@ class Proposer:
 
 def _leaders(history: History) -> np.ndarray:
     """The front, the feasible results best first, or else the nearest to feasible."""
-    rows = np.flatnonzero(history.succeeded & history.feasible)
+    rows = np.flatnonzero(history.eligible)
+    rows = rows if len(rows) else np.flatnonzero(history.succeeded & history.feasible)
     if history.values.shape[1] > 1 and history.eligible.any():
         return history.front()
     if len(rows):

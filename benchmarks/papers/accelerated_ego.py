@@ -53,7 +53,13 @@ MAX_STAGES = {1: 100, 4: 50, 5: 50, 8: 30, 10: 30, 12: 24}
 
 
 def run(
-    problem: str, method: str, q: int, pool: int, seed: int, quick: bool = False, separable: bool = True
+    problem: str,
+    method: str,
+    q: int,
+    pool: int,
+    seed: int,
+    quick: bool = False,
+    separable: bool = True,
 ) -> Record:
     n_initial, _, tolerance, _ = (LOW | HIGH).get(problem, (21, None, 1e-2, None))
     function = PROBLEMS[problem]
@@ -112,7 +118,9 @@ def report_by_basin(records: list[Record]) -> None:
         if chosen := [run for run in runs if basins[run["seed"]] == is_global]:
             rows.append([name, list(basins.values()).count(is_global)])
             for method, q in LOW_COLUMNS:
-                stages, reached = (column(chosen, k, method=method, q=q) for k in ("stages", "reached"))
+                stages, reached = (
+                    column(chosen, k, method=method, q=q) for k in ("stages", "reached")
+                )
                 rows[-1].append(f"{np.mean(stages):.1f} [{reached.sum():.0f}]")
     header = ["basin", "seeds", *(f"{method} {q}" for method, q in LOW_COLUMNS)]
     print_table("Hartmann-6, by the basin of the best initial point", header, rows)

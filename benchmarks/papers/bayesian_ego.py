@@ -111,7 +111,9 @@ def main() -> None:
     for method in ON_FORRESTER:
         best = column(records, "best", method=method)
         rows.append([method, spread(best, 4), f"{(best < -5).sum()} of {len(best)}"])
-    print_table("Forrester's function", ["method", "best value", "in the global basin"], rows)
+    print_table(
+        "Forrester's function", ["method", "best value", "in the global basin"], rows
+    )
 
     found = settings.run(
         "inventory", run_inventory, [{"seed": s} for s in settings.seeds()]

@@ -36,7 +36,9 @@ def methods(n_dims: int) -> dict[str, Strategy]:
     }
 
 
-def log_gaps(problem: str, method: str, seed: int, budget: int, quick: bool) -> np.ndarray:
+def log_gaps(
+    problem: str, method: str, seed: int, budget: int, quick: bool
+) -> np.ndarray:
     """log10 of the gap to the minimum after each evaluation."""
     function = PROBLEMS[problem]
     n_dims = len(function.bounds)
@@ -81,10 +83,18 @@ def main() -> None:
     ]
     print_table("log10 of the final gap", ["method", *names], rows)
 
-    records = settings.run("hei_early", run_early, [j for j in jobs if j["problem"] in FUNCTIONS[:3]])
+    records = settings.run(
+        "hei_early", run_early, [j for j in jobs if j["problem"] in FUNCTIONS[:3]]
+    )
     cells = [(name, f"after {n}") for name in names[:3] for n in EARLY]
     rows = [
-        [m, *(spread(column(records, at, problem=name, method=m)) for name, at in cells)]
+        [
+            m,
+            *(
+                spread(column(records, at, problem=name, method=m))
+                for name, at in cells
+            ),
+        ]
         for m in methods(2)
     ]
     print_table("log10 of earlier gaps", ["method", *map(" ".join, cells)], rows)

@@ -44,4 +44,8 @@ def run_variant(name: str, task: Task, seed: int) -> list[Any]:
             stack.enter_context(patch(target, replacement))
         trace = trace_of(search.fit(*task.parts[:2]))
     finished = zip(trace.seconds, trace.rows, trace.pruned, strict=True)
-    return [(float(t), rows[0].params, mean_score(rows)) for t, rows, pruned in finished if not pruned]
+    return [
+        (float(t), rows[0].params, mean_score(rows))
+        for t, rows, pruned in finished
+        if not pruned
+    ]

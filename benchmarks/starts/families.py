@@ -8,7 +8,9 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 
 def _pair(module: Any, stem: str, **params: Any) -> tuple[Any, Any]:
-    classifier, regressor = (getattr(module, stem + k) for k in ("Classifier", "Regressor"))
+    classifier, regressor = (
+        getattr(module, stem + k) for k in ("Classifier", "Regressor")
+    )
     return classifier(**params), regressor(**params)
 
 

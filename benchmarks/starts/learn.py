@@ -74,7 +74,9 @@ def run(family: str, kind: str, name: str) -> store.Record:
     folds = list((StratifiedKFold if classes else KFold)(3).split(X, y))
     folds = folds[:1] if family in SLOW else folds
     scorers, scores = list(map(get_scorer, _metrics(estimator, kind, y))), []
-    for point in _positions(32 if family in SLOW else min(24 * n_dims, 64), n_dims, name):
+    for point in _positions(
+        32 if family in SLOW else min(24 * n_dims, 64), n_dims, name
+    ):
         model, by_fold = clone(estimator).set_params(**space.decode(point)), []
         for train, test in folds:
             with warnings.catch_warnings(action="ignore"):
@@ -99,7 +101,9 @@ def _regrets(record: store.Record, pool: np.ndarray) -> list[np.ndarray]:
 def choose(records: list[store.Record]) -> list[dict[str, float]]:
     names = records[0]["parameters"]
     pool = qmc.Sobol(len(names), seed=0).random(4096)
-    regrets = np.array([regret for record in records for regret in _regrets(record, pool)])
+    regrets = np.array(
+        [regret for record in records for regret in _regrets(record, pool)]
+    )
     best, starts = np.full((len(regrets), 1), np.inf), []
     for _ in range(N_STARTS):
         pick = np.minimum(regrets, best).mean(axis=0).argmin()
@@ -116,16 +120,21 @@ def main() -> None:
     args = parser.parse_args()
     for family in args.families:
         learned = {}
-        for (kind, names), estimator in zip(SETS.items(), estimators(family), strict=True):
+        for (kind, names), estimator in zip(
+            SETS.items(), estimators(family), strict=True
+        ):
             jobs = [
                 {"family": family, "kind": kind, "name": name}
                 for name in names
-                if estimator is not None and not (family in SLOW and name in MANY_CLASSES)
+                if estimator is not None
+                and not (family in SLOW and name in MANY_CLASSES)
             ]
             if records := store.run_missing(store.RESULTS / "starts.jsonl", run, jobs):
                 learned[kind] = choose(records)
         lines = ",\n".join(
-            f' "{kind}": [\n' + ",\n".join(f"  {json.dumps(s)}" for s in starts) + "\n ]"
+            f' "{kind}": [\n'
+            + ",\n".join(f"  {json.dumps(s)}" for s in starts)
+            + "\n ]"
             for kind, starts in learned.items()
         )
         (args.folder / f"{family}.json").write_text(f"{{\n{lines}\n}}\n")

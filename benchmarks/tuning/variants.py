@@ -5,9 +5,9 @@ from typing import Any
 from benchmarks.tuning.tasks import Task, splits
 from skbatchbo import Optimizer
 from skbatchbo.campaign import design_size
-from skbatchbo.search.plan import Plan, number_of_starts
 from skbatchbo.estimators.starts import learned_starts
 from skbatchbo.results.record import UNNAMED, Row
+from skbatchbo.search.plan import Plan, number_of_starts
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
 
@@ -36,8 +36,13 @@ class Started:
         n_initial = design_size(space, "auto", budget)
         learned = learned_starts(task.estimator, space, X, y, len(y), run_steps=False)
         learned = learned[: number_of_starts(n_initial, budget)]
-        plan = Plan(space, Auto(), seed, n_initial, None, None, False, None, None, learned)
-        self.campaign, self.start = plan.campaign(), space.distinct(plan.learned_settings())
+        plan = Plan(
+            space, Auto(), seed, n_initial, None, None, False, None, None, learned
+        )
+        self.campaign, self.start = (
+            plan.campaign(),
+            space.distinct(plan.learned_settings()),
+        )
 
     def ask(self, n: int) -> list[dict[str, Any]]:
         given, self.start = self.start[:n], self.start[n:]
@@ -55,4 +60,6 @@ def make_variant(name: str, task: Task, seed: int, budget: int) -> Any:
     if name == "auto":
         return Started(task, seed, budget)
     strategy = STRATEGIES.get(name, name)
-    return Optimizer(task.space, strategy=strategy, direction="maximize", random_state=seed)
+    return Optimizer(
+        task.space, strategy=strategy, direction="maximize", random_state=seed
+    )

@@ -42,7 +42,9 @@ def report(records: list[store.Record], goal: str, half: str) -> None:
         for sampler in dict.fromkeys(samplers):
             seconds[sampler] += [r["seconds"] for r in runs if r["sampler"] == sampler]
             for count in counts:
-                shares[sampler, count].append(shortfalls(runs, count)[samplers == sampler] / unit)
+                shares[sampler, count].append(
+                    shortfalls(runs, count)[samplers == sampler] / unit
+                )
     rows = [
         [
             sampler,

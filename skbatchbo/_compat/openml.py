@@ -11,7 +11,11 @@ from sklearn.externals import _arff as arff
 
 __all__ = ["arff", "overriding"]
 
-_NAMES = {"open": "urlopen", "describe": "_get_data_features", "parse": "load_arff_from_gzip_file"}
+_NAMES = {
+    "open": "urlopen",
+    "describe": "_get_data_features",
+    "parse": "load_arff_from_gzip_file",
+}
 _overrides: dict[int, dict[str, Callable[..., Any]]] = {}  # by thread
 _originals: dict[str, Any] = {}
 _lock = threading.Lock()

@@ -109,7 +109,9 @@ class _Tidied:
             has_features = has_features or b":" in line
             yield tidy
         if not has_features:
-            raise ValueError(f"{self.path} holds no data: no line has an index:value pair.")
+            raise ValueError(
+                f"{self.path} holds no data: no line has an index:value pair."
+            )
 
 
 def _tidy_line(line: bytes) -> bytes:

@@ -60,13 +60,17 @@ class Race:
         variances = [np.var(gap, ddof=min(len(gap) - 1, 1)) for gap in rivals]
         self._typical_variance = float(np.median(variances))
 
-    def order(self, candidates: list[Candidate], unstarted_first: bool) -> list[Candidate]:
+    def order(
+        self, candidates: list[Candidate], unstarted_first: bool
+    ) -> list[Candidate]:
         """By the score of the first fold, best first."""
 
         def promise(candidate: Candidate) -> float:
             if (row := candidate.folds.get(candidate.to_run[0])) is None:
                 return np.inf if unstarted_first else -np.inf
-            return float(np.nan_to_num(row.score(self.metric), nan=-np.finfo(float).max))
+            return float(
+                np.nan_to_num(row.score(self.metric), nan=-np.finfo(float).max)
+            )
 
         return sorted(candidates, key=promise, reverse=True)
 

@@ -1,6 +1,7 @@
 """A study's trials as a history in the unit cube, kept up to date cheaply."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -199,21 +200,36 @@ class Ledger:
         is_old = np.zeros(len(X), dtype=bool)
         if gone := self._ever.keys() - self.parameters.keys():
             is_old |= [not gone.isdisjoint(trial.params) for trial in self.finished]
-        wanted = self._worth_modelling(placed, is_old) if self._current else placed
-        history = replace(self.reader.read(X, wanted), pending=pending)
-        return Snapshot(cube, history, np.vstack([X[placed & ~is_old], pending]))
+        taken = np.vstack([X[placed & ~is_old], pending])
+        is_old |= self._outside_todays_ranges()
+        history = self.reader.read(X, self._worth_modelling(placed, is_old))
+        # What is out of reach today informs the model, but is not the result to beat.
+        estimated = history.estimated | is_old[history.candidates]
+        return Snapshot(
+            cube, replace(history, pending=pending, estimated=estimated), taken
+        )
+
+    def _moved_ranges(self) -> Iterator[tuple[int, str, float, float]]:
+        """The column, the name and today's ends of each range that has been changed."""
+        for column, (name, parameter) in enumerate(self.parameters.items()):
+            if parameter.has_changed and not parameter.dependent:
+                yield column, name, *parameter.bounds(parameter.latest)
+
+    def _outside_todays_ranges(self) -> Mask:
+        outside = np.zeros(len(self._encoded), dtype=bool)
+        for column, _, low, high in self._moved_ranges():
+            outside |= (self._encoded[:, column] < low) | (
+                self._encoded[:, column] > high
+            )
+        return outside
 
     def _worth_modelling(self, placed: Mask, is_old: Mask) -> Mask:
         """Trials from another space give a start, and give way to today's own."""
-        is_old, coverage = is_old.copy(), np.ones(len(placed))
-        for column, (name, parameter) in enumerate(self.parameters.items()):
-            if parameter.has_changed and not parameter.dependent:
-                low, high = parameter.bounds(parameter.latest)
-                positions = self._encoded[:, column]
-                is_old |= (positions < low) | (positions > high)
-                rows = self._rows_with_range(name, placed)
-                widths = np.ptp(self._ranges(name, rows).clip(low, high), axis=1)
-                coverage[rows] *= widths / (high - low) if high > low else 1
+        coverage = np.ones(len(placed))
+        for _, name, low, high in self._moved_ranges():
+            rows = self._rows_with_range(name, placed)
+            widths = np.ptp(self._ranges(name, rows).clip(low, high), axis=1)
+            coverage[rows] *= widths / (high - low) if high > low else 1
         wanted = placed.copy()
         # A crowd in one corner would pass for a design, and set the model's scales.
         if len(crowd := np.flatnonzero(placed & ~is_old & (coverage < _MUCH_NARROWER))):

@@ -71,7 +71,9 @@ def scout(
         if len({candidate.rows[0].score(plan.metric) for candidate in ranked}) > 1:
             places = [rank - 1 for rank in _PROMOTED_RANKS if rank <= len(ranked)]
             return Scouting(scouts, ranked, [ranked[place].params for place in places])
-        if timeout is not None:  # too few finished in time, and more rows would be slower
+        if (
+            timeout is not None
+        ):  # too few finished in time, and more rows would be slower
             break
     return Scouting(scouts, [], [])
 

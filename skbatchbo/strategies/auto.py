@@ -20,7 +20,9 @@ _RADII = (0.01, 0.2)
 _MOST_BELIEVED = 8
 _SHORTLIST = 128
 _CLIMBER = Maximiser(n_starts=4, radii=(), gradient_steps=20)
-_CLIMBER_ON_STEPS = Maximiser(n_starts=4, n_neighbours=60, radii=(0.05,), gradient_steps=20)
+_CLIMBER_ON_STEPS = Maximiser(
+    n_starts=4, n_neighbours=60, radii=(0.05,), gradient_steps=20
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -47,7 +47,9 @@ def _neglected_choice(region: Region, X: Array) -> tuple[int, float] | None:
     """The column and position of the choice that has had the least of its share."""
     cube, found, least = region.cube, None, _NEGLECT
     active = cube.active(X)
-    for column in np.flatnonzero(cube.categorical & (region.low < region.high)).tolist():
+    for column in np.flatnonzero(
+        cube.categorical & (region.low < region.high)
+    ).tolist():
         tried, levels = X[active[:, column], column], list(cube.axes[column].levels())
         for level in levels if len(tried) >= 2 * len(levels) else ():
             if (share := len(levels) * np.mean(tried == level)) < least:

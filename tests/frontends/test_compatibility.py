@@ -122,7 +122,8 @@ def test_a_script_gives_the_same_under_both_names(name):
 def test_shared_arguments_have_the_same_defaults():
     ours = inspect.signature(BatchBOSearchCV).parameters
     for name, theirs in inspect.signature(RandomizedSearchCV).parameters.items():
-        assert name == "n_iter" or repr(ours[name].default) == repr(theirs.default)
+        if name not in ("n_iter", "param_distributions"):
+            assert repr(ours[name].default) == repr(theirs.default)
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

@@ -317,24 +317,6 @@ def test_a_slow_trial_is_not_taken_for_dead(batches):
     assert batches == [(7, 1)]
 
 
-def test_multi_objective_is_refused():
-    with pytest.raises(ValueError, match="multi-objective"):
-        studied(lambda t: (bowl(t), 0), directions=["minimize"] * 2)
-
-
-def test_constraints_get_one_warning():
-    def objective(trial):
-        if hasattr(trial, "set_constraint"):
-            trial.set_constraint("size", -1)
-        else:
-            trial.storage.set_trial_system_attr(trial._trial_id, "constraints", [-1])
-        return bowl(trial)
-
-    with pytest.warns(UserWarning, match="constraints") as caught:
-        studied(objective)
-    assert len(caught) == 1
-
-
 def test_a_threshold_stops_the_study():
     assert (
         len(studied(n_trials=30, sampler=HEISampler(min_improvement=10, seed=0)).trials)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from skbatchbo.evaluation.fingerprint import fingerprint
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 from sklearn.frozen import FrozenEstimator
@@ -18,7 +19,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
-from skbatchbo.evaluation.fingerprint import fingerprint
 from tests.helpers import (
     ROOT,
     Toy,
