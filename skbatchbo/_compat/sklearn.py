@@ -74,6 +74,14 @@ def metric_names(scorer: Any) -> list[str]:
     return list(getattr(scorer, "_scorers", ()))
 
 
+def one_scorer_each(scorer: Any) -> list[Any]:
+    """A list or dict of scorers, as several that each hold one of them."""
+    return [
+        _MultimetricScorer(scorers={name: one}, raise_exc=scorer._raise_exc)
+        for name, one in getattr(scorer, "_scorers", {}).items()
+    ]
+
+
 def asks_for_predictions(scorer: Any, params: dict[str, Any]) -> bool:
     """Whether a scorer looks at neither the estimator nor X, only at what they give."""
     if type(scorer) is _MultimetricScorer:

@@ -11,6 +11,7 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import clone, config_context, get_config
 
 from skbatchbo._compat import sklearn as compat
@@ -173,13 +174,22 @@ class _Evaluation:
 
     def _score(self, part: str) -> tuple[dict[str, float], str | None]:
         task, y = self.task, self.y[part]
-        inputs = (
-            self.shared.scoring_inputs(part)
-            if self.shared
-            else (self.estimator, self.X[part])
-        )
         params = compat.index_params(task.X, self.metadata["score"], self.rows[part])
-        scores = task.scorer(*inputs, *(() if y is None else (y,)), **params)
+
+        def apply(scorer: Any, estimator: Any, X: Any) -> Any:
+            return scorer(estimator, X, *(() if y is None else (y,)), **params)
+
+        if self.shared:
+            scores = apply(task.scorer, *self.shared.scoring_inputs(part))
+        else:
+            # Steps with copy=False write into their rows, which are then no use again.
+            X = self.X[part] if part == "test" else self._take(part)
+            scores = apply(task.scorer, self.estimator, X)
+            each = compat.one_scorer_each(task.scorer)
+            if len(each) > 1 and _differ(X, self._take(part)):
+                scores = {}
+                for scorer in each:
+                    scores |= apply(scorer, self.estimator, self._take(part))
         named = scores if isinstance(scores, dict) else {UNNAMED: scores}
         checked = {name: _checked(part, name, score) for name, score in named.items()}
         errors = "\n".join(error for _, error in checked.values() if error)
@@ -214,6 +224,14 @@ def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
 def _indices(rows: Any) -> Any:
     array = np.asarray(rows)
     return np.flatnonzero(array) if array.dtype == bool else rows
+
+
+def _differ(first: Any, second: Any) -> bool:
+    if sparse.issparse(first) and first.format in ("csr", "csc"):
+        first, second = first.data, second.data
+    if isinstance(first, np.ndarray):
+        return first.tobytes() != second.tobytes()
+    return hasattr(first, "equals") and not first.equals(second)
 
 
 def _checked(part: str, name: str, score: Any) -> tuple[float, str | None]:
