@@ -37,9 +37,15 @@ def run(task: str, prune: bool, seed: int) -> store.Record:
     X, y, _, _ = splits(HELD_OUT[task].data)[-1]
     options = {"n_iter": 1000, "timeout": SECONDS, "refit": False, "random_state": seed}
     search = BatchBOSearchCV(Model(task), HELD_OUT[task].space, prune=prune, **options)
-    with warnings.catch_warnings(action="ignore"), patch("time.perf_counter", time.process_time):
+    with (
+        warnings.catch_warnings(action="ignore"),
+        patch("time.perf_counter", time.process_time),
+    ):
         results = search.fit(X, y).cv_results_
-    return {"score": search.best_score_, "pruned": int(np.sum(results.get("pruned", 0)))}
+    return {
+        "score": search.best_score_,
+        "pruned": int(np.sum(results.get("pruned", 0))),
+    }
 
 
 def main() -> None:
@@ -53,12 +59,17 @@ def main() -> None:
     rows = [
         [
             task,
-            *(f"{column(records, 'score', task=task, prune=p).mean():.4f}" for p in (False, True)),
+            *(
+                f"{column(records, 'score', task=task, prune=p).mean():.4f}"
+                for p in (False, True)
+            ),
             f"{column(records, 'pruned', task=task, prune=True).sum():.0f}",
         ]
         for task in HELD_OUT
     ]
-    print_table(f"Best CV score in {SECONDS} s", ["task", "False", "True", "pruned"], rows)
+    print_table(
+        f"Best CV score in {SECONDS} s", ["task", "False", "True", "pruned"], rows
+    )
 
 
 if __name__ == "__main__":

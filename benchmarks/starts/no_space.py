@@ -35,7 +35,11 @@ def parts(name: str, classes: bool) -> list[np.ndarray]:
         X, y = data.load(name)
         y = np.unique(y, return_inverse=True)[1]
     else:
-        X, y = load_diabetes(return_X_y=True) if name == "diabetes" else data.load_arrays(name, classes)
+        X, y = (
+            load_diabetes(return_X_y=True)
+            if name == "diabetes"
+            else data.load_arrays(name, classes)
+        )
     size = min(N_TRAIN, len(y) // 2)
     X, X_test, y, y_test = train_test_split(
         X, y, train_size=size, random_state=0, stratify=y if classes else None
@@ -48,7 +52,9 @@ def _flaml(family: str, classes: bool, X: np.ndarray, y: np.ndarray) -> dict[str
     import flaml.default
 
     name, stem = IN_FLAML[family]
-    zero_shot = getattr(flaml.default, stem + ("Classifier" if classes else "Regressor"))
+    zero_shot = getattr(
+        flaml.default, stem + ("Classifier" if classes else "Regressor")
+    )
     quiet = {"verbose": -1} if family == "lightgbm" else {}
     search = flaml.AutoML()
     search.fit(
@@ -63,7 +69,10 @@ def _flaml(family: str, classes: bool, X: np.ndarray, y: np.ndarray) -> dict[str
         n_jobs=1,
         verbose=0,
     )
-    return {"flaml search": search, "flaml zero-shot": zero_shot(n_jobs=1, **quiet).fit(X, y)}
+    return {
+        "flaml search": search,
+        "flaml zero-shot": zero_shot(n_jobs=1, **quiet).fit(X, y),
+    }
 
 
 def run(family: str, kind: str, name: str) -> store.Record:
@@ -73,10 +82,17 @@ def run(family: str, kind: str, name: str) -> store.Record:
     with warnings.catch_warnings(action="ignore"):
         models = {"default": clone(estimator).fit(X, y), "ours": search.fit(X, y)}
         models |= _flaml(family, classes, X, y) if family in IN_FLAML else {}
-        predictions = {k: np.ravel(model.predict(X_test)) for k, model in models.items()}
+        predictions = {
+            k: np.ravel(model.predict(X_test)) for k, model in models.items()
+        }
     times = search.cv_results_["mean_fit_time"]
     return {"slowest": round(times.max() / np.median(times), 1)} | {
-        k: round(np.mean(p == y_test) if classes else 1 - np.mean((p - y_test) ** 2) / y_test.var(), 5)
+        k: round(
+            np.mean(p == y_test)
+            if classes
+            else 1 - np.mean((p - y_test) ** 2) / y_test.var(),
+            5,
+        )
         for k, p in predictions.items()
     }
 
@@ -86,18 +102,32 @@ def main() -> None:
     for family in (family.name for family in FAMILIES):
         jobs = [
             {"family": family, "kind": kind, "name": name}
-            for (kind, names), estimator in zip(SETS.items(), estimators(family), strict=True)
+            for (kind, names), estimator in zip(
+                SETS.items(), estimators(family), strict=True
+            )
             for name in (names if estimator is not None else ())
         ]
         records = store.run_missing(store.RESULTS / "no_space.jsonl", run, jobs)
         rows.append([family])
         for tuner in ("ours", "flaml zero-shot", "flaml search"):
-            gains = 100 * np.array([r[tuner] - r["default"] for r in records if tuner in r])
+            gains = 100 * np.array(
+                [r[tuner] - r["default"] for r in records if tuner in r]
+            )
             tally = f"{(gains > 0).sum()}–{(gains == 0).sum()}–{(gains < 0).sum()}"
             rows[-1].append(f"{gains.mean():+.2f} ({tally})" if len(gains) else "")
         rows[-1].append(f"{max(record['slowest'] for record in records):.0f}×")
-    header = ["family", "ours", "FLAML zero-shot", "FLAML search", "slowest fit / median"]
-    print_table("Points of test accuracy or R² over the defaults (wins–ties–losses)", header, rows)
+    header = [
+        "family",
+        "ours",
+        "FLAML zero-shot",
+        "FLAML search",
+        "slowest fit / median",
+    ]
+    print_table(
+        "Points of test accuracy or R² over the defaults (wins–ties–losses)",
+        header,
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,12 @@ from benchmarks.tuning.run import FOLDER
 from benchmarks.tuning.tasks import DESIGN, HELD_OUT
 
 FIGURE = Path(__file__).parents[2] / "docs" / "images" / "regret.png"
-CHECKS = ((24, 48), (48, 48), (128, 128))  # candidates counted, of a run this long
+CHECKS = (
+    (12, 48),
+    (24, 48),
+    (48, 48),
+    (128, 128),
+)  # candidates counted, of a run this long
 
 
 class Runs:
@@ -75,7 +80,7 @@ def draw(runs: Runs) -> None:
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     for ax, budget, size in zip(panels, (48, 128), (4, 8), strict=True):
         counts = range(2 * size, budget + 1, size)
-        for i, tuner in enumerate([*PEERS, "auto"]):
+        for i, tuner in enumerate([*PEERS, "auto", "auto-plain"]):
             if tuner in runs.tuners(HELD_OUT, budget):
                 curve = [
                     np.mean(
@@ -106,6 +111,14 @@ def main() -> None:
     rows = [
         [t, *(mean_and_error([runs.regret(u, t, 48, 48)]) for u in tuners)]
         for t in HELD_OUT
+    ]
+    by_task = {u: [runs.regret(u, task, 48, 48) for task in HELD_OUT] for u in tuners}
+    rows += [
+        [
+            "mean of the medians",
+            *(f"{np.mean(list(map(np.median, by_task[u]))):.2f}" for u in tuners),
+        ],
+        ["worst run", *(f"{max(map(max, by_task[u])):.1f}" for u in tuners)],
     ]
     print_table("Regret at 48 candidates, by task", ["task", *tuners], rows)
     summary(runs, "Test score, held-out tasks", HELD_OUT, CHECKS, "test_gain")

@@ -29,8 +29,9 @@ def report_failures(
     """Sum up all failures in one warning, or in an error if nothing succeeded."""
     if errors := Counter(row.error for row in rows if row.error and not row.failed):
         warnings.warn(
-            f"Scoring failed on the training rows of {errors.total()} fits, whose test "
-            f"scores stand. {consequence}\n{_details(errors)}",
+            "One or more of the train scores are non-finite. Scoring failed on the "
+            f"training rows of {errors.total()} fits, whose test scores stand. "
+            f"{consequence}\n{_details(errors)}",
             UserWarning,
             stacklevel=3,
         )

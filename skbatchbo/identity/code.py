@@ -116,7 +116,8 @@ def _member_parts(name: str, member: Any) -> list[Any]:
     if isinstance(member, cached_property):
         return [member.func]
     is_dunder = name.startswith("__") and name.endswith("__")
-    if inspect.ismemberdescriptor(member) or (is_dunder and not callable(member)):
+    is_slot = inspect.ismemberdescriptor(member) or inspect.isgetsetdescriptor(member)
+    if is_slot or (is_dunder and not callable(member)):
         return []
     return [member]
 
@@ -132,8 +133,8 @@ def names_only_logged_to(*codes: CodeType) -> set[str]:
     They change as fits run, but nothing reads them back into a score.
     """
     logged, read = set(), set()
-    for code in (part for code in codes for part in _nested(code)):
-        steps = list(dis.get_instructions(code))
+    for part in (part for code in codes for part in _nested(code)):
+        steps = list(dis.get_instructions(part))
         for i, step in enumerate(steps):
             if step.opname in _LOADS:
                 after = steps[i + 1 : i + 4]

@@ -39,6 +39,8 @@ def _column(column: Any) -> list[Any]:
     """The type goes with the values, for it holds time zones and categories."""
     kind = getattr(column, "dtype", None) or getattr(column, "type", None)
     categories = getattr(kind, "categories", None) if hasattr(kind, "ordered") else None
+    if getattr(kind, "tz", None) and hasattr(column, "dtype"):
+        column = column.values  # in UTC, and not one object for each time
     values = column.to_pylist() if hasattr(column, "to_pylist") else np.asarray(column)
     return [str(kind), categories, getattr(kind, "ordered", None), values]
 

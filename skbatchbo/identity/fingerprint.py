@@ -87,6 +87,8 @@ class Identifier:
             return "method", value.__self__, value.__func__
         if isinstance(value, types.BuiltinFunctionType | types.MethodWrapperType):
             return "builtin", value.__name__, value.__self__
+        if type(value).__module__.startswith("_cython"):
+            return "compiled", code.public_name(value), getattr(value, "__self__", None)
         if isinstance(value, types.ModuleType | np.ufunc):
             return "name", value.__name__.partition(".")[0]
         if isinstance(value, functools.partial):

@@ -35,10 +35,14 @@ class SearchSource:
         self.candidates: list[Candidate] = []
         self.first_number = len(campaign.rows)
         self._share = 1.0 if sample is None else sample.share
-        self._start = campaign.space.distinct(start)
         stored = (
             fits.checkpoint.proposals.get(self._share, []) if fits.checkpoint else []
         )
+        self._start = campaign.space.distinct(start)
+        if len(stored) < len(self._start):  # a stored plan may have had another start
+            self._start = campaign.space.distinct(
+                [params for _, params in stored] + start
+            )
         self.stored = deque(
             [params for _, params in group]
             for _, group in groupby(stored[:n_candidates], lambda entry: entry[0])
@@ -88,8 +92,5 @@ class SearchSource:
             self.fits.progress.scout_finished()
 
     def _propose(self, n: int) -> list[Params]:
-        given = self._start[len(self.candidates) :]
-        if given:  # a resumed plan may have had another start
-            asked = [candidate.params for candidate in self.candidates]
-            given = self.campaign.space.distinct(asked + given)[len(asked) :][:n]
+        given = self._start[len(self.candidates) : len(self.candidates) + n]
         return given + self.campaign.propose(n - len(given), alongside=given)

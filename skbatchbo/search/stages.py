@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from skbatchbo._typing import Params
 from skbatchbo.evaluation.jobs import Candidate, Job
 from skbatchbo.evaluation.loop import Clock, Loop
 from skbatchbo.evaluation.pools.base import Pool
@@ -42,7 +43,9 @@ class Stages:
         if self.prune and len(start) < self.n_iter:
             scouting = scout(fits, plan, self.n_iter, self.timeout, self._run_scouts)
         self.scouts = scouting.scouts
-        start += scouting.promoted or plan.learned_settings()
+        start += (
+            scouting.promoted or self._whole_grid(len(start)) or plan.learned_settings()
+        )
         n_designed = (
             len(start) if scouting.promoted else max(plan.n_initial, len(start))
         )
@@ -81,6 +84,18 @@ class Stages:
         if campaign.converged:
             return "the expected improvement fell below min_improvement"
         return "every allowed setting has been tried"
+
+    def _whole_grid(self, n_first: int) -> list[Params]:
+        """A grid that is sure to be covered needs no model, and goes in listed order."""
+        plan = self.plan
+        limits = self.timeout, self.n_iter_no_change, plan.strategy.min_improvement
+        if self.prune or any(limits):
+            return []
+        return [
+            params
+            for params in plan.space.grid(self.n_iter - n_first)
+            if plan.may_fit(params)
+        ]
 
     def _run_scouts(self, source: SearchSource, timeout: float | None) -> None:
         # The batch is not sized by the workers, on which the result would then depend.

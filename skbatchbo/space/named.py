@@ -1,7 +1,9 @@
 """A user's space: dicts of named values on one side, the unit cube on the other."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -113,11 +115,12 @@ class Space:
         return not np.isnan(self.locate([params])).any()
 
     def distinct(self, settings: Sequence[Params]) -> list[Params]:
-        """The first of each setting. Those outside the space all count as distinct."""
+        """The first of each setting. Outside the space, only the very same one repeats."""
         points = self.locate(settings)
         first: dict[int, Params] = {}
         for i, key in enumerate(point_keys(np.nan_to_num(points)).tolist()):
-            first.setdefault(-1 - i if np.isnan(points[i]).any() else key, settings[i])
+            outside = np.isnan(points[i]).any()
+            first.setdefault(-id(settings[i]) if outside else key, settings[i])
         return list(first.values())
 
     def nearest(self, params: Params, filler: Array) -> tuple[Params, list[str]]:
@@ -140,6 +143,25 @@ class Space:
 
         options = map(moved_into, range(len(self.branches)))
         return min(options, key=lambda option: (len(option[1]), len(option[0])))
+
+    def grid(self, most: int) -> list[Params]:
+        """Every setting, in scikit-learn's order; none if there are more than `most`."""
+        sizes = (
+            math.prod(a.size or math.inf for a in b.values()) for b in self.branches
+        )
+        if sum(sizes) > most:
+            return []
+        settings = []
+        for branch in self.branches:
+            names = sorted(branch)
+            listed = [
+                sorted(map(axis.decode, axis.levels()), key=lambda v: axis.rank(v) or 0)
+                for axis in map(branch.__getitem__, names)
+            ]
+            for values in product(*listed):
+                found = dict(zip(names, values, strict=True))
+                settings.append({name: found[name] for name in branch})
+        return settings
 
     def listed_position(self, params: Params) -> tuple[float, ...] | None:
         """Where a setting comes in scikit-learn's order of a grid, if it is in one."""

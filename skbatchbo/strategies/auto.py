@@ -58,18 +58,20 @@ class Auto(KrigingStrategy):
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng, outlook = context.region, context.rng, self._outlook(context)
         self._stop_if_converged(context, outlook.log_gain())
-        noise = max(model.noise for model in outlook.models)
+        # A front's many trade-offs keep its points apart, noise or not.
+        is_single = len(outlook.models) == 1
+        is_noisy = is_single and outlook.models[0].noise >= self._most_noise_when_smooth
         pool = self._pool(context)
         for place in range(_MOST_BELIEVED):
             point = self._escape(context, outlook)
             if point is None:
                 score = context.weigh(outlook.log_gain())
                 scores = score(pool)
-                if place == 0 or noise < self._most_noise_when_smooth:
+                if place == 0 or not is_noisy:
                     point = _maximiser(context)(score, region, pool, rng, scores)
                 else:
                     point = pool[resample(scores, rng)[0]]
-                if len(pool) > _SHORTLIST and len(outlook.models) == 1:
+                if len(pool) > _SHORTLIST and is_single:
                     pool = pool[np.argsort(-scores)[:_SHORTLIST]]
             yield point
             outlook = outlook.believe(point[None])

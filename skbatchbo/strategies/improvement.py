@@ -62,7 +62,7 @@ class Outlook:
         front = front[np.linspace(0, len(front) - 1, size).astype(int)]
         # Reaching a little past the front's ends rewards points that extend it.
         nadir, span = context.front.max(axis=0), np.ptp(context.front, axis=0)
-        poor = [np.quantile(objective.y, 0.75) for objective in targets]
+        poor = [np.quantile(objective.y, 0.9) for objective in targets]
         reference = np.maximum(nadir + 0.1 * span + 1e-3, poor)
         measures = [objective.unscale_freely for objective in targets]
         return HypervolumeImprovement(models, front, reference, measures)

@@ -32,12 +32,21 @@ def test_a_rule_that_allows_one_setting_in_a_hundred():
     def rule(p):
         return abs(p["x"] - 0.7) < 0.05 and abs(p["y"] - 0.2) < 0.05
 
-    result = minimize(lambda x, y: (x - 0.72) ** 2 + (y - 0.19) ** 2, SQUARE, constraint=rule, n_calls=24, random_state=0)
+    result = minimize(
+        lambda x, y: (x - 0.72) ** 2 + (y - 0.19) ** 2,
+        SQUARE,
+        constraint=rule,
+        n_calls=24,
+        random_state=0,
+    )
     assert all(map(rule, result.x_iters)) and result.nfev == 24 and result.fun < 1e-5
 
 
 def test_a_finite_space_ends_with_its_allowed_settings():
-    space = [{"leaves": Integer(2, 9), "depth": [1, 2, 3]}, {"leaves": ["any"], "depth": [0]}]
+    space = [
+        {"leaves": Integer(2, 9), "depth": [1, 2, 3]},
+        {"leaves": ["any"], "depth": [0]},
+    ]
 
     def rule(p):
         return p["leaves"] == "any" or p["leaves"] <= 2 ** p["depth"]
@@ -87,7 +96,9 @@ def test_nothing_infeasible_is_best_even_on_a_tie_and_history_has_what_was_told(
     with pytest.raises(ValueError, match="feasible"):
         optimizer.recommend()
     optimizer.tell(batch[2:5], [9, 5, None], [None, {"size": 0}, None])
-    assert optimizer.recommend() == (batch[3], 5) and optimizer.pareto_front() == [(batch[3], (5,))]
+    assert optimizer.recommend() == (batch[3], 5) and optimizer.pareto_front() == [
+        (batch[3], (5,))
+    ]
     history = optimizer.history
     assert [row.params for row in history] == batch[:5]
     assert [row.status for row in history] == ["complete"] * 4 + ["failed"]
@@ -99,7 +110,9 @@ def test_nothing_infeasible_is_best_even_on_a_tie_and_history_has_what_was_told(
 def hypervolume(points, reference, n=40):
     axes = [(np.arange(n) + 0.5) / n * end for end in reference]
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 1, len(reference))
-    return (grid >= np.array(points)).all(axis=2).any(axis=1).mean() * np.prod(reference)
+    return (grid >= np.array(points)).all(axis=2).any(axis=1).mean() * np.prod(
+        reference
+    )
 
 
 @pytest.mark.parametrize("k", [2, 3, 4])
@@ -112,26 +125,39 @@ def test_expected_hypervolume_improvement_against_simulation(k):
     ehvi = HypervolumeImprovement(models, values, np.ones(k), measures)
 
     mean, std = np.array([model.predict(point) for model in models])[..., 0].T
-    results, probes = rng.normal(mean, std, (10**6, k)), rng.uniform(-0.2, 1, (10**6, k))
-    gained = (probes >= results).all(axis=1) & ~(probes[:, None] >= values).all(axis=2).any(axis=1)
+    results, probes = (
+        rng.normal(mean, std, (10**6, k)),
+        rng.uniform(-0.2, 1, (10**6, k)),
+    )
+    gained = (probes >= results).all(axis=1) & ~(probes[:, None] >= values).all(
+        axis=2
+    ).any(axis=1)
     expected = gained.mean() * 1.2**k * np.prod(np.arange(1, k + 1))
     value, gradient = ehvi.with_gradient(point)
     assert np.exp(ehvi(point)) == pytest.approx(expected, rel=0.06)
     assert_allclose(value, ehvi(point))
-    assert_allclose(gradient[0], approx_fprime(point[0], lambda x: ehvi(x[None])[0]), rtol=1e-4)
+    assert_allclose(
+        gradient[0], approx_fprime(point[0], lambda x: ehvi(x[None])[0]), rtol=1e-4
+    )
 
 
 @pytest.mark.parametrize("name", ["auto", "accelerated_ego"])
 def test_two_objectives_are_traded_along_the_feasible_front(name):
-    optimizer = Optimizer(SQUARE, strategy=name, direction=["minimize", "maximize"], random_state=0)
+    optimizer = Optimizer(
+        SQUARE, strategy=name, direction=["minimize", "maximize"], random_state=0
+    )
     for _ in range(8):
         batch = optimizer.ask(4)
-        values = [(p["x"], np.sqrt(p["x"]) - 1 - 3 * (p["y"] - 0.4) ** 2) for p in batch]
+        values = [
+            (p["x"], np.sqrt(p["x"]) - 1 - 3 * (p["y"] - 0.4) ** 2) for p in batch
+        ]
         optimizer.tell(batch, values, [p["x"] - 0.8 for p in batch])
     front = np.array([values for _, values in optimizer.pareto_front()]) * [1, -1]
     x = np.linspace(0, 0.8, 200)
     assert front[:, 0].max() <= 0.8 and (np.diff(front, axis=0) * [1, -1] > 0).all()
-    assert hypervolume(front, (1, 1)) > 0.9 * hypervolume(np.column_stack([x, 1 - np.sqrt(x)]), (1, 1))
+    assert hypervolume(front, (1, 1)) > 0.9 * hypervolume(
+        np.column_stack([x, 1 - np.sqrt(x)]), (1, 1)
+    )
     assert np.ptp([p["x"] for p in batch]) > 0.2
 
 
@@ -141,7 +167,9 @@ def test_four_objectives_with_branches_failures_and_pending_points():
     for _ in range(6):
         batch = optimizer.ask(5)[:4]
         x, y = np.array([(p["x"], p.get("y", 0.5)) for p in batch]).T
-        values = np.column_stack([x, 1 - x, y, 1 - y]) + np.array([["z" in p] for p in batch])
+        values = np.column_stack([x, 1 - x, y, 1 - y]) + np.array(
+            [["z" in p] for p in batch]
+        )
         optimizer.tell(batch, [None if row[0] > 0.95 else row for row in values])
     assert len(optimizer.pareto_front()) > 12
 

@@ -15,7 +15,9 @@ NAN = np.nan
 
 def folds(*scores, missing=Status.FAILED, **fields):
     return [
-        Row(fold=i, status=missing) if s is None else Row(fold=i, scores={"": s}, **fields)
+        Row(fold=i, status=missing)
+        if s is None
+        else Row(fold=i, scores={"": s}, **fields)
         for i, s in enumerate(scores)
     ]
 
@@ -33,11 +35,19 @@ def read(*candidates, at=None, signs=(1,), metrics=(None,), wanted=None):
 
 
 def test_a_value_is_the_signed_mean_of_the_named_metric():
-    rows = [Row(fold=i, scores={"a": 1.0, "b": b, "c": NAN}, status=Status.FAILED, seconds=b) for i, b in enumerate((2.0, 6.0))]
+    rows = [
+        Row(
+            fold=i, scores={"a": 1.0, "b": b, "c": NAN}, status=Status.FAILED, seconds=b
+        )
+        for i, b in enumerate((2.0, 6.0))
+    ]
     history = read(rows, signs=(-1, 1), metrics=("b", "a"))
     assert (history.values.tolist(), history.seconds.tolist()) == ([[-4, 1]], [4])
     assert read(rows).values.tolist() == [[1]]
-    assert status_of(rows, ["b"]) == Status.COMPLETE and status_of(rows, ["c"]) == Status.FAILED
+    assert (
+        status_of(rows, ["b"]) == Status.COMPLETE
+        and status_of(rows, ["c"]) == Status.FAILED
+    )
     assert status_of(rows, ["absent"]) == Status.FAILED
 
 
@@ -50,7 +60,9 @@ def test_each_status_has_its_place():
         whole(-np.inf),
         folds(0.0, None),
     )
-    assert history.candidates.tolist() == [0, 3, 4, 5] and history.pending.tolist() == [[0.01]]
+    assert history.candidates.tolist() == [0, 3, 4, 5] and history.pending.tolist() == [
+        [0.01]
+    ]
     assert_allclose(history.values[:, 0], [1, NAN, NAN, NAN])
     assert history.eligible.tolist() == [True, False, False, False]
 
@@ -77,7 +89,11 @@ def test_a_dead_fold_is_left_out_until_a_candidate_survives_it():
     dead = folds(None, 1.0, 3.0), folds(None, 5.0, 7.0), folds(None, None, 0.0)
     history = read(*dead)
     assert_allclose(history.values[:, 0], [2, 6, NAN])
-    assert history.dead_folds == [0] and history.eligible.tolist() == [True, True, False]
+    assert history.dead_folds == [0] and history.eligible.tolist() == [
+        True,
+        True,
+        False,
+    ]
     history = read(*dead, folds(9.0, 9.0, 9.0))
     assert_allclose(history.values[:, 0], [NAN, NAN, NAN, 9])
     assert history.dead_folds == read(folds(None, None)).dead_folds == []
@@ -86,7 +102,12 @@ def test_a_dead_fold_is_left_out_until_a_candidate_survives_it():
 def test_a_raced_candidate_is_the_best_ones_mean_plus_its_difference():
     pruned = [folds(*s, None, missing=Status.PRUNED) for s in ((1.5, 6.5), (0.5, 4.0))]
     history = read(folds(7.0, 7.0, 7.0), folds(1.0, 5.0, 9.0), *pruned)
-    assert history.values[:, 0].tolist() == [7, 5, 6, 5]  # and never better than the best
+    assert history.values[:, 0].tolist() == [
+        7,
+        5,
+        6,
+        5,
+    ]  # and never better than the best
     assert history.eligible.tolist() == [True, True, False, False]
 
 
@@ -103,13 +124,19 @@ def test_samples_are_shifted_onto_the_full_results_and_their_failures_ignored():
     history = read(*samples, failed, full, at=[1, 2, 3, 4, 1])
     assert history.candidates.tolist() == [0, 1, 2, 4]
     assert history.values[:, 0].tolist() == [2, 5, 2, 2]
-    assert history.sampled.tolist() == history.estimated.tolist() == [True, True, True, False]
+    assert (
+        history.sampled.tolist()
+        == history.estimated.tolist()
+        == [True, True, True, False]
+    )
     assert_allclose(history.seconds, 8)
     assert read(*samples, full).candidates.tolist() == [3]
 
 
 def test_a_constraint_is_met_at_zero_and_not_when_nan_or_missing():
-    results = [whole(1.0, constraints=c) for c in ({"c": 0.0}, {"c": 1e-9}, {"c": NAN}, {})]
+    results = [
+        whole(1.0, constraints=c) for c in ({"c": 0.0}, {"c": 1e-9}, {"c": NAN}, {})
+    ]
     assert read(*results).feasible.tolist() == [True, False, False, False]
     assert read(*results[1:]).feasible.tolist() == [False, False, True]
 
@@ -117,13 +144,17 @@ def test_a_constraint_is_met_at_zero_and_not_when_nan_or_missing():
 def test_only_differences_are_informative():
     same, failure = whole(1.0), whole(status=Status.FAILED)
     assert not read(failure).is_informative() and not read(same, same).is_informative()
-    assert read(same, whole(2.0)).is_informative() and read(same, failure).is_informative()
+    assert (
+        read(same, whole(2.0)).is_informative() and read(same, failure).is_informative()
+    )
     assert read(same, whole(1.0, constraints={"c": 1.0})).is_informative()
 
 
 def test_the_front_against_comparing_all_pairs():
     values = np.random.default_rng(0).integers(6, size=(80, 3))
-    beaten = [((values <= v).all(axis=1) & (values < v).any(axis=1)).any() for v in values]
+    beaten = [
+        ((values <= v).all(axis=1) & (values < v).any(axis=1)).any() for v in values
+    ]
     assert sorted(undominated(values)) == np.flatnonzero(~np.array(beaten)).tolist()
 
 
@@ -143,5 +174,7 @@ def test_a_diverged_region_does_not_blind_the_default(bad):
     def loss(x):
         return ((x - 0.3) ** 2).sum() if x[0] < 0.7 else bad * (1 + x[1])
 
-    found = [minimize(loss, [(0, 1)] * 4, n_calls=48, random_state=s).fun for s in range(3)]
+    found = [
+        minimize(loss, [(0, 1)] * 4, n_calls=48, random_state=s).fun for s in range(3)
+    ]
     assert np.median(found) < 2e-4

@@ -37,6 +37,8 @@ VARIANTS = [
     HEI(prior="weak", kernel="gaussian"),
     HEI(prior="student", trend="constant", warp=True),
     UCBPE(exploration="alc"),
+    ConstantLiar(separable=True),
+    UCBPE(separable=True),
 ]
 
 
@@ -132,6 +134,29 @@ def test_b_grows_with_n_only_under_dsd(prior, growth):
         b = strategy._variance_prior(stage, strategy._fit(stage))[1]
         scales.append(b * stage.targets.values.var())
     assert scales[1] == pytest.approx(growth * scales[0])
+
+
+def test_bic_chooses_for_good_only_once_there_are_enough_results():
+    bowl = 100 * ((POINTS - 0.4) ** 2).sum(axis=1)
+    full = context(HEI(), bowl)
+    early = replace(full, targets=HEI()._targets(POINTS[:8], bowl[:8]))
+    assert HEI()._order(early) < 2 and HEI()._order(full) == HEI()._order(early) == 2
+
+
+def test_the_default_returns_to_a_choice_that_began_badly():
+    def loss(x, y, kind):
+        return (
+            (x - 0.3) ** 2
+            + (y - 0.6) ** 2
+            + (0.05 if kind == "safe" else 3 * (x > 0.4))
+        )
+
+    optimizer = Optimizer(SQUARE | {"kind": ["safe", "risky"]}, random_state=0)
+    told = [{"x": x, "y": y, "kind": "risky" if x > 0.9 else "safe"} for x, y in POINTS]
+    for _ in range(6):
+        optimizer.tell(told, [loss(**params) for params in told])
+        told = optimizer.ask(4)
+    assert optimizer.recommend()[0]["kind"] == "risky"
 
 
 def test_bic_finds_a_quadratic_trend_only_where_there_is_one():

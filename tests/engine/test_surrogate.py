@@ -8,7 +8,13 @@ from sklearn.gaussian_process.kernels import RBF, Matern
 
 from skbatchbo.surrogate.bootstrap import Bootstrap
 from skbatchbo.surrogate.fitting import FLAT, Fitter
-from skbatchbo.surrogate.kernels import SHAPES, Kernel, matern12, matern52
+from skbatchbo.surrogate.kernels import (
+    SHAPES,
+    Kernel,
+    SeparableKernel,
+    matern12,
+    matern52,
+)
 from skbatchbo.surrogate.kriging import Kriging
 from skbatchbo.surrogate.mcmc import Chain, effective_sample_size
 from skbatchbo.surrogate.targets import make_targets, yeo_johnson
@@ -179,3 +185,24 @@ def test_effective_sample_size_of_an_autoregression():
     noise = rng.normal(size=50_000)
     draws = np.column_stack([noise, lfilter([1], [1, -0.8], noise), np.ones(50_000)])
     assert_allclose(effective_sample_size(draws), [50_000, 50_000 / 9, 1], rtol=0.15)
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_a_separable_kernel_is_a_product_with_exact_gradients(name):
+    categorical, lengths = np.array([False, True, False]), np.array([0.4, 1.5, 0.9])
+    points = X.copy()
+    points[:, 1] = points[:, 1].round()
+    gaps = np.abs(points[:, None] - points) / lengths
+    kernel = SeparableKernel(SHAPES[name], lengths, categorical)
+    np.testing.assert_allclose(
+        kernel(points, points), SHAPES[name](gaps**2)[0].prod(axis=2)
+    )
+
+    fitter = Fitter(SHAPES[name], categorical, Trend(), True, FLAT, SeparableKernel)
+    theta = np.log([*lengths, 0.01])
+    numeric = approx_fprime(theta, lambda t: fitter.loss(t, points, y)[0], 1e-6)
+    np.testing.assert_allclose(fitter.loss(theta, points, y)[1], numeric, atol=1e-3)
+    model, at = fitter.model(theta, points, y), np.array([0.31, 1.0, 0.77])
+    for i, exact in enumerate(model.predict_with_gradient(at[None])[2:]):
+        numeric = approx_fprime(at, lambda x, i=i: model.predict(x[None])[i][0], 1e-7)
+        np.testing.assert_allclose(exact[0, ::2], numeric[::2], atol=1e-4)

@@ -1,14 +1,16 @@
 import numpy as np
 import optuna
 import pytest
+import sklearn
 from optuna.trial import TrialState
 from scipy import stats
 from sklearn.exceptions import FitFailedWarning, NotFittedError
-from sklearn.model_selection import GroupKFold, cross_val_score
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import GroupKFold, cross_val_score, cross_validate
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSampler, Integer, Real, optimize_cv
-from tests.helpers import Toy, X, toy_search, tried, y
+from tests.helpers import Toy, X, logged_fits, toy_search, tried, y
 
 
 def new_study(sampler=None):
@@ -147,3 +149,107 @@ def test_to_study_holds_every_candidate(tmp_path):
     importances = optuna.importance.get_param_importances(study)
     assert importances.pop("sleep", 0) == 0  # only Optuna 5 lists conditional ones
     assert set(importances) == {"a", "b"}
+
+
+def test_a_make_estimator_that_returns_nothing_is_an_error():
+    study = new_study()
+    with pytest.raises(TypeError, match="return statement"):
+        optimize_cv(study, lambda t: None if t.number == 2 else Toy(), X, y, n_trials=5)
+    assert "RUNNING" not in states(study)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fit_that_raises_trial_pruned_prunes_its_trial(tmp_path):
+    def scoring(toy, *_):
+        raise optuna.TrialPruned
+
+    options = {"n_trials": 2, "scoring": scoring, "raise_on_error": True}
+    study = optimize_cv(new_study(), toy(log=tmp_path / "log"), X, y, **options)
+    assert states(study) == ["PRUNED"] * 2 and len(logged_fits(tmp_path / "log")) == 2
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_heartbeats_are_sent_and_stale_trials_are_failed(tmp_path):
+    storage = optuna.storages.RDBStorage(
+        f"sqlite:///{tmp_path}/db", heartbeat_interval=1, grace_period=2
+    )
+    study = optuna.create_study(storage=storage, direction="maximize")
+    storage.record_heartbeat(study.ask()._trial_id)
+    beaten, record = set(), storage.record_heartbeat
+    storage.record_heartbeat = lambda trial_id: beaten.add(trial_id) or record(trial_id)
+    optimize_cv(
+        study,
+        toy(sleep=1.6),
+        X,
+        y,
+        n_trials=2,
+        cv=[([0], [1]), ([1], [0])],
+        batch_size=1,
+        n_jobs=1,
+    )
+    assert states(study) == ["FAIL", "COMPLETE", "COMPLETE"] and len(beaten) == 2
+
+
+def test_metadata_is_routed_as_by_cross_validate_and_every_metric_is_kept(iris):
+    weights = np.linspace(0.1, 1, 150) ** 4
+    with sklearn.config_context(enable_metadata_routing=True):
+        weighted = get_scorer("f1_macro").set_score_request(sample_weight="on_test")
+        options = {
+            "scoring": {
+                "f1": weighted,
+                "plain": get_scorer("accuracy").set_score_request(sample_weight=True),
+            },
+            "params": {
+                "sample_weight": weights,
+                "on_test": weights[::-1],
+                "groups": np.arange(150) % 5,
+            },
+            "cv": GroupKFold(3),
+        }
+        models = [
+            SVC().set_fit_request(sample_weight=wanted) for wanted in (True, "on_test")
+        ]
+        study = optimize_cv(
+            new_study(), lambda t: models[t.number], *iris, n_trials=2, **options
+        )
+        for trial, model in zip(study.trials, models, strict=True):
+            expected = cross_validate(model, *iris, **options)
+            assert (
+                trial.value
+                == trial.user_attrs["mean_test_f1"]
+                == expected["test_f1"].mean()
+            )
+            assert trial.user_attrs["test_plain"] == expected["test_plain"].tolist()
+
+
+def test_one_metric_for_each_direction_and_constraints_that_read_the_rest():
+    scoring = {
+        "own": Toy.score,
+        "a": lambda toy, *_: toy.a,
+        "extra": lambda toy, *_: toy.a - 0.2,
+    }
+    sampler = BatchBOSampler(
+        seed=0, constraints_func=lambda t: [t.user_attrs["mean_test_extra"]]
+    )
+    study = optuna.create_study(directions=["maximize", "minimize"], sampler=sampler)
+    optimize_cv(study, toy(), X, y, n_trials=16, cv=2, scoring=scoring)
+    front = [trial.values[1] for trial in study.best_trials]
+    assert len(front) > 5 and 0.17 < max(front) <= 0.2
+    for options, message in (
+        ({"scoring": Toy.score}, "2 directions, but scoring has 1"),
+        ({"scoring": ["accuracy", "f1"]}, "greater-is-better"),
+        ({"scoring": scoring, "prune": True}, "one objective"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            optimize_cv(study, toy(), X, y, n_trials=1, **options)
+
+
+def test_the_sampler_learns_from_the_folds_that_work():
+    def scoring(toy, X, y):
+        return np.nan if X[0, 0] == 0 else toy.score(X)
+
+    with pytest.warns(FitFailedWarning, match="Fold 0 "):
+        study = optimize_cv(
+            new_study(), toy(), X, y, n_trials=20, cv=3, scoring=scoring
+        )
+    assert min(abs(trial.params["a"] - 0.3) for trial in study.trials) < 0.002

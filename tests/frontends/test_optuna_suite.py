@@ -18,13 +18,28 @@ SAMPLERS = {
 }
 
 
+SEVERAL_OBJECTIVES = ["auto", "accelerated_ego"]
+
+
 @pytest.mark.parametrize("n_startup_trials", ["auto", 0])
-@pytest.mark.parametrize("name", SAMPLERS)
-class TestSamplers(
-    suite.BasicSamplerTestCase,
-    suite.RelativeSamplerTestCase,
-    suite.SingleOnlySamplerTestCase,
-):
+class WithSampler:
     @pytest.fixture
     def sampler(self, name, n_startup_trials):
         return partial(SAMPLERS[name], n_startup_trials=n_startup_trials, seed=0)
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+class TestSamplers(
+    WithSampler, suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase
+):
+    pass
+
+
+@pytest.mark.parametrize("name", SEVERAL_OBJECTIVES)
+class TestSeveralObjectives(WithSampler, suite.MultiObjectiveSamplerTestCase):
+    pass
+
+
+@pytest.mark.parametrize("name", [n for n in SAMPLERS if n not in SEVERAL_OBJECTIVES])
+class TestOneObjective(WithSampler, suite.SingleOnlySamplerTestCase):
+    pass

@@ -36,7 +36,11 @@ class Noisy(BaseEstimator):
     def score(self, X, y=None):
         if self.n_rows_ < self.ties_below:
             return 0.0
-        return X[0, 0] / 4000 - (self.a - 0.3) ** 2 + 0.002 * np.sin(1e3 * self.a + X[0, 0])
+        return (
+            X[0, 0] / 4000
+            - (self.a - 0.3) ** 2
+            + 0.002 * np.sin(1e3 * self.a + X[0, 0])
+        )
 
 
 @pytest.fixture(autouse=True)
@@ -62,7 +66,9 @@ def test_what_a_user_sees(capsys):
     assert np.isfinite(folds).sum() == sum(n == 3200 for _, n in FITS) < 60
     assert np.isnan(folds).any(axis=1).tolist() == pruned.tolist()
     assert results["rank_test_score"][pruned].min() == (~pruned).sum() + 1
-    assert search.best_score_ == cross_val_score(Noisy(**search.best_params_), X, y).mean()
+    assert (
+        search.best_score_ == cross_val_score(Noisy(**search.best_params_), X, y).mean()
+    )
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.05)
     assert f"scouted {sum(n == 400 for _, n in FITS)}" in capsys.readouterr().err
     states = [trial.state.name for trial in search.to_study().trials]
@@ -82,7 +88,9 @@ def test_a_seed_repeats_it_on_any_number_of_workers(backend, n_jobs):
 
 
 @pytest.mark.parametrize("n_fits", [7, 52, 70])
-def test_an_interrupted_search_resumes_to_the_same_result(n_fits, tmp_path, monkeypatch):
+def test_an_interrupted_search_resumes_to_the_same_result(
+    n_fits, tmp_path, monkeypatch
+):
     def interrupt(model, *args, fit=Noisy.fit):
         if len(FITS) == n_fits:
             raise KeyboardInterrupt
@@ -92,7 +100,10 @@ def test_an_interrupted_search_resumes_to_the_same_result(n_fits, tmp_path, monk
     total, search = len(FITS), pruning(checkpoint=tmp_path / "run.db")
     FITS.clear()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("skbatchbo.evaluation.callbacks.fit", lambda model, X, y, *_: interrupt(model, X, y))
+        patch.setattr(
+            "skbatchbo.evaluation.callbacks.fit",
+            lambda model, X, y, *_: interrupt(model, X, y),
+        )
         search.fit(X, y)
     np.testing.assert_equal(table(search.fit(X, y)), expected)
     assert len(FITS) == total + 1
@@ -103,26 +114,36 @@ def test_an_interrupted_search_resumes_to_the_same_result(n_fits, tmp_path, monk
     [
         {"asynchronous": True, "n_jobs": 2, "fit_timeout": 60},
         {"timeout": 600},
-        {"scoring": {"own": Noisy.score, "minus": lambda *a: -Noisy.score(*a)}, "refit": "own"},
+        {
+            "scoring": {"own": Noisy.score, "minus": lambda *a: -Noisy.score(*a)},
+            "refit": "own",
+        },
     ],
     ids=["asynchronous", "timeout", "metrics"],
 )
 def test_it_works_with_other_features(options):
     search = pruning(**options).fit(X, y)
     assert search.cv_results_["pruned"].any()
-    assert search.best_score_ == cross_val_score(Noisy(**search.best_params_), X, y).mean()
+    assert (
+        search.best_score_ == cross_val_score(Noisy(**search.best_params_), X, y).mean()
+    )
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.06)
 
 
 def test_on_small_data_it_holds_back():
-    held_back, plain = (table(pruning(prune=p).fit(X[:700], y[:700])) for p in (True, False))
+    held_back, plain = (
+        table(pruning(prune=p).fit(X[:700], y[:700])) for p in (True, False)
+    )
     assert not held_back.pop("pruned").any()
     np.testing.assert_equal(held_back, plain)
 
 
 def test_two_splits_are_scouted_and_not_raced():
     search = pruning(cv=2).fit(X, y)
-    assert not search.cv_results_["pruned"].any() and {n for _, n in FITS} == {250, 2000}
+    assert not search.cv_results_["pruned"].any() and {n for _, n in FITS} == {
+        250,
+        2000,
+    }
 
 
 @pytest.mark.filterwarnings("error")
@@ -135,21 +156,36 @@ def test_a_sample_that_fails_or_ties_gives_way_to_a_larger(model):
 
 def test_a_setting_too_large_for_the_sample_can_still_win():
     space = {"n_neighbors": Integer(1, 900)}
-    search = BatchBOSearchCV(KNeighborsClassifier(), space, n_iter=12, cv=3, prune=True, random_state=0, initial_params=[])
-    search.set_params(scoring=lambda model, X, y: model.predict(X[:1]).size * model.n_neighbors)
+    search = BatchBOSearchCV(
+        KNeighborsClassifier(),
+        space,
+        n_iter=12,
+        cv=3,
+        prune=True,
+        random_state=0,
+        initial_params=[],
+    )
+    search.set_params(
+        scoring=lambda model, X, y: model.predict(X[:1]).size * model.n_neighbors
+    )
     assert search.fit(X, y).best_params_["n_neighbors"] > 800
 
 
 def test_racing_goes_on_around_a_dead_fold():
     with pytest.warns(FitFailedWarning, match="Fold 0 .* every candidate"):
         search = pruning(Noisy(fewest=700), cv=TimeSeriesSplit(5)).fit(X, y)
-    assert search.cv_results_["pruned"].any() and not search.cv_results_["pruned"][search.best_index_]
+    assert (
+        search.cv_results_["pruned"].any()
+        and not search.cv_results_["pruned"][search.best_index_]
+    )
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.06)
 
 
 def test_a_precomputed_kernel_and_weights_are_cut_with_their_rows():
     data, labels = make_classification(2600, 5, random_state=0)
-    search = BatchBOSearchCV(SVC(kernel="precomputed"), {"C": [1e-4, 1e-3, 1e-2]}, prune=True, refit=False)
+    search = BatchBOSearchCV(
+        SVC(kernel="precomputed"), {"C": [1e-4, 1e-3, 1e-2]}, prune=True, refit=False
+    )
     search.fit(data @ data.T, labels, sample_weight=np.linspace(0.5, 1, 2600))
     assert len(trace_of(search).scouted_at) == 3
 
@@ -160,11 +196,15 @@ def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
     sample = draw_sample(splits, 1 / 8, labels)
     train = splits[sample.fold][0]
     assert set(sample.rows) <= set(train) and (np.diff(sample.rows) > 0).all()
-    assert np.bincount(labels[sample.rows]) == pytest.approx([186, 188, (labels[train] == 2).sum()], abs=5)
+    assert np.bincount(labels[sample.rows]) == pytest.approx(
+        [186, 188, (labels[train] == 2).sum()], abs=5
+    )
 
     groups = np.arange(4000) // 20
     sample = draw_sample(list(GroupKFold(4).split(X, y, groups)), 1 / 8, labels, groups)
-    assert set(np.bincount(groups[sample.rows])) == {0, 20} and set(labels[sample.rows]) == {0, 1, 2}
+    assert set(np.bincount(groups[sample.rows])) == {0, 20} and set(
+        labels[sample.rows]
+    ) == {0, 1, 2}
     assert 375 <= len(sample.rows) < 560
 
     sample = draw_sample(list(TimeSeriesSplit(3).split(X)), 1 / 8)
@@ -186,10 +226,19 @@ def test_the_racing_rule_against_its_formula():
     assert race.estimate(raced(4, 5)) == best.mean() - 1.5
 
 
-@pytest.mark.parametrize("sampler", [BatchBOSampler(seed=0), optuna.samplers.TPESampler(seed=0)])
+@pytest.mark.parametrize(
+    "sampler", [BatchBOSampler(seed=0), optuna.samplers.TPESampler(seed=0)]
+)
 def test_optimize_cv_races_with_any_sampler(sampler):
     study = optuna.create_study(direction="maximize", sampler=sampler)
-    optimize_cv(study, lambda trial: Noisy(trial.suggest_float("a", 0, 1)), X, y, n_trials=24, prune=True)
+    optimize_cv(
+        study,
+        lambda trial: Noisy(trial.suggest_float("a", 0, 1)),
+        X,
+        y,
+        n_trials=24,
+        prune=True,
+    )
     pruned = [trial for trial in study.trials if trial.state.name == "PRUNED"]
     assert len(pruned) > 8 and len(FITS) < 90
     assert all(None in trial.user_attrs["test_scores"] for trial in pruned)

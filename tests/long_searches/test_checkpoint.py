@@ -1,24 +1,19 @@
 import shutil
 import sqlite3
 import sys
+import warnings
 from contextlib import closing
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import sparse
-from skbatchbo.evaluation.fingerprint import fingerprint
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
-from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import Ridge
-from sklearn.metrics import fbeta_score, make_scorer
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
+from skbatchbo.evaluation.checkpoint import database
 from tests.helpers import (
     ROOT,
     Toy,
@@ -84,8 +79,8 @@ def test_after_two_kills_the_result_is_that_of_an_unbroken_run(
         process.kill()
         process.communicate(timeout=60)  # ends only once the workers have gone too
     resumed = long_search(path, log, n_jobs).fit(X, y)
-    assert 48 <= len(logged_fits(log)) <= 48 + 2 * n_jobs
-    [(seed,)] = query(path, "SELECT seed FROM searches")
+    assert 48 < len(logged_fits(log)) <= 48 + 2 * (n_jobs + 1)  # in flight, and checks
+    [(seed,)] = query(path, "SELECT seed FROM plans")
     same_results(
         resumed,
         long_search(None, tmp_path / "other", 1, random_state=int(seed)).fit(X, y),
@@ -97,7 +92,7 @@ def test_twin_processes_share_one_search(path, log):
     n_fits = len(logged_fits(log))
     third = long_search(path, log, 1).fit(X, y)
     assert first == second == f"{third.cv_results_['mean_test_score'].tolist()}\n"
-    assert len(logged_fits(log)) == n_fits
+    assert len(logged_fits(log)) == n_fits + 1
 
 
 @pytest.mark.parametrize("strategy", ["auto", "hei"])
@@ -116,7 +111,7 @@ def test_a_larger_n_iter_continues(strategy, path, log, capsys):
     longer = search(24, path)
     assert "16 candidates, 32 fits" in capsys.readouterr().out
     same_results(search(16, path), short)
-    assert len(logged_fits(log)) == 48
+    assert len(logged_fits(log)) == 48 + 2
     same_results(longer, search(24, None))
 
 
@@ -143,105 +138,17 @@ def test_unseeded_splits_choices_metrics_and_failures_come_back(
             return search.fit(X, y)
 
     first = fit()
-    query(path, "DELETE FROM folds WHERE candidate = 11 AND fold = 1")
+    [(n_failed,)] = query(path, "SELECT count(*) FROM results WHERE status = 'failed'")
     same_results(fit(), first)
-    assert len(logged_fits(log)) == 25
+    assert len(logged_fits(log)) == 24 + 1 + n_failed
 
 
-def test_each_change_begins_a_new_search(path):
-    def fit(X=X, y=y, alpha=1.0, high=5, weights=None, **options):
-        options = {
-            "n_iter": 1,
-            "cv": 2,
-            "random_state": 0,
-            "checkpoint": path,
-        } | options
-        search = BatchBOSearchCV(
-            Ridge(alpha=alpha), {"max_iter": Integer(1, high)}, **options
-        )
-        search.fit(X, y, sample_weight=weights)
-        return len(query(path, "SELECT * FROM searches"))
-
-    assert [fit(), fit(X=X.copy(order="F"), n_iter=2, batch_size=1, timeout=99)] == [
-        1,
-        1,
-    ]
-    changes = {
-        "X": X + np.eye(12, 2),
-        "y": 1 - y,
-        "alpha": 2.0,
-        "high": 6,
-        "cv": 3,
-        "scoring": "r2",
-    }
-    changes |= {"weights": np.ones(12), "random_state": 1, "strategy": "hei"}
-    assert [fit(**{name: value}) for name, value in changes.items()] == list(
-        range(2, 11)
-    )
-
-
+@pytest.mark.filterwarnings("error")
 def test_nested_cross_validation_shares_a_file(path, log):
     search = toy_search(Toy(log=str(log)), n_iter=4, checkpoint=path, random_state=None)
     first, second = (cross_val_score(search, X, y, cv=3, n_jobs=n) for n in (2, 1))
     assert first.tolist() == second.tolist()
-    assert len(logged_fits(log)) == 3 * (8 + 1) + 3
-
-
-def samples():
-    frame = pd.DataFrame(
-        {"n": [1, 2], "s": ["a", None], "c": pd.Categorical(["u", "v"])}
-    )
-
-    def scaled(factor):
-        return lambda x: factor * x
-
-    return [
-        *(
-            1,
-            1.0,
-            True,
-            "1",
-            None,
-            {"a", "b", "c"},
-            {0: 1},
-            X,
-            X.T,
-            X.astype(np.float32),
-        ),
-        *(
-            frame,
-            frame.rename(columns={"n": "m"}),
-            frame.assign(s=["a", "b"]),
-            frame["n"],
-        ),
-        *(sparse.csr_matrix(X), sparse.csc_matrix(X + 1), np.random.RandomState(0)),
-        *(scaled(1), scaled(2), lambda x: x + 1, lambda x: x - 1, np.log, np.exp),
-        *(make_scorer(fbeta_score, beta=beta) for beta in (1, 2)),
-        *(make_pipeline(StandardScaler(), SVC(C=C)) for C in (1.0, 2.0)),
-        *(FrozenEstimator(Ridge().fit(X, target)) for target in (y, 1 - y)),
-    ]
-
-
-def test_fingerprints_are_distinct_and_the_same_in_another_process():
-    here = [fingerprint(sample) for sample in samples()]
-    script = f"from {__name__} import *; print([*map(fingerprint, samples())])"
-    assert len(set(here)) == len(here)
-    assert finish(start_script(script)) == f"{here}\n"
-
-
-def test_a_parameter_added_by_an_upgrade_keeps_the_fingerprint():
-    def before(self, a=1):
-        self.a = a
-
-    def after(self, a=1, added="default"):
-        self.a, self.added = a, added
-
-    old, new = (
-        type("Model", (BaseEstimator,), {"__init__": init}) for init in (before, after)
-    )
-    assert (
-        fingerprint(old(a=2)) == fingerprint(new(a=2)) != fingerprint(new(a=2, added=0))
-    )
+    assert len(logged_fits(log)) == 3 * (8 + 1) + 3 * (1 + 1)
 
 
 def fixture_search(path, n_iter=6):
@@ -268,7 +175,85 @@ def test_a_file_of_format_1_opens_whole_and_continues(path):
     assert search.cv_results_["mean_fit_time"][:6] == pytest.approx(
         np.ravel(times), rel=1e-12
     )
-    assert query(path, "SELECT count(*) FROM folds") == [(16,)]
+    assert query(path, "SELECT count(*) FROM results") == [(16,)]
+    assert query(path, "SELECT count(*) FROM folds") == [(12,)]
+    same_results(fixture_search(path, n_iter=8), search)
+
+
+KILLED = """
+import os, sqlite3, sys
+from tests.long_searches.test_checkpoint import fixture_search
+def connect(*args, real=sqlite3.connect, **kwargs):
+    db = real(*args, **kwargs)
+    db.execute("PRAGMA cache_size = 1")  # so that pages reach the file before the commit
+    db.execute("PRAGMA cache_spill = 1")
+    db.set_trace_callback(lambda sql: sql == "COMMIT" and os._exit(9))
+    return db
+sqlite3.connect = connect
+fixture_search(sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize("migrating", [False, True])
+def test_a_kill_inside_the_first_transaction_loses_nothing(migrating, path):
+    if migrating:
+        shutil.copy(FIXTURE, path)
+    assert start_script(KILLED, path).wait(240) == 9
+    assert path.with_name("run.db-journal").exists() and path.stat().st_size
+    first = tried(fixture_search(path), "svc__C")[0]
+    assert (first == 13.286105587811452) == migrating
+    assert query(path, "SELECT count(*) FROM results") == [(12,)]
+
+
+def test_stale_scores_of_format_1_are_caught_and_not_adopted_again(path):
+    shutil.copy(FIXTURE, path)
+    query(path, "UPDATE folds SET test = '0.9'")
+    with pytest.warns(UserWarning, match="problem has changed"):
+        assert fixture_search(path).best_score_ < 0.9
+    with warnings.catch_warnings(action="error"):
+        assert fixture_search(path).best_score_ < 0.9
+
+
+def test_a_file_that_cannot_be_written_still_resumes(path, monkeypatch):
+    def read_only(file, *args, real=sqlite3.connect, **kwargs):
+        name = file if file == ":memory:" else f"file:{file}?mode=ro"
+        return real(name, *args, uri=True, **kwargs)
+
+    shutil.copy(FIXTURE, path)
+    monkeypatch.setattr(database.sqlite3, "connect", read_only)
+    with pytest.warns(UserWarning, match="Cannot write") as caught:
+        assert tried(fixture_search(path), "svc__C")[0] == 13.286105587811452
+    assert len(caught) == 1 and path.read_bytes() == FIXTURE.read_bytes()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_file_of_format_2_opens_whole_and_continues(path):
+    shutil.copy(FIXTURE.with_name("checkpoint-v2.db"), path)
+    times = query(path, "SELECT avg(fit_time) FROM results GROUP BY params")
+    results = fixture_search(path, n_iter=8).cv_results_
+    assert sorted(results["mean_fit_time"][:6]) == pytest.approx(
+        sorted(np.ravel(times)), rel=1e-12
+    )
+    assert query(path, "SELECT count(*) FROM results") == [(16,)]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "DROP TABLE results",
+        "UPDATE results SET scores = 'x'",
+        "UPDATE results SET status = 'odd'",
+        "UPDATE proposals SET params = '{}'",
+        "DELETE FROM proposals WHERE number = 2",
+    ],
+)
+def test_a_damaged_file_of_format_2_is_refused_and_left_untouched(statement, path):
+    shutil.copy(FIXTURE.with_name("checkpoint-v2.db"), path)
+    query(path, statement)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="damaged"):
+        fixture_search(path)
+    assert path.read_bytes() == before
 
 
 @pytest.mark.parametrize(
@@ -279,7 +264,7 @@ def test_a_file_of_format_1_opens_whole_and_continues(path):
             lambda path: query(path, "PRAGMA application_id = 0"),
             "not a skbatchbo checkpoint",
         ),
-        (lambda path: query(path, "PRAGMA user_version = 2"), "version 2.*Upgrade"),
+        (lambda path: query(path, "PRAGMA user_version = 3"), "version 3.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (
             lambda path: path.write_bytes(path.read_bytes()[:-4096] + bytes(4096)),
@@ -320,7 +305,7 @@ print(len(search.cv_results_["params"]), *(str(w.message)[:12] for w in caught))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
-@pytest.mark.parametrize("free_bytes", [0, 21_000])
+@pytest.mark.parametrize("free_bytes", [0, 30_000])
 def test_a_full_disk_costs_one_warning(free_bytes, path):
     assert finish(start_script(FULL_DISK, path, free_bytes)) == "60 Cannot write\n"
     resumed = toy_search(n_iter=60, checkpoint=path).fit(X, y)

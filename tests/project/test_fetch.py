@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import socket
 import threading
 import urllib.request
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -10,6 +11,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.datasets import fetch_openml
 
 from skbatchbo.datasets import fetch_dataset
 
@@ -19,6 +21,7 @@ def server(tmp_path, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             local.requests.append(self.path)
+            local.timeouts.add(socket.getdefaulttimeout())
             body = next(
                 (b for end, b in local.pages.items() if self.path.endswith(end)), None
             )
@@ -45,6 +48,7 @@ def server(tmp_path, monkeypatch):
 
     local = HTTPServer(("127.0.0.1", 0), Handler)
     local.pages, local.requests, local.missing_bytes = {}, [], 0
+    local.timeouts = set()
     threading.Thread(target=local.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("SCIKIT_LEARN_DATA", str(tmp_path))
     urllib.request.install_opener(
@@ -87,7 +91,7 @@ def publish(server, number, name, kinds, rows, format="ARFF"):
                 "is_row_identifier": "false",
                 "number_of_missing_values": 0,
             },
-            "data_type": "numeric" if kind == "numeric" else "nominal",
+            "data_type": kind if kind in ("numeric", "string") else "nominal",
         }
         for i, kind in enumerate(kinds)
     ]
@@ -160,6 +164,34 @@ def test_the_papers_sets_are_found_and_checked(
     assert fetch_dataset(name)[0].shape == X.shape
     with pytest.raises(ValueError, match=f"should have .{n_rows}"):
         fetch_dataset(name, data_home=tmp_path / "empty")
+
+
+def test_sparse_nominal_columns_are_encoded_as_dense_ones_are(server):
+    kinds = ["{r,g,b}", "numeric", "{7,10}", "{n,p}"]
+    publish(server, 1, "dense", kinds, ["b,0,10,p", "r,3,7,n", "g,?,?,n"])
+    rows = ["{0 b,2 10,3 p}", "{1 3}", "{0 g,1 ?,2 ?}"]
+    publish(server, 2, "thin", kinds, rows, "Sparse_ARFF")
+    (dense, labels), (thin, thin_labels) = fetch_dataset(1), fetch_dataset(2)
+    assert thin.toarray().tolist() == dense.tolist() and dense[1].tolist() == [
+        1,
+        0,
+        0,
+        3,
+        7,
+    ]
+    assert thin_labels.tolist() == labels.tolist() == ["p", "n", "n"]
+
+
+def test_free_text_is_left_out_and_the_process_is_left_alone(server):
+    publish(
+        server, 3, "named", ["string", "numeric", "string"], ["al,1,x", "'b, o',2,y"]
+    )
+    with pytest.warns(UserWarning, match=r"text in \['v0'\]"):
+        X, y = fetch_dataset(3)
+    assert (X.tolist(), y.tolist()) == ([[1], [2]], ["x", "y"])
+    assert server.timeouts == {None}
+    with pytest.raises(ValueError, match="STRING"):
+        fetch_openml(data_id=3, as_frame=False)
 
 
 def test_a_bad_download_is_not_cached(server, tmp_path):

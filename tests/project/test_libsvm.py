@@ -119,3 +119,17 @@ def test_real_files_read_as_with_scikit_learn(name):
     path = data.FOLDER / f"{name}.libsvm"
     (X, y), (expected_X, expected_y) = load_libsvm(path), load_svmlight_file(str(path))
     assert (expected_X != X).nnz == 0 and np.array_equal(y, expected_y)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("block", [4, 5, 7])
+def test_the_ends_of_blocks_split_no_line_break_or_character(
+    block, encoding, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("skbatchbo.datasets.text._BLOCK", block)
+    path, text = tmp_path / "data", "1 1:\u22122\r\n\r\n2\xa02:3\r3 1:1\r\n"
+    path.write_bytes(text.encode(encoding))
+    assert load_libsvm(path)[0].toarray().tolist() == [[-2, 0], [0, 3], [1, 0]]
+    path.write_bytes(f"{text}oops".encode(encoding))
+    with pytest.raises(ValueError, match="line 5"):
+        load_libsvm(path)

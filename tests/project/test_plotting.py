@@ -1,10 +1,12 @@
 import numpy as np
 import optuna
 import pytest
+from sklearn.datasets import make_classification
 from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.tree import DecisionTreeClassifier
 
-from skbatchbo import Integer, Log2, Real
-from skbatchbo.plotting import plot_convergence, plot_effects, plot_surface
+from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Log2, Optimizer, Real
+from skbatchbo.plotting import plot_convergence, plot_effects, plot_pareto, plot_surface
 from tests.helpers import Toy, X, toy_search, tried, y
 
 plt = pytest.importorskip("matplotlib.pyplot")
@@ -105,3 +107,85 @@ def test_bad_requests_are_explained(search):
         plot_effects(toy_search())
     with pytest.raises(ValueError, match="no finished trial"):
         plot_convergence(optuna.create_study())
+
+
+def legend(ax):
+    return {text.get_text() for text in ax.get_legend().texts}
+
+
+def test_pruned_trials_are_not_failures():
+    def objective(trial):
+        trial.report(
+            x := trial.suggest_float("x", 0, 1) + trial.suggest_int("z", 0, 1), 0
+        )
+        if x > 1:
+            raise optuna.TrialPruned
+        return x
+
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(objective, n_trials=12)
+    assert legend(plot_surface(study)) == {"pruned", "best"}
+    assert legend(plot_convergence(study)) == {"pruned", "best so far"}
+
+
+def test_scouting_shows_on_the_time_axis_and_an_untuned_first_is_counted():
+    data = make_classification(2600, 4, random_state=0)
+    model = DecisionTreeClassifier(random_state=0)
+    search = BatchBOSearchCV(model, n_iter=6, prune=True, random_state=0).fit(*data)
+    ax = plot_convergence(search, x="time")
+    (seconds, best), scouts = (
+        ax.lines[0].get_data(),
+        labelled(ax, "scouting").get_xdata(),
+    )
+    assert (
+        len(seconds) == 6
+        and scouts.max() < seconds[0]
+        and best[-1] == search.best_score_
+    )
+    assert len(plot_effects(search)) == 4
+
+
+def test_nothing_infeasible_is_shown_as_best():
+    optimizer = Optimizer({"x": Real(0, 1), "y": Real(0, 1)})
+    settings = [{"x": x, "y": x} for x in (0.1, 0.2, 0.3, 0.4)]
+    optimizer.tell(settings, [1, 2, 2, 3], constraints=[1, 1, 0, 0])
+    np.testing.assert_equal(
+        plot_convergence(optimizer).lines[0].get_ydata(), [np.nan, np.nan, 2, 2]
+    )
+    assert labelled(plot_surface(optimizer), "best").get_offsets()[
+        0, 0
+    ] == pytest.approx(0.3)
+    with pytest.raises(ValueError, match="several objectives"):
+        plot_pareto(optimizer)
+
+
+def test_the_front_of_a_study_and_of_an_optimizer():
+    values, excess = [(1, 1), (2, 3), (3, 2), (0, 9), (4, 4)], [0, 0, 0, 1, -1]
+    directions = ["minimize", "maximize"]
+    optimizer = Optimizer({"x": Real(0, 1)}, direction=directions)
+    optimizer.tell(optimizer.ask(5), values, excess)
+    sampler = BatchBOSampler(constraints_func=lambda trial: [excess[trial.number]])
+    study = optuna.create_study(directions=directions, sampler=sampler)
+    study.optimize(
+        lambda t: (t.suggest_float("x", 0, 1), values[t.number])[1], n_trials=5
+    )
+    for source in (optimizer, study):
+        ax = plot_pareto(source)
+        assert labelled(ax, "Pareto front").get_offsets().tolist() == [
+            [1, 1],
+            [2, 3],
+            [4, 4],
+        ]
+        assert labelled(ax, "infeasible").get_offsets().tolist() == [[0, 9]]
+        with pytest.raises(ValueError, match="plot_pareto"):
+            plot_convergence(source)
+
+
+@pytest.mark.parametrize("n_choices", [3, 12])
+def test_long_tick_labels_are_turned(n_choices):
+    space = {
+        "a": Real(0, 1),
+        "b": [f"a rather long name {i}" for i in range(n_choices)],
+    }
+    ticks = plot_effects(toy_search(space=space).fit(X, y))[1].get_xticklabels()
+    assert {tick.get_rotation() for tick in ticks} == {35 if n_choices == 3 else 90}

@@ -45,11 +45,20 @@ def test_what_saves_least_for_its_size_goes_first():
             2700,
         ),
         ({"sys/fs/cgroup/memory/memory.limit_in_bytes": "4000"}, 4000),
-        ({"proc/self/limits": "Max address space  9000  9000", "proc/self/status": "VmSize: 2 kB"}, 6952),
+        (
+            {
+                "proc/self/limits": "Max address space  9000  9000",
+                "proc/self/status": "VmSize: 2 kB",
+            },
+            6952,
+        ),
     ],
 )
 def test_available_memory_is_the_tightest_limit(files, expected, tmp_path):
-    files = files | {"proc/meminfo": "MemAvailable:  8000 kB", "proc/self/cgroup": "0::/a/b"}
+    files = files | {
+        "proc/meminfo": "MemAvailable:  8000 kB",
+        "proc/self/cgroup": "0::/a/b",
+    }
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
@@ -58,13 +67,24 @@ def test_available_memory_is_the_tightest_limit(files, expected, tmp_path):
 
 def test_sizes_count_what_is_kept_alive():
     table = np.ones((1000, 131))
-    for value in (table, table[:1], pd.DataFrame(table), [table], sparse.coo_array(table[:500])):
+    for value in (
+        table,
+        table[:1],
+        pd.DataFrame(table),
+        [table],
+        sparse.coo_array(table[:500]),
+    ):
         assert 0.9 * MB < size_of(value) < 1.6 * MB
 
 
 def test_running_out_of_memory_ends_the_sharing_and_not_the_search(iris, monkeypatch):
     def run(**options):
-        search = BatchBOSearchCV(make_pipeline(StandardScaler(), RidgeClassifier()), ALPHAS, random_state=0, **options)
+        search = BatchBOSearchCV(
+            make_pipeline(StandardScaler(), RidgeClassifier()),
+            ALPHAS,
+            random_state=0,
+            **options,
+        )
         return search.fit(*iris).cv_results_["mean_test_score"].tolist()
 
     monkeypatch.setattr(fit, "_copy", lambda X: np.empty(2**60, np.uint8))
@@ -72,7 +92,9 @@ def test_running_out_of_memory_ends_the_sharing_and_not_the_search(iris, monkeyp
 
 
 def test_every_fit_is_charged_for_a_shared_step_but_only_one_spends_the_time(iris):
-    model = make_pipeline(FunctionTransformer(lambda X: time.sleep(0.1) or X), RidgeClassifier())
+    model = make_pipeline(
+        FunctionTransformer(lambda X: time.sleep(0.1) or X), RidgeClassifier()
+    )
     search = BatchBOSearchCV(model, ALPHAS, cv=2, refit=False).fit(*iris)
     first, *later = (rows[0] for rows in trace_of(search).rows)
     assert first.fit_time >= 0.1

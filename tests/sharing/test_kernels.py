@@ -23,16 +23,31 @@ WEIGHTS = np.linspace(0.2, 2, 240)
 def shortcuts(monkeypatch):
     """The stand-ins that were fitted."""
     fitted, fit = [], Precomputed.fit
-    monkeypatch.setattr(Precomputed, "fit", lambda *args: fitted.append(made := fit(*args)) or made)
+    monkeypatch.setattr(
+        Precomputed, "fit", lambda *args: fitted.append(made := fit(*args)) or made
+    )
     return fitted
 
 
 def assert_plain_scores(model, space, data=X, scoring=None, params=None, **options):
-    search = BatchBOSearchCV(model, space, cv=2, scoring=scoring, error_score="raise", **options)
+    search = BatchBOSearchCV(
+        model, space, cv=2, scoring=scoring, error_score="raise", **options
+    )
     results = search.fit(data, y, **params or {}).cv_results_
-    for setting, score in zip(results["params"], results["mean_test_score"], strict=True):
-        plain = BatchBOSearchCV(model, {k: [v] for k, v in setting.items()}, cv=2, scoring=scoring, cache_size=0, refit=False)
-        assert score == pytest.approx(plain.fit(data, y, **params or {}).best_score_, rel=1e-4)
+    for setting, score in zip(
+        results["params"], results["mean_test_score"], strict=True
+    ):
+        plain = BatchBOSearchCV(
+            model,
+            {k: [v] for k, v in setting.items()},
+            cv=2,
+            scoring=scoring,
+            cache_size=0,
+            refit=False,
+        )
+        assert score == pytest.approx(
+            plain.fit(data, y, **params or {}).best_score_, rel=1e-4
+        )
     return search
 
 
@@ -41,16 +56,28 @@ def assert_plain_scores(model, space, data=X, scoring=None, params=None, **optio
 def test_every_machine_and_kernel(kind, form, shortcuts):
     gammas = [None, 0.02] if kind is KernelRidge else ["scale", "auto", 0.02]
     space = {"kernel": ["rbf", "poly", "sigmoid", "linear"], "gamma": gammas}
-    model = kind(coef0=0.3, degree=2, **({} if kind is KernelRidge else {"tol": 1e-5, "max_iter": 20_000}))
-    search = assert_plain_scores(model, space, form(X), params={"sample_weight": WEIGHTS})
+    model = kind(
+        coef0=0.3,
+        degree=2,
+        **({} if kind is KernelRidge else {"tol": 1e-5, "max_iter": 20_000}),
+    )
+    search = assert_plain_scores(
+        model, space, form(X), params={"sample_weight": WEIGHTS}
+    )
     assert len(shortcuts) == 2 * 4 * len(gammas)
-    assert search.best_estimator_.get_params() == model.get_params() | search.best_params_
+    assert (
+        search.best_estimator_.get_params() == model.get_params() | search.best_params_
+    )
 
 
 def test_probabilities_at_the_end_of_a_pipeline(shortcuts):
-    model = make_pipeline(StandardScaler(), SVC(probability=True, random_state=0, class_weight="balanced"))
+    model = make_pipeline(
+        StandardScaler(), SVC(probability=True, random_state=0, class_weight="balanced")
+    )
     search = assert_plain_scores(model, {"svc__C": [0.5, 5]}, scoring="neg_log_loss")
-    expected = cross_val_score(search.best_estimator_, X, y, cv=2, scoring="neg_log_loss")
+    expected = cross_val_score(
+        search.best_estimator_, X, y, cv=2, scoring="neg_log_loss"
+    )
     assert len(shortcuts) == 4 and search.best_score_ == pytest.approx(expected.mean())
 
 
@@ -60,7 +87,11 @@ def test_probabilities_at_the_end_of_a_pipeline(shortcuts):
         {"params": {"sample_weight": np.arange(240) % 4}},
         {"data": X + 1e7},
         {"cache_size": 0.05},
-        {"scoring": lambda model, X, y: model.support_vectors_.sum() + len(model.kernel)},
+        {
+            "scoring": lambda model, X, y: (
+                model.support_vectors_.sum() + len(model.kernel)
+            )
+        },
     ],
     ids=["zero weights", "far from the origin", "too large", "a user's scorer"],
 )

@@ -100,16 +100,23 @@ STEPS = {
     "pca": (lambda: PCA(copy=False), {"whiten": [True, False]}),
     "select": (lambda: SelectKBest(k=3), {"k": [2, 3]}),
     "double": (lambda: FunctionTransformer(double_in_place), {}),
-    "project": (lambda: GaussianRandomProjection(4, random_state=0), {"random_state": [1, 2]}),
+    "project": (
+        lambda: GaussianRandomProjection(4, random_state=0),
+        {"random_state": [1, 2]},
+    ),
     "skip": (lambda: "passthrough", {}),
-    "union": (lambda: make_union(StandardScaler(), PCA(2)), {"pca__n_components": [1, 2]}),
+    "union": (
+        lambda: make_union(StandardScaler(), PCA(2)),
+        {"pca__n_components": [1, 2]},
+    ),
     "nested": (
         lambda: make_pipeline(StandardScaler(), Logged()),
         {"logged__shift": [0, 3], "standardscaler": ["passthrough", MinMaxScaler()]},
     ),
     "columns": (
         lambda: make_column_transformer(
-            (TargetEncoder(target_type="continuous", cv=3), [0]), remainder="passthrough"
+            (TargetEncoder(target_type="continuous", cv=3), [0]),
+            remainder="passthrough",
         ),
         {"targetencoder__smooth": [0.5, 5.0]},
     ),
@@ -119,12 +126,16 @@ STEPS = {
 @pytest.mark.filterwarnings("ignore")
 @settings(max_examples=30, phases=[Phase.generate])
 @given(
-    st.lists(st.tuples(st.sampled_from(list(STEPS)), st.booleans()), min_size=1, max_size=4),
+    st.lists(
+        st.tuples(st.sampled_from(list(STEPS)), st.booleans()), min_size=1, max_size=4
+    ),
     st.sampled_from([0.004, 0.02, "auto"]),
     st.booleans(),
     st.sampled_from(["names", "function"]),
 )
-def test_any_pipeline_scores_as_it_does_unshared(steps, cache_size, nest_the_end, scoring):
+def test_any_pipeline_scores_as_it_does_unshared(
+    steps, cache_size, nest_the_end, scoring
+):
     parts, space = [], {}
     for i, (kind, tuned) in enumerate(steps):
         make, choices = STEPS[kind]
@@ -132,7 +143,9 @@ def test_any_pipeline_scores_as_it_does_unshared(steps, cache_size, nest_the_end
         space |= {f"s{i}__{name}": values for name, values in choices.items() if tuned}
     final = RidgeClassifier(copy_X=False)
     parts.append(("end", make_pipeline(Logged(), final) if nest_the_end else final))
-    space["end__ridgeclassifier__alpha" if nest_the_end else "end__alpha"] = Real(0.1, 100)
+    space["end__ridgeclassifier__alpha" if nest_the_end else "end__alpha"] = Real(
+        0.1, 100
+    )
     options = {"n_iter": 5, "cv": 2, "return_train_score": True}
     options["scoring"] = {
         "names": ["roc_auc", "accuracy"],
@@ -248,16 +261,32 @@ def test_a_subclass_of_pipeline_fits_in_its_own_way():
 
 
 def test_weights_metadata_and_frames_reach_the_steps():
-    weights, frame = np.linspace(0.01, 5, 90) ** 3, pd.DataFrame(X, columns=list("abcdef"))
+    weights, frame = (
+        np.linspace(0.01, 5, 90) ** 3,
+        pd.DataFrame(X, columns=list("abcdef")),
+    )
     pick = make_column_transformer(("passthrough", ["b", "c"]))
     model = make_pipeline(StandardScaler(), pick, RidgeClassifier())
-    params = {f"{name}__sample_weight": weights for name in ("standardscaler", "ridgeclassifier")}
-    assert_unchanged(model.set_output(transform="pandas"), data=frame, params=params, scoring="roc_auc")
+    params = {
+        f"{name}__sample_weight": weights
+        for name in ("standardscaler", "ridgeclassifier")
+    }
+    assert_unchanged(
+        model.set_output(transform="pandas"),
+        data=frame,
+        params=params,
+        scoring="roc_auc",
+    )
     with sklearn.config_context(enable_metadata_routing=True):
         scaler = StandardScaler().set_fit_request(sample_weight=True)
         ridge = RidgeClassifier().set_fit_request(sample_weight=False)
-        model = make_pipeline(make_pipeline(scaler), ridge.set_score_request(sample_weight=True))
-        for scoring in (None, get_scorer("roc_auc").set_score_request(sample_weight=True)):
+        model = make_pipeline(
+            make_pipeline(scaler), ridge.set_score_request(sample_weight=True)
+        )
+        for scoring in (
+            None,
+            get_scorer("roc_auc").set_score_request(sample_weight=True),
+        ):
             assert_unchanged(model, params={"sample_weight": weights}, scoring=scoring)
 
 
@@ -267,7 +296,9 @@ def test_a_users_scorer_gets_a_whole_pipeline_of_its_own_and_raw_rows():
         model[0].mean_ += 1
         return model.decision_function(rows).sum()
 
-    assert_unchanged(make_pipeline(StandardScaler(), RidgeClassifier()), scoring=scoring)
+    assert_unchanged(
+        make_pipeline(StandardScaler(), RidgeClassifier()), scoring=scoring
+    )
 
 
 def test_verbose_ends_with_what_was_shared(capsys):
