@@ -48,7 +48,7 @@ def text(n_rows: int = 800) -> Workload:
     return make_pipeline(TfidfVectorizer(), MultinomialNB()), space, X, y
 
 
-def strings(n_rows: int = 2000) -> Workload:
+def strings(n_rows: int = 1000) -> Workload:
     """Sixty pixels of optdigits in four shades, as text with 5% missing."""
     X, y = data.load_arrays("optdigits", True, n_rows)
     shades = np.array(["white", "light", "dark", "black"], object)[

@@ -124,7 +124,7 @@ class Campaign:
 
     def _locate(self, batch: Sequence[Params]) -> tuple[Array, Mask]:
         points = self.space.locate(batch)
-        inside = ~np.isnan(points).any(axis=1)
+        inside = np.asarray(~np.isnan(points).any(axis=1))
         return np.where(inside[:, None], points, INACTIVE), inside
 
     def _rng(self, *stream: int) -> np.random.Generator:

@@ -239,7 +239,7 @@ def _one_each(name: str, entries: Any, n_settings: int) -> list[Any]:
             f"From a dict, write [{name}[key] for key in keys]."
         )
     # Iterating over a table of pandas gives the names of its columns.
-    entries = list(entries.to_numpy() if hasattr(entries, "columns") else entries)
+    entries = list(np.asarray(entries) if hasattr(entries, "columns") else entries)
     if len(entries) != n_settings:
         raise ValueError(f"tell got {n_settings} settings but {len(entries)} {name}.")
     return entries

@@ -103,7 +103,7 @@ def value_cell(
 
 
 def starts_in_global_basin(seed: int) -> bool:
-    """Whether descent from the best point of Hartmann-6's design ends at its minimum."""
+    """Whether descent from the best point of the design ends at the minimum."""
     function = PROBLEMS["hartmann6"]
     start = min(uniform_design(LOW["hartmann6"][0], 6, seed), key=function)
     end = minimize(function, start, bounds=function.bounds)

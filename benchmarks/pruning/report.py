@@ -50,7 +50,7 @@ class Runs:
 
 
 def time_table(runs: Runs, title: str, tasks: dict) -> None:
-    """Seconds to reach TPE's final score, and the final score of each task's best peer."""
+    """Seconds to reach TPE's final score, and that of each task's best peer."""
     tuners, rows = runs.tuners(tasks), []
     finals = {
         (p, t): runs.median_curve(p, t)[-1] for p in PEERS if p in tuners for t in tasks

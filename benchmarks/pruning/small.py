@@ -1,4 +1,4 @@
-"""`prune=True` against `False` at equal time, on the small tasks of `benchmarks.tuning`."""
+"""`prune=True` against `False` at equal time, on the small held-out tasks."""
 
 import time
 import warnings
@@ -16,7 +16,7 @@ SECONDS, SEEDS = 1.0, 3
 
 
 class Model(BaseEstimator):
-    """A task's model as an estimator, whose parameters are those of the task's space."""
+    """A task's model as an estimator, with the parameters of its space."""
 
     def __init__(self, task: str) -> None:
         self.task, self.params = task, {}

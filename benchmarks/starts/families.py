@@ -1,4 +1,4 @@
-"""Each family's classifier and regressor, at their defaults but for seeds and threads."""
+"""Each family's classifier and regressor, as the benchmarks run them."""
 
 from typing import Any
 

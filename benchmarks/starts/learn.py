@@ -1,8 +1,8 @@
 """Learn each family's starts, and write them to ``skbatchbo/estimators/learned/``.
 
 On each data set, spread-out positions in the suggested space are scored, and a kriging
-model smooths the scores. Starts are then picked one at a time: each is the position that
-most lowers the mean, over the sets, of the best predicted regret so far.
+model smooths the scores. Starts are then picked one at a time: each is the position
+that most lowers the mean, over the sets, of the best predicted regret so far.
 """
 
 import argparse

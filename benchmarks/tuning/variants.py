@@ -56,7 +56,7 @@ class Started:
 
 
 def make_variant(name: str, task: Task, seed: int, budget: int) -> Any:
-    """ "auto" has learned starts, as in a search. The rest know no estimator."""
+    """Only "auto" has learned starts, as in a search. The rest know no estimator."""
     if name == "auto":
         return Started(task, seed, budget)
     strategy = STRATEGIES.get(name, name)

@@ -1,4 +1,4 @@
-"""Changing how `fetch_openml` works for one thread, and for nothing else in the process."""
+"""Changing how `fetch_openml` works for one thread, and for no other."""
 
 import threading
 from collections.abc import Callable, Iterator

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import optuna
@@ -32,7 +32,7 @@ def fixed_params(trial: FrozenTrial) -> dict[str, Any]:
 
 def constraints(trial: FrozenTrial) -> dict[str, float]:
     """What ``set_constraint`` or a sampler's ``constraints_func`` recorded."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in trial.system_attrs.items():
         if key == _CONSTRAINTS:
             found |= {str(i): each for i, each in enumerate(value or ())}
@@ -51,8 +51,8 @@ def retried_trials(trial: FrozenTrial) -> list[int]:
     return trial.system_attrs.get("retry_history", [])
 
 
-def heartbeat(study: Study, trial: Trial) -> AbstractContextManager[Any]:
-    """Show that the trial is alive, if the storage asks for that."""
+def heartbeat(study: Study, trial: Trial) -> Any:
+    """A context that shows that the trial is alive, if the storage asks for that."""
     return get_heartbeat_thread(trial._trial_id, study._storage)
 
 

@@ -88,7 +88,7 @@ class HypervolumeImprovement(Smooth):
 
 
 def undominated_boxes(front: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Low and high corners of disjoint boxes that fill what `front` leaves of [0, top]."""
+    """The corners of disjoint boxes that fill what `front` leaves of [0, top]."""
     low, high = np.zeros_like(top)[None], top[None]
     for point in front[np.argsort(front[:, 0])]:
         hit = (high > point).all(axis=1)

@@ -89,7 +89,7 @@ class Region:
         return self.place(shifted_sobol(max(n, 1024), self.n_dims, rng))
 
     def allowed_design(self, design: Array, rng: np.random.Generator) -> Array:
-        """A design whose forbidden points give way to allowed ones far from the rest."""
+        """A design whose forbidden points give way to well-spread allowed ones."""
         design = self.place(design)
         kept = list(design[self.is_fresh(design)])
         spare = np.array(list(islice(self.leftovers(rng), 8 * len(design) + 1)))

@@ -4,12 +4,13 @@ Each kernel is an elementwise function of either the squared distances or the do
 products between rows. Neither depends on a parameter, and BLAS makes them fast.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn import clone, config_context
+from sklearn import config_context
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from sklearn.utils import check_array
@@ -29,6 +30,7 @@ _ROWS_FOR_EACH_FEATURE = 100
 _FEATURES_WORTH_REPEATING = 48
 _ENTRIES_IN_CACHE = 2**15
 _LARGEST_ROUNDING = 1e-9
+_LOWEST_EXPONENT = -700  # below it, exp is slow and its result is nothing
 
 
 def is_kernel_machine(estimator: Any) -> bool:
@@ -108,6 +110,7 @@ class Pairs:
         self.matrix = self._between(X, self._norms)
         if self._distances:
             np.fill_diagonal(self.matrix, 0)
+        self.largest_entry = self.matrix.max()
 
     def _checked(self, X: Any) -> Any:
         return check_array(X, accept_sparse="csr", dtype=self._dtype, order="C")
@@ -142,6 +145,7 @@ class Precomputed:
     kind: str
     name: str
     gamma: float
+    underflows: bool
 
     @classmethod
     def fit(cls, estimator: Any, pairs: Pairs, y: Any, params: Params) -> "Precomputed":
@@ -157,8 +161,10 @@ class Precomputed:
             raise ValueError("The distances are not exact enough for this gamma.")
         if estimator.kernel == "polynomial" and not isinstance(estimator, KernelRidge):
             raise ValueError("Only kernel ridge knows this name.")
-        stand_in = clone(estimator).set_params(kernel="precomputed")
-        self = cls(stand_in, pairs.kind, estimator.kernel, gamma)
+        stand_in = copy.copy(estimator)
+        stand_in.kernel = "precomputed"
+        underflows = gamma * pairs.largest_entry > -_LOWEST_EXPONENT
+        self = cls(stand_in, pairs.kind, estimator.kernel, gamma, underflows)
         bounded = (
             self.name in ("rbf", "sigmoid")
             and np.isfinite(gamma)
@@ -189,7 +195,9 @@ class Precomputed:
             out[:] = block
         elif self.name == "rbf":
             np.multiply(block, -self.gamma, out=out)
-            np.exp(np.maximum(out, -700, out=out), out=out)  # underflow is slow
+            if self.underflows:
+                np.maximum(out, _LOWEST_EXPONENT, out=out)
+            np.exp(out, out=out)
         else:
             np.multiply(block, self.gamma, out=out)
             out += self.estimator.coef0

@@ -59,8 +59,8 @@ def space_for(estimator: Any, X: Any, y: Any, smallest_fold: int) -> dict[str, A
     """The same, where a fold may train on as few as `smallest_fold` rows."""
     if not (members := find(estimator)):
         raise ValueError(
-            f"No search space is known for {_innermost(estimator)}. Write one as a dict "
-            "from parameter names to ranges or lists, such as param_distributions="
+            f"No search space is known for {_innermost(estimator)}. Write one as a "
+            "dict from parameter names to ranges or lists, such as param_distributions="
             "{'alpha': Real(1e-4, 1, log=True), 'depth': Integer(1, 8), 'kind': ['a', "
             f"'b']}}. Its parameters are {sorted(estimator.get_params())}."
         )

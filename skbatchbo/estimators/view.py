@@ -52,7 +52,7 @@ def about_features(X: Any) -> dict[str, Any]:
     try:
         numbers = np.ma.masked_invalid(np.asarray(X, dtype=float))
     except (TypeError, ValueError):
-        shape = getattr(X, "shape", ())
+        shape: Any = getattr(X, "shape", ())
         return {"n_features": max(shape[1], 1)} if len(shape) == 2 else {}
     if numbers.ndim != 2 or not numbers.count():
         return {}

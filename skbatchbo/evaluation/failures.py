@@ -35,7 +35,7 @@ def report_failures(
             UserWarning,
             stacklevel=3,
         )
-    if not (errors := Counter(row.error for row in rows if row.failed)):
+    if not (errors := Counter(row.error or "" for row in rows if row.failed)):
         return
     if all(row.failed and math.isnan(row.score(metric)) for row in rows):
         raise AllFitsFailedError(
@@ -60,7 +60,7 @@ def describe_dead_folds(folds: Sequence[int]) -> str:
     )
 
 
-def _details(errors: Counter[str | None] | Counter[str]) -> str:
+def _details(errors: Counter[str]) -> str:
     details = "\n".join(
         f"{'-' * 80}\n{count} fits failed with the following error:\n{error}"
         for error, count in errors.most_common(_ERRORS_SHOWN)

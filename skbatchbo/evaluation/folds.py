@@ -202,7 +202,7 @@ def configure(estimator: Any, params: Params) -> Any:
 
 
 def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
-    """Draw the splits once, as indices, so that all candidates are scored on the same."""
+    """Draw the splits once, so that every candidate is scored on the same."""
     splits = [
         (_indices(train), _indices(test)) for train, test in cv.split(X, y, **params)
     ]

@@ -17,7 +17,7 @@ SKIPPED = "Skipped, because another fold of this candidate was stopped."
 class Task(Protocol):
     """What a worker runs."""
 
-    def __call__(self, payload: Any, fold: int) -> Row:
+    def __call__(self, payload: Any, fold: int, /) -> Row:
         """The result of one fold of a candidate."""
 
     def for_workers(

@@ -84,7 +84,7 @@ class Race:
         return float(np.nanmean(self.best) + np.nanmean(gaps))
 
     def lost_after(self, candidate: Candidate) -> int | None:
-        """The number of folds after which it was beaten, if its results so far say so."""
+        """The number of folds after which it was beaten, if it has been."""
         if self.best is None:
             return None
         alive = ~np.isnan(self.best)

@@ -132,7 +132,8 @@ def names_only_logged_to(*codes: CodeType) -> set[str]:
 
     They change as fits run, but nothing reads them back into a score.
     """
-    logged, read = set(), set()
+    logged: set[str] = set()
+    read: set[str] = set()
     for part in (part for code in codes for part in _nested(code)):
         steps = list(dis.get_instructions(part))
         for i, step in enumerate(steps):

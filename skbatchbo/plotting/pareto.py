@@ -44,7 +44,8 @@ def plot_pareto(
         or not all(is_integer(j) and 0 <= j < n for j in chosen)
     ):
         raise ValueError(
-            f"objectives must be two different numbers from 0 to {n - 1}, got {objectives!r}."
+            f"objectives must be two different numbers from 0 to {n - 1}, "
+            f"got {objectives!r}."
         )
     ax = ax or pyplot().subplots(layout="constrained")[1]
     points, on_front = run.values[:, chosen], run.front

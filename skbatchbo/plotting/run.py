@@ -166,7 +166,7 @@ def _from_rows(
     for number, rows in enumerate(candidates):
         reader.put(number, rows)
     X = space.locate([rows[0].params for rows in candidates])
-    placed = ~np.isnan(X).any(axis=1)
+    placed = np.asarray(~np.isnan(X).any(axis=1))
     X[~placed] = INACTIVE
     return Run(space.names, space.cube, X, placed, reader, **fields)
 

@@ -42,7 +42,7 @@ class History:
     @cached_property
     def succeeded(self) -> Mask:
         """Which points have a value for every objective."""
-        return ~np.isnan(self.values).any(axis=1)
+        return np.asarray(~np.isnan(self.values).any(axis=1))
 
     @cached_property
     def feasible(self) -> Mask:
@@ -50,10 +50,10 @@ class History:
 
         One with a constraint missing counts only while none is known to meet them all.
         """
-        known = (self.constraints <= 0).all(axis=1)
+        known = np.asarray((self.constraints <= 0).all(axis=1))
         if (known & self.succeeded & ~self.estimated).any():
             return known
-        return ~(self.constraints > 0).any(axis=1)
+        return np.asarray(~(self.constraints > 0).any(axis=1))
 
     @cached_property
     def eligible(self) -> Mask:
@@ -67,7 +67,7 @@ class History:
 
 
 def undominated(values: Array) -> np.ndarray:
-    """Indices of the rows that no other is at least as good as in all and better in one.
+    """Indices of the rows that no other beats in one column and matches in the rest.
 
     They come in rising order of the first column. Equal rows are all kept.
     """

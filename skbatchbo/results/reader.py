@@ -171,7 +171,7 @@ class Reader:
 
 
 def _align(X: Array, values: Array, seconds: Array, sampled: Mask, known: Mask) -> bool:
-    """Shift samples' results to agree with the full ones; false if no point has both."""
+    """Shift samples' results to agree with full ones, if any point has both."""
     full = np.flatnonzero(known & ~sampled & ~np.isnan(values).any(axis=1))
     small = np.flatnonzero(sampled)
     keys = point_keys(X)

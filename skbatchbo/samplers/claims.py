@@ -40,7 +40,7 @@ class Claim:
         write_plan(self.study, self.trial, plan, diagnostics)
 
     def is_contested(self, cube: Cube, point: Array) -> bool:
-        """Whether another process claimed the point, or changed the space, meanwhile."""
+        """Whether another process has since claimed the point, or changed the space."""
         ledger, n_finished = self.ledger, len(self.ledger.finished)
         ledger.update(compat.all_trials(self.study))
         if ledger.axes != cube.axes:

@@ -97,7 +97,7 @@ def learn_bound(child: int, upper: bool, points: Array, limits: Array) -> Bound:
 
 
 def _interpolated(parent: int, x: Array, y: Array, free: float, points: Array) -> Array:
-    """Beyond the values seen, the limit may be looser but is no tighter than at them."""
+    """Beyond the loosest limit seen, there is taken to be none."""
     loosest = np.max(y) if free else np.min(y)
     left, right = (free if end == loosest else end for end in (y[0], y[-1]))
     return np.interp(points[:, parent], x, y, left, right)

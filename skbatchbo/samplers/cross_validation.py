@@ -207,9 +207,9 @@ def _check_directions(study: Study, scoring: Any, prune: bool) -> None:
             len(directions) == 1 or not callable(scorer)
         ):
             raise ValueError(
-                "scikit-learn's scores are greater-is-better, so optimize_cv needs a study "
-                "that maximises them: use create_study(direction='maximize'), with a "
-                "scorer such as 'neg_log_loss' for a loss."
+                "scikit-learn's scores are greater-is-better, so optimize_cv needs a "
+                "study that maximises them: use create_study(direction='maximize'), "
+                "with a scorer such as 'neg_log_loss' for a loss."
             )
     if not callable(scoring):
         check_metric_count(study, len(scorers))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 from optuna import Study
@@ -170,8 +171,8 @@ class Ledger:
         return self._cube
 
     def _ranges(self, name: str, rows: np.ndarray) -> Array:
-        """The ends of the range that each of these trials used, shape (len(rows), 2)."""
-        used: list = [self.finished[row].distributions[name] for row in rows]
+        """The ends of the range that each of these trials used, one pair a row."""
+        used: list[Any] = [self.finished[row].distributions[name] for row in rows]
         ends = [end for each in used for end in (each.low, each.high)]
         return self.parameters[name].positions(ends).reshape(-1, 2)
 
@@ -194,9 +195,9 @@ class Ledger:
         """The study as it stands, with `running` for its pending settings."""
         cube = self.cube()
         X, pending = _filled(cube, self._encoded), self.points(cube, running)
-        placed = ~np.isinf(self._encoded).any(axis=1) & ~np.isnan(self._encoded).all(
-            axis=1
-        )
+        placed: Any = ~np.isinf(self._encoded).any(axis=1) & ~np.isnan(
+            self._encoded
+        ).all(axis=1)
         is_old = np.zeros(len(X), dtype=bool)
         if gone := self._ever.keys() - self.parameters.keys():
             is_old |= [not gone.isdisjoint(trial.params) for trial in self.finished]
@@ -213,7 +214,8 @@ class Ledger:
         """The column, the name and today's ends of each range that has been changed."""
         for column, (name, parameter) in enumerate(self.parameters.items()):
             if parameter.has_changed and not parameter.dependent:
-                yield column, name, *parameter.bounds(parameter.latest)
+                low, high = parameter.bounds(parameter.latest)
+                yield column, name, low, high
 
     def _outside_todays_ranges(self) -> Mask:
         outside = np.zeros(len(self._encoded), dtype=bool)

@@ -74,7 +74,7 @@ def user_attributes(
 
 
 def rows_of(trial: FrozenTrial, objectives: list[str]) -> list[Row]:
-    """A finished trial's rows: one for each fold, if it is one of ours that has folds."""
+    """A finished trial's rows: one for each fold, if we stored its folds."""
     status, constraints = _STATUSES[trial.state], compat.constraints(trial)
     if len(objectives) == 1 and (folds := _fold_scores(trial)):
         return [

@@ -35,7 +35,7 @@ class Parameter:
 
     @property
     def expected(self) -> BaseDistribution:
-        """The distribution that the next trial is likely to use, or one that holds it."""
+        """The distribution likely for the next trial, or one that holds it."""
         return self._dependent_span if self.dependent else self.latest
 
     def observe(self, distribution: BaseDistribution) -> None:

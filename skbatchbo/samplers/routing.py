@@ -1,4 +1,4 @@
-"""Sending ``params`` to the fit, the scorer and the splitter, as `cross_validate` does."""
+"""Routing ``params`` to the fit, scorer and splitter, as `cross_validate` does."""
 
 import warnings
 from typing import Any
@@ -33,7 +33,7 @@ def route(params: Params, estimator: Any, scorer: Any, splitter: Any) -> Routes:
         routed = process_routing(router, "fit", **names)
     except (TypeError, ValueError) as error:
         warnings.warn(
-            f"params go to the estimator's fit alone, as they cannot be routed: {error}",
+            f"params go to the fit alone, as they cannot be routed: {error}",
             UserWarning,
             stacklevel=2,
         )

@@ -40,7 +40,7 @@ class BatchBOSampler(BaseSampler):
         Makes a sequential study repeatable.
     constraints_func : callable, optional
         Takes a finished trial and returns its constraint values, which are met at or
-        below zero. NaN is not met. With Optuna 5, ``trial.set_constraint`` does as well.
+        below zero. NaN is not met. Optuna 5's ``trial.set_constraint`` works too.
 
     Examples
     --------

@@ -51,7 +51,7 @@ class Trials:
         as_setting: Callable[[Any], Setting],
         race: Race | None,
     ) -> None:
-        """Take in what depends on the first estimator. A callable names no `metrics`."""
+        """Take in what depends on the first estimator. A callable has no `metrics`."""
         self._n_folds, self._metrics = n_folds, metrics
         self._as_setting, self._race = as_setting, race
 
@@ -73,8 +73,9 @@ class Trials:
                 continue
             if not hasattr(estimator, "fit") or isinstance(estimator, type):
                 raise TypeError(
-                    f"make_estimator must return an unfitted estimator, got {estimator!r} "
-                    f"for trial {trial.number}. Is a return statement missing?"
+                    "make_estimator must return an unfitted estimator, got "
+                    f"{estimator!r} for trial {trial.number}. Is a return "
+                    "statement missing?"
                 )
             self._prepared.append((trial, estimator))
 
@@ -145,7 +146,7 @@ class Trials:
     def close(self) -> None:
         """Leave no trial running."""
         stored = compat.all_trials(self.study)
-        for trial, heartbeat in self._running.values():
+        for _, heartbeat in self._running.values():
             heartbeat.close()
         for trial, _ in self._running.values():
             if not stored[trial.number].state.is_finished():

@@ -22,7 +22,7 @@ _NUMPY_WRAPPER = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
 def ranked_settings(earlier: Any, space: Space) -> list[Params] | None:
-    """The successful settings, best first; None if `earlier` is not a search's results."""
+    """The successful settings, best first; None if `earlier` is no search."""
     metric = None
     if isinstance(earlier, Study):
         return [_from_text(params, space, parse=False) for params in _of_study(earlier)]

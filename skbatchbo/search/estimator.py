@@ -14,12 +14,8 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 from sklearn.utils.validation import check_is_fitted
 
-from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import SearchBase, fit_context, metric_names
 from skbatchbo._typing import Params
-from skbatchbo.campaign import design_size
-from skbatchbo.estimators.starts import learned_starts
-from skbatchbo.estimators.suggest import space_for, untuned_params
 from skbatchbo.evaluation import callbacks
 from skbatchbo.evaluation.checkpoint.database import Database
 from skbatchbo.evaluation.failures import describe_dead_folds, report_failures
@@ -30,16 +26,13 @@ from skbatchbo.evaluation.pools import open_pool
 from skbatchbo.evaluation.progress import Progress
 from skbatchbo.search import results, validation
 from skbatchbo.search.fits import Fits
-from skbatchbo.search.plan import Plan, number_of_starts
+from skbatchbo.search.planning import make_plan
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.stages import Stages
 from skbatchbo.search.study import trace_to_study
 from skbatchbo.search.tracking import tracked
 from skbatchbo.sharing.plan import Sharer
-from skbatchbo.space.named import Space
-from skbatchbo.space.rule import as_rule
-from skbatchbo.strategies import Auto
-from skbatchbo.strategies.base import Strategy, as_strategy
+from skbatchbo.strategies.base import Strategy
 
 if TYPE_CHECKING:
     from optuna import Study
@@ -79,7 +72,8 @@ class BatchBOSearchCV(SearchBase):
     initial_params : list of dict, fitted search, cv_results_ or Study, optional
         Settings to try first, which may leave parameters out, or an earlier search
         whose best are tried again. They count towards `n_initial` and `n_iter`. By
-        default a known estimator starts from learned settings; ``[]`` is a plain design.
+        default a known estimator starts from learned settings; ``[]`` is a plain
+        design.
     constraint : callable, optional
         Takes a setting, and returns whether it may be tried.
     prune : bool, default=False
@@ -320,43 +314,6 @@ class BatchBOSearchCV(SearchBase):
         ]:
             delattr(self, name)
 
-    def _plan(self, task: CrossValidation) -> tuple[Any, Plan]:
-        """The space as the user would write it, and all that guides the search."""
-        n_rows = min(len(train) for train, _ in task.splits)
-        dimensions, untuned = self.param_distributions, None
-        if is_auto := isinstance(dimensions, str):
-            dimensions = space_for(task.estimator, task.X, task.y, n_rows)
-        space, strategy = Space(dimensions), as_strategy(self.strategy)
-        validation.check_parameter_names(self.estimator, space)
-        rule = as_rule(space, self.constraint)
-        n_initial = design_size(space, self.n_initial, self.n_iter)
-        n_starts = number_of_starts(n_initial, self.n_iter)
-        given = validation.check_initial_params(
-            self.initial_params, space, rule, n_starts
-        )
-        if is_auto and given != []:
-            untuned = untuned_params(task.estimator, dimensions)
-        learned = []
-        if given is None and isinstance(strategy, Auto) and n_initial:
-            learned = learned_starts(
-                task.estimator, space, task.X, task.y, n_rows, is_auto
-            )
-        steering = (
-            [self.refit] if isinstance(self.refit, str) else metric_names(task.scorer)
-        )
-        return dimensions, Plan(
-            space,
-            strategy,
-            draw_seed(self.random_state),
-            n_initial,
-            metric=steering[0] if steering else None,
-            rule=rule,
-            weigh_time=self.timeout is not None,
-            untuned=untuned,
-            given=given,
-            learned=learned[:n_starts],
-        )
-
     def _search(
         self,
         task: CrossValidation,
@@ -365,7 +322,7 @@ class BatchBOSearchCV(SearchBase):
         clock: Clock,
         root: Any,
     ) -> None:
-        dimensions, plan = self._plan(task)
+        dimensions, plan = make_plan(self, task)
         with ExitStack() as stack:
             progress = stack.enter_context(closing(Progress(self.n_iter, self.verbose)))
             checkpoint = None

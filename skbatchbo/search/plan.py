@@ -88,7 +88,7 @@ class Plan:
         return completed
 
     def as_in_space(self, params: Params) -> Params:
-        """A stored setting with its values as they were given. Raises if it is alien."""
+        """A stored setting with its values as they were given, or else an error."""
         if self.untuned is not None and not self.space.holds(params):
             return self.untuned
         return self.space.from_plain(self.space.to_plain(params))

@@ -1,4 +1,4 @@
-"""What a call of ``fit`` may take from a checkpoint. The keys are part of its format."""
+"""What ``fit`` may take from a checkpoint. The keys are part of its format."""
 
 import uuid
 import warnings

@@ -1,4 +1,4 @@
-"""Scouting: a cheap search on a sample of one fold, whose leaders start the real one."""
+"""Scouting: a cheap search on a sample of a fold, whose leaders start the real one."""
 
 import math
 from collections.abc import Callable

@@ -62,7 +62,7 @@ class Stages:
             start,
             self.n_iter,
             rehearse=not self.asynchronous and self.timeout is None,
-            room=plateau and plateau.room,
+            room=plateau.room if plateau else None,
         )
         loop = Loop(
             source,
@@ -78,7 +78,7 @@ class Stages:
         if len(source.finished) == self.n_iter:
             return None
         if plateau and plateau.room(source) <= 0:
-            return f"no gain above tol={self.tol} in n_iter_no_change={patience} candidates"
+            return f"no gain in n_iter_no_change={patience} candidates (tol={self.tol})"
         if not loop.in_time():
             return f"timeout={self.timeout} seconds had passed"
         if campaign.converged:
@@ -86,7 +86,7 @@ class Stages:
         return "every allowed setting has been tried"
 
     def _whole_grid(self, n_first: int) -> list[Params]:
-        """A grid that is sure to be covered needs no model, and goes in listed order."""
+        """A grid that is sure to be covered needs no model, and goes in order."""
         plan = self.plan
         limits = self.timeout, self.n_iter_no_change, plan.strategy.min_improvement
         if self.prune or any(limits):

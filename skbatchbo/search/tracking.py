@@ -11,7 +11,7 @@ _LONGEST_VALUE = 250
 
 @contextmanager
 def tracked(search: Any) -> Iterator[Callable[[], AbstractContextManager[Any]]]:
-    """Open a run if autologging is on. Yields a context in which fits are not logged."""
+    """Open a run if autologging is on. Yields a context for fits not to be logged."""
     autologging = sys.modules.get("mlflow.utils.autologging_utils")
     if autologging is None or autologging.autologging_is_disabled("sklearn"):
         yield nullcontext

@@ -151,7 +151,8 @@ def _moved_into(
         name in branch for p in ranked for name in p for branch in space.branches
     ):
         raise ValueError(
-            f"the earlier search tuned {list(ranked[0])}, none of which is in the space."
+            f"the earlier search tuned {list(ranked[0])}, "
+            "none of which is in the space."
         )
     settings: list[Params] = []
     moved: dict[str, None] = {}
@@ -172,6 +173,6 @@ def _moved_into(
             f"initial_params: the earlier search's values of {', '.join(moved)} are "
             "outside this space, and were moved into it.",
             UserWarning,
-            stacklevel=6,
+            stacklevel=7,
         )
     return settings

@@ -118,7 +118,7 @@ class Cache:
 
 
 class Account:
-    """One fit's dealings with the cache: what it was spared, and what it must repeat."""
+    """One fit's use of the cache: the time it was spared, and whether it may add."""
 
     def __init__(self, cache: Cache) -> None:
         self.cache, self.seconds_saved, self.repeatable = cache, 0.0, True

@@ -76,7 +76,7 @@ def size_of(value: Any, depth: int = 8) -> int:
     """Roughly the bytes that a value keeps alive. Long collections are sampled."""
     if isinstance(value, np.ndarray):
         owner = value.base if isinstance(value.base, np.ndarray) else value
-        items = value.flat if value.dtype == object else ()
+        items: Any = value.flat if value.dtype == object else ()
         return owner.nbytes + _size_of_items(items, value.size, depth)
     if hasattr(value, "memory_usage") and hasattr(value, "iloc"):
         head = value.iloc[:_ITEMS_WEIGHED]

@@ -115,7 +115,7 @@ class Space:
         return not np.isnan(self.locate([params])).any()
 
     def distinct(self, settings: Sequence[Params]) -> list[Params]:
-        """The first of each setting. Outside the space, only the very same one repeats."""
+        """The first of each setting. Outside the space, equal copies are kept."""
         points = self.locate(settings)
         first: dict[int, Params] = {}
         for i, key in enumerate(point_keys(np.nan_to_num(points)).tolist()):
@@ -145,7 +145,7 @@ class Space:
         return min(options, key=lambda option: (len(option[1]), len(option[0])))
 
     def grid(self, most: int) -> list[Params]:
-        """Every setting, in scikit-learn's order; none if there are more than `most`."""
+        """Every setting, in scikit-learn's order; none if there are over `most`."""
         sizes = (
             math.prod(a.size or math.inf for a in b.values()) for b in self.branches
         )

@@ -17,8 +17,8 @@ _MOST_LISTED_VALUES = 100_000
 _DRAWS_FROM_RVS = 1024
 # "log2" is left out, being a value of max_features.
 _NAME_OF_A_SCALE = re.compile(
-    r"(?i)(log(10|arithmic)?|lin(ear)?|int(eger)?|float|real)?[-_ ]?(uniform|scale)?(?<=\w)"
-    r"(?<!^scale)"
+    r"(?i)(log(10|arithmic)?|lin(ear)?|int(eger)?|float|real)([-_ ]?(uniform|scale))?"
+    r"|uniform"
 )
 
 

@@ -81,7 +81,7 @@ class Context:
         return float(y[self.looks_feasible(X)].min(initial=self.front.min()))
 
     def weigh(self, acquisition: Acquisition) -> Acquisition:
-        """The scores times the chance of feasibility and, under a budget, per second."""
+        """The scores times the chance of feasibility, and perhaps per second."""
         terms: list[Acquisition] = [limit.log_chance for limit in self.limits]
         if self.log_cost is not None and acquisition.logarithmic:
             terms.append(Pointwise(self.log_cost, LowMean()))

@@ -20,7 +20,7 @@ _LEAP = 0.5
 
 
 def escape(context: Context, model: Kriging, maximiser: Maximiser) -> Array | None:
-    """A try at a neglected choice or, if the search has stalled, at a far better result."""
+    """A try at a neglected choice or, after a stall, at a far better result."""
     y = context.targets.y
     if len(y) < _FEWEST_RESULTS:
         return None

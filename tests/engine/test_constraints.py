@@ -175,7 +175,7 @@ def test_four_objectives_with_branches_failures_and_pending_points():
 
 
 def test_what_needs_one_objective_says_so():
-    with pytest.raises(ValueError, match="HEI cannot do multi-objective.*'auto'"):
+    with pytest.raises(ValueError, match=r"HEI cannot do multi-objective.*'auto'"):
         Optimizer(SQUARE, strategy="hei", direction=["minimize"] * 2)
     optimizer = Optimizer(SQUARE, direction=["minimize"] * 2)
     with pytest.raises(ValueError, match="list of 2 numbers"):

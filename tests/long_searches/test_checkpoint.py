@@ -185,7 +185,7 @@ import os, sqlite3, sys
 from tests.long_searches.test_checkpoint import fixture_search
 def connect(*args, real=sqlite3.connect, **kwargs):
     db = real(*args, **kwargs)
-    db.execute("PRAGMA cache_size = 1")  # so that pages reach the file before the commit
+    db.execute("PRAGMA cache_size = 1")  # so that pages reach the file early
     db.execute("PRAGMA cache_spill = 1")
     db.set_trace_callback(lambda sql: sql == "COMMIT" and os._exit(9))
     return db

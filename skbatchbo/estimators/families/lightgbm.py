@@ -45,7 +45,7 @@ def _space(params: Params, data: View) -> dict[str, Any]:
         space["colsample_bytree"] = Real(0.1, 0.99)
     elif "goss" not in kinds:
         space["subsample"] = Real(0.5, 1.0)
-        if not (params["subsample_freq"] or params.get("bagging_freq")):
+        if not (params.get("subsample_freq") or params.get("bagging_freq")):
             space["subsample_freq"] = [1]
     return space
 

@@ -13,9 +13,9 @@ def _logistic(params: Params, data: View) -> dict[str, Any]:
         return {}
     space: dict[str, Any] = {"C": log_range(1e-3, 1e3, 1 / data.variance)}
     # Since scikit-learn 1.8, a ratio of 0 or 1 is how the penalty is chosen.
-    if params.get("penalty") == "elasticnet" or 0 < (params["l1_ratio"] or 0) < 1:
-        if params.get("penalty") not in ("l1", "l2"):
-            space["l1_ratio"] = Real(0.0, 1.0)
+    penalty, is_mixed = params.get("penalty"), 0 < (params["l1_ratio"] or 0) < 1
+    if penalty == "elasticnet" or (is_mixed and penalty not in ("l1", "l2")):
+        space["l1_ratio"] = Real(0.0, 1.0)
     return space
 
 

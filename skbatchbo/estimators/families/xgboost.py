@@ -7,7 +7,7 @@ from skbatchbo.estimators.family import Family, counts, feature_shares, log_rang
 from skbatchbo.estimators.view import View
 from skbatchbo.space.dimensions import Real
 
-_ALIASES = {
+_ALIASES: dict[str, tuple[str, ...]] = {
     "learning_rate": ("eta",),
     "reg_lambda": ("lambda",),
     "reg_alpha": ("alpha",),
@@ -26,7 +26,7 @@ def _space(params: Params, data: View) -> dict[str, Any]:
         }
     if params["booster"] == "dart":  # its time grows with the square of the rounds
         space["n_estimators"] = counts(30, 150)
-    # A row of a classification weighs at most a quarter, and far less once it is fitted.
+    # A row of a classification weighs at most a quarter, and less once fitted.
     heaviest = min(30, data.n_rows / 10) / (4 if data.n_classes else 1)
     return space | {
         "max_depth": counts(1, 10),

@@ -129,7 +129,8 @@ class Checkpoint:
             self._insert_row(row, time_limit)
 
     def _read(self) -> None:
-        query = "SELECT seed, splits FROM plans, problems WHERE plans.id = ? AND problems.id = ?"
+        query = """SELECT seed, splits FROM plans, problems
+            WHERE plans.id = ? AND problems.id = ?"""
         ((seed, splits),) = self.db.execute(query, self._plan, self._problem)
         self.seed, self.splits = int(seed), splits and unpack_splits(splits)
         query = "SELECT DISTINCT share FROM proposals WHERE plan = ?"

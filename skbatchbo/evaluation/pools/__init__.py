@@ -80,7 +80,7 @@ def _make_pool(
                 on_workers, n_workers, fit_timeout, backend, options, named
             )
         if fit_timeout is not None:
-            # Without the limit nothing would be pickled, so failing at that is no error.
+            # Without the limit nothing would be pickled, so that must not be needed.
             with suppress(ShippingError):
                 return ProcessPool(
                     on_workers, n_workers, fit_timeout, backend, options, named

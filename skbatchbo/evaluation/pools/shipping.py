@@ -28,12 +28,12 @@ class _Pickler(cloudpickle.Pickler):
         self.from_main: dict[str, Any] = {}
 
     def reducer_override(self, obj: Any) -> Any:
+        if self.shipment and type(obj) in (np.ndarray, np.memmap):
+            return _on_disk(obj) or self.shipment.store(obj) or NotImplemented
         if isinstance(obj, type | types.FunctionType) and obj.__module__ == "__main__":
-            if getattr(sys.modules["__main__"], obj.__name__, None) is obj:
-                self.from_main[obj.__name__] = obj
-        elif self.shipment and type(obj) in (np.ndarray, np.memmap):
-            if reduced := _on_disk(obj) or self.shipment.store(obj):
-                return reduced
+            name = obj.__name__
+            if getattr(sys.modules["__main__"], name, None) is obj:
+                self.from_main[name] = obj
         return super().reducer_override(obj)
 
 
@@ -57,7 +57,7 @@ def loads(pickled: bytes) -> Any:
 
 
 class Shipment:
-    """An object written once to a private folder, as joblib's `options` would have it."""
+    """An object written once to a private folder, by joblib's `options`."""
 
     def __init__(self, value: Any, options: dict[str, Any]) -> None:
         name = f"skbatchbo-{uuid.uuid4().hex}"

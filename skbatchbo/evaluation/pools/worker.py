@@ -39,7 +39,8 @@ def serve(connection: Connection, parent: int, idle_seconds: float, given: Any) 
                 elif request == "run" and session:
                     answer = session.run(*arguments)
                 elif session:
-                    session, maps_files = None, session.maps_files
+                    maps_files = session.maps_files
+                    session = None
                     if maps_files:  # Windows cannot delete what a cycle keeps mapped
                         gc.collect()
             except Exception as error:
