@@ -22,7 +22,6 @@ __all__ = [
     "forget_pool",
     "get_context",
     "kill_process_tree",
-    "nested_call",
     "resource_tracker",
     "submit",
     "temporary_folder",
@@ -46,15 +45,13 @@ def worker_environment(backend: Any, n_workers: int) -> dict[str, str]:
     return backend._prepare_worker_env(n_jobs=n_workers)
 
 
-def nested_call(backend: Any, function: Any, *args: Any) -> Callable[[], list[Any]]:
-    """A call inside which joblib uses the backend's choice for nested parallelism."""
-    return BatchedCalls([delayed(function)(*args)], backend.get_nested_backend())
-
-
-def submit(backend: Any, call: Any, callback: Callable[..., None]) -> Any:
-    """Start a `nested_call` on a configured backend."""
+def submit(
+    backend: Any, callback: Callable[..., None], function: Any, *args: Any
+) -> Any:
+    """Start one call on a configured backend."""
+    batch = BatchedCalls([delayed(function)(*args)], backend.get_nested_backend())
     method = backend.submit if hasattr(backend, "submit") else backend.apply_async
-    return method(call, callback=callback)
+    return method(batch, callback=callback)
 
 
 def forget_pool(backend: Any) -> None:

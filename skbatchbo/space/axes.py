@@ -138,8 +138,12 @@ class Steps(Axis):
         return min(self.low + int(self._index(position)) * self.step, self.high)
 
     def decode_many(self, positions: Array) -> list[Any]:
-        low, high, step = self.low, self.high, self.step
-        return [min(low + int(i) * step, high) for i in self._index(positions).tolist()]
+        if abs(self.high) + abs(self.low) > 2**52:  # beyond what floats count exactly
+            return super().decode_many(positions)
+        values = np.minimum(self.low + self._index(positions) * self.step, self.high)
+        return (
+            values.astype(np.int64) if is_integer(self.decode(0.5)) else values
+        ).tolist()
 
     def nearest(self, value: Any) -> float:
         index = round((_clip(value, self.low, self.high) - self.low) / self.step)

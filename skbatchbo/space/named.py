@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import product, repeat
 from typing import Any
 
 import numpy as np
@@ -77,10 +77,8 @@ class Space:
         """The same for many points at once, to within rounding."""
         decoded = [a.decode_many(x) for a, x in zip(self._axes, points.T, strict=True)]
         if not self._selects:
-            names = self.columns[0]
-            return [
-                dict(zip(names, row, strict=True)) for row in zip(*decoded, strict=True)
-            ]
+            rows = zip(*decoded, strict=True)
+            return list(map(dict, map(zip, repeat(tuple(self.columns[0])), rows)))
         return [
             {name: decoded[column][i] for name, column in self.columns[branch].items()}
             for i, branch in enumerate(decoded[0])

@@ -108,3 +108,20 @@ def test_choices_are_still_known_after_pickling():
     optimizer, batch = pickle.loads(pickle.dumps((optimizer, optimizer.ask(4))))
     optimizer.tell(batch, [3, 2, 0, 1])
     assert optimizer.recommend()[0]["p"] is batch[2]["p"]
+
+
+@pytest.mark.parametrize(
+    "dimension",
+    [
+        Real(1, 9, log=True),
+        Integer(-3, 40),
+        range(0, 10**18, 7),
+        [None, 2, "a"],
+        stats.norm(),
+    ],
+)
+def test_decoding_many_points_agrees_with_decoding_each(dimension):
+    axis, positions = parse_dimension("x", dimension), np.linspace(0, 1, 23)
+    each, many = [axis.decode(p) for p in positions], axis.decode_many(positions)
+    assert many == pytest.approx(each, rel=1e-14)
+    assert list(map(type, many)) == list(map(type, each))

@@ -6,9 +6,12 @@ from collections import Counter
 import numpy as np
 import pytest
 from joblib import parallel_config
+from joblib.parallel import get_active_backend
 from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import make_pipeline
 
 from tests.helpers import Toy, X, logged_fits, toy_search, tried, wait_until, y
+from tests.sharing.test_steps import Logged, calls
 
 distributed = pytest.importorskip("distributed")
 
@@ -109,3 +112,15 @@ def test_a_fit_that_kills_its_workers_costs_only_its_candidate():
         True,
         False,
     ]
+
+
+def test_nested_calls_use_the_cluster_and_steps_are_shared(tmp_path):
+    def scoring(*_):
+        return float("Dask" in type(get_active_backend()[0]).__name__)
+
+    model = make_pipeline(Logged(tmp_path / "log"), Toy())
+    search = toy_search(
+        model, {"toy__a": [1, 2, 3, 4, 5]}, scoring=scoring, refit=False
+    )
+    assert search.fit(X, y).cv_results_["mean_test_score"].tolist() == [1] * 5
+    assert calls(tmp_path / "log") <= 2 * 2

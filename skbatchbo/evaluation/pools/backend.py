@@ -48,8 +48,7 @@ class BackendPool(Pool):
             self._finished.put((job, lambda: self._fetch(job, out)))
 
         arguments = self.task, job.candidate.payload, job.fold
-        call = compat.nested_call(self._backend, attempt, *arguments)
-        self._futures[job] = compat.submit(self._backend, call, announce)
+        self._futures[job] = compat.submit(self._backend, announce, attempt, *arguments)
 
     def _fetch(self, job: Job, out: Any) -> Row:
         future = self._futures.pop(job)

@@ -9,8 +9,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from distributed import KilledWorker, WorkerPlugin, get_worker
+from joblib import parallel_config
 
-from skbatchbo._compat.joblib import nested_call
 from skbatchbo.evaluation.jobs import Job, Task
 from skbatchbo.evaluation.pools.base import Pool, crashed
 from skbatchbo.evaluation.pools.outcome import attempt, unwrap
@@ -63,8 +63,7 @@ class DaskPool(Pool):
             self._folds[address].add(job.fold)
             self._sent_to[job] = address
             options = {"workers": [address], "allow_other_workers": True}
-        arguments = self._name, job.candidate.payload, job.fold
-        run = nested_call(self._backend, _run, *arguments)
+        run = partial(_run, self._name, job.candidate.payload, job.fold)
         key = f"skbatchbo_fit-{uuid.uuid4().hex}"
         future = self._futures[job] = self._client.submit(run, key=key, **options)
         fetch = partial(self._fetch, job, time.perf_counter())
@@ -74,7 +73,7 @@ class DaskPool(Pool):
         if job in self._sent_to:
             self._free[self._sent_to.pop(job)] += 1
         try:
-            (outcome,) = self._futures.pop(job).result()
+            outcome = self._futures.pop(job).result()
         except KilledWorker:
             return crashed(time.perf_counter() - submitted_at)
         return unwrap(outcome)
@@ -86,4 +85,5 @@ class DaskPool(Pool):
 
 def _run(name: str, payload: Any, fold: int) -> Any:
     plugin: Any = get_worker().plugins[name]
-    return attempt(plugin.task, payload, fold)
+    with parallel_config(backend="dask"):  # for nested calls, as under joblib
+        return attempt(plugin.task, payload, fold)

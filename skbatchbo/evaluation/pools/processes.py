@@ -8,6 +8,7 @@ import math
 import os
 import pickle
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -48,16 +49,32 @@ class _Worker:
         self.folds: set[int] = set()
         self.started_at: float | None = None  # None until it has loaded the task
         self.loaded = False
+        self._reaper: threading.Thread | None = None
 
     def seconds_on_job(self) -> float:
         """Starting up and loading the data are not the fit's time."""
         return 0.0 if self.started_at is None else time.perf_counter() - self.started_at
+
+    def park(self) -> None:
+        """Wait for another search. If it ends meanwhile, it leaves no zombie."""
+        self.loaded, self.folds = False, set()
+        if self._reaper is None:
+            self._reaper = threading.Thread(
+                target=_reap, args=(self.process,), daemon=True
+            )
+            self._reaper.start()
+        _idle.append(self)
 
     def kill(self) -> None:
         self._finalizer.cancel()
         if self.process.is_alive():
             compat.kill_process_tree(self.process)
         self.connection.close()
+
+
+def _reap(process: Any) -> None:
+    wait([process.sentinel])
+    process.join()
 
 
 class ProcessPool(Pool):
@@ -209,9 +226,8 @@ class ProcessPool(Pool):
                 with suppress(*_HUNG_UP):
                     if each.connection.poll(_SECONDS_TO_UNLOAD):
                         each.connection.recv()
-                        each.loaded, each.folds = False, set()
                         self._workers.remove(each)
-                        _idle.append(each)
+                        each.park()
         finally:
             for each in list(self._workers):
                 self._dismiss(each)
