@@ -7,7 +7,11 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - estimators.md
   - spaces.md
+  - pruning.md
+  - sharing.md
+  - constraints.md
   - strategies.md
   - optuna.md
   - long-searches.md
