@@ -9,7 +9,8 @@ from scipy import sparse
 
 from skbatchbo._compat.sklearn import take
 
-MOST_ROWS = 2000
+_MOST_ROWS, _FEWEST_ROWS = 2000, 200
+_MOST_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,10 @@ class View:
 
 
 def some_rows(X: Any, y: Any) -> tuple[Any, Any]:
-    """At most `MOST_ROWS`, the same each time."""
-    n_rows = count_rows(X)
-    rows = np.sort(np.random.default_rng(0).permutation(n_rows)[:MOST_ROWS])
+    """A sample small enough to cost nothing, and the same each time."""
+    width = 1 if sparse.issparse(X) else math.prod(getattr(X, "shape", ())[1:]) or 1
+    size = min(max(_MOST_CELLS // width, _FEWEST_ROWS), _MOST_ROWS)
+    rows = np.sort(np.random.default_rng(0).permutation(count_rows(X))[:size])
     X = X.tocsr() if sparse.issparse(X) else X
     return take(X, rows), None if y is None else take(y, rows)
 

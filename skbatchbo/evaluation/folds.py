@@ -211,14 +211,17 @@ def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
             "No fits were performed: cv gave no splits. Is it a used-up generator? "
             f"Got {cv!r}."
         )
-    if hasattr(cv, "get_n_splits") and (n := cv.get_n_splits(X, y, **params)) != len(
-        splits
-    ):
-        raise ValueError(
-            "cv.split and cv.get_n_splits return inconsistent results. "
-            f"Expected {n} splits, got {len(splits)}."
-        )
     return splits
+
+
+def check_split_count(cv: Any, X: Any, y: Any, params: Params, splits: Splits) -> None:
+    """Refuse a splitter that miscounts, as scikit-learn's searches do."""
+    with suppress(AttributeError, TypeError, NotImplementedError):  # it cannot count
+        if (expected := cv.get_n_splits(X, y, **params)) != len(splits):
+            raise ValueError(
+                "cv.split and cv.get_n_splits return inconsistent results. "
+                f"Expected {expected} splits, got {len(splits)}."
+            )
 
 
 def _indices(rows: Any) -> Any:

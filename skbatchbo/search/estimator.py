@@ -19,7 +19,12 @@ from skbatchbo._typing import Params
 from skbatchbo.evaluation import callbacks
 from skbatchbo.evaluation.checkpoint.database import Database
 from skbatchbo.evaluation.failures import describe_dead_folds, report_failures
-from skbatchbo.evaluation.folds import CrossValidation, configure, list_splits
+from skbatchbo.evaluation.folds import (
+    CrossValidation,
+    check_split_count,
+    configure,
+    list_splits,
+)
 from skbatchbo.evaluation.interrupts import reraising_interrupts
 from skbatchbo.evaluation.loop import Clock, resolve_batch_size
 from skbatchbo.evaluation.pools import open_pool
@@ -264,12 +269,14 @@ class BatchBOSearchCV(SearchBase):
         X, y = indexable(X, y)
         fit_params, score_params, split_params = self._route(X, params)
         cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        splits = list_splits(cv, X, y, split_params)
+        check_split_count(cv, X, y, split_params, splits)
         root = self._root_callback_context(n_subtasks=1 + bool(self.refit))
         task = CrossValidation(
             clone(self.estimator),
             X,
             y,
-            list_splits(cv, X, y, split_params),
+            splits,
             scorer,
             fit_params,
             score_params,

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from functools import lru_cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,15 @@ def _unpack(path: Path, working_folder: str, import_path: list[str]) -> Any:
     return *shipping.loads(path.read_bytes()), any(path.parent.glob("*.buffer"))
 
 
+@lru_cache(maxsize=1)
+def _this_process(pid: int) -> Any:
+    """None without psutil, which is optional."""
+    with suppress(ImportError):
+        import psutil
+
+        return psutil.Process(pid)
+
+
 class _Session:
     def __init__(self, parts: Any, initialised: bool) -> None:
         self.task, self.nested, (initializer, initargs), self.maps_files = parts
@@ -78,11 +88,9 @@ class _Session:
         return outcome, self._leaks()
 
     def _leaks(self) -> bool:
-        try:
-            import psutil
-        except ImportError:
+        if (process := _this_process(os.getpid())) is None:
             return False
-        memory = psutil.Process().memory_info()
+        memory = process.memory_info()
         cache = getattr(self.task, "cache", None)
         used = memory.rss - getattr(memory, "shared", 0) - (cache.peak if cache else 0)
         self._usual_bytes = self._usual_bytes or used
