@@ -283,10 +283,10 @@ def test_weights_metadata_and_frames_reach_the_steps():
         model = make_pipeline(
             make_pipeline(scaler), ridge.set_score_request(sample_weight=True)
         )
-        for scoring in (
-            None,
-            get_scorer("roc_auc").set_score_request(sample_weight=True),
-        ):
+        scorings = [get_scorer("roc_auc").set_score_request(sample_weight=True)]
+        if not sklearn.__version__.startswith("1.6."):  # which cannot route to `score`
+            scorings.append(None)
+        for scoring in scorings:
             assert_unchanged(model, params={"sample_weight": weights}, scoring=scoring)
 
 
