@@ -24,6 +24,10 @@ class Runs:
             for record in store.load(path):
                 self.records[record["tuner"], record["task"]].append(record)
 
+        for name, task in HELD_OUT.items():
+            if not task.shares_work:  # it is then the very same search
+                self.records["prune-no-sharing", name] = self.records["prune", name]
+
     def tuners(self, tasks: dict) -> list[str]:
         names = dict.fromkeys([*PEERS, *(tuner for tuner, _ in list(self.records))])
         return [name for name in names if all(self.records[name, t] for t in tasks)]

@@ -73,6 +73,7 @@ def main() -> None:
             {"tuner": tuner, "task": task, "seed": seed}
             for seed in range(args.seeds)
             for task in HALVES[args.half]
+            if tuner != "prune-no-sharing" or TASKS[task].shares_work
         ]
         store.run_missing(args.folder / f"{tuner}.jsonl", run, jobs)
 

@@ -45,6 +45,10 @@ class Task:
         return [X, y, X_test, y_test]
 
     @property
+    def shares_work(self) -> bool:
+        return hasattr(self.estimator, "steps")
+
+    @property
     def cv(self) -> Any:
         kind = StratifiedKFold if is_classifier(self.estimator) else KFold
         return kind(5, shuffle=True, random_state=0)
