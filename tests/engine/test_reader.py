@@ -178,3 +178,34 @@ def test_a_diverged_region_does_not_blind_the_default(bad):
         minimize(loss, [(0, 1)] * 4, n_calls=48, random_state=s).fun for s in range(3)
     ]
     assert np.median(found) < 2e-4
+
+
+def test_the_front_comes_in_order_of_the_first_objective():
+    assert undominated(np.array([[3, 1], [1, 3], [2, 2], [1, 4]])).tolist() == [1, 2, 0]
+
+
+def test_an_infinite_fold_is_as_dead_as_a_failed_one():
+    assert read(folds(np.inf, 1.0), folds(None, 2.0)).values[:, 0].tolist() == [1, 2]
+
+
+def test_a_success_on_a_sample_or_in_another_space_revives_no_dead_fold():
+    candidates = folds(None, 1.0), folds(5.0, share=0.1), folds(3.0, 3.0)
+    history = read(*candidates, wanted=np.array([True, True, False]))
+    assert history.dead_folds == [0] and history.values.tolist() == [[1]]
+
+
+def test_a_fold_on_which_a_pruned_candidate_failed_is_not_compared():
+    pruned = [*folds(None, 6.0), Row(fold=2, status=Status.PRUNED)]
+    assert read(folds(1.0, 5.0, 9.0), pruned).values[:, 0].tolist() == [5, 6]
+
+
+def test_samples_are_aligned_by_the_median_pair_and_never_by_a_failure():
+    samples = [folds(s, share=0.1, seconds=2.0) for s in (11.0, 13.0, 99.0, 20.0)]
+    full = [folds(s, seconds=6.0) for s in (1.0, 2.0, 3.0, None)]
+    history = read(*samples, *full, at=[1, 2, 3, 4] * 2)
+    assert history.values[:4, 0].tolist() == [1, 2, 88, 9]
+    assert_allclose(history.seconds[:4], 6)
+
+
+def test_estimates_stand_as_they_are_until_there_is_a_real_result():
+    assert read(whole(2.0, Status.PRUNED)).values.tolist() == [[2]]

@@ -289,3 +289,22 @@ def test_after_any_edits_and_kills_the_scores_are_those_without_a_file(steps):
                 same_results(
                     run(f"{folder}/run.db", **arguments), run(None, **arguments)
                 )
+
+
+def test_the_check_passes_over_rows_whose_choice_is_not_at_hand(path, monkeypatch):
+    run(path, space={"a": [0.3, 0.5], "b": [(1, 2), None]})
+    run(path, space={"a": [0.3], "b": [{}]})
+    run(path, space={"a": [0.1], "b": [{}]})
+    monkeypatch.setenv("HIDDEN", "1")
+    with pytest.warns(UserWarning, match="problem has changed"):
+        assert run(path, space={"a": [0.5], "b": [None]}).best_score_ > 0.9
+
+
+def test_an_estimator_that_now_fails_is_a_changed_problem(path, monkeypatch):
+    run(path)
+    monkeypatch.setenv("HIDDEN", "nan")
+    with (
+        pytest.warns(UserWarning, match="has changed"),
+        pytest.raises(ValueError, match="All"),
+    ):
+        run(path)
