@@ -39,6 +39,7 @@ class Candidate:
     shares_work: bool = False
     folds: dict[int, Row] = field(default_factory=dict)
     finished_at: float | None = None
+    feasible: bool = True
 
     @property
     def has_every_fold(self) -> bool:

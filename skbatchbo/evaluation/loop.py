@@ -24,7 +24,7 @@ class Source(Protocol):
         """Note one fit's result as soon as it is known, even if it came too late."""
 
     def tell(self, candidate: Candidate) -> None:
-        """Note that a candidate is finished."""
+        """Note that a candidate is finished, and mark it if it is not feasible."""
 
 
 class Clock:
@@ -161,8 +161,8 @@ class Loop:
             if candidate.has_every_fold:
                 self._open.remove(candidate)
                 candidate.finished_at = self.clock()
+                self.source.tell(candidate)
                 if self.race:
                     self.race.enter(candidate)
-                self.source.tell(candidate)
             elif in_turn:
                 return

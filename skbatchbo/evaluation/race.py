@@ -26,7 +26,7 @@ def make_race(splits: Splits, metric: str | None) -> "Race | None":
 
 
 class Race:
-    """Compares candidates with the best finished one, on the same folds.
+    """Compares candidates with the best feasible one, on the same folds.
 
     After k of K folds, the mean of the K differences is uncertain by sd √(1/k - 1/K).
     One fold gives no sd and two a poor one, so it is drawn towards that of the best
@@ -48,7 +48,7 @@ class Race:
         """Learn from a candidate that is finished, pruned or not."""
         self._finished.append(scores := self._scores(candidate))
         complete = all(row.scores or row.failed for row in candidate.rows)
-        if complete and _merit(scores) > _merit(self.best):
+        if complete and candidate.feasible and _merit(scores) > _merit(self.best):
             self.best = scores
         if self.best is None:
             return

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skbatchbo.identity.code import is_library
+
 
 def data_parts(value: Any) -> tuple[Any, ...] | None:
     """A kind, followed by raw bytes or further objects; None if it is not data."""
@@ -18,12 +20,13 @@ def data_parts(value: Any) -> tuple[Any, ...] | None:
     if isinstance(value, np.ndarray | np.generic):
         return _array_parts(np.asarray(value))
     packages = {cls.__module__.partition(".")[0] for cls in type(value).__mro__}
-    if not hasattr(value, "__array__") or not packages & {
-        "pandas",
-        "polars",
-        "pyarrow",
-    }:
+    if not hasattr(value, "__array__") or hasattr(value, "get_params"):
         return None
+    if not packages & {"pandas", "polars", "pyarrow"}:
+        # A tensor's pickle holds its address, and a data set on disk has none.
+        labels = [(k, np.asarray(v)) for k, v in getattr(value, "coords", {}).items()]
+        known = is_library(type(value).__module__)
+        return ("array-like", type(value), np.asarray(value), labels) if known else None
     if hasattr(value, "column_names"):
         return "table", value.column_names, list(value.columns)
     index = value.index if hasattr(value, "iloc") else None

@@ -45,8 +45,10 @@ class Identifier:
     def __call__(self, value: Any) -> Identity:
         try:
             return self._identify(value)
-        except RecursionError:
-            raise UnidentifiableError("an object nested without end") from None
+        except UnidentifiableError:
+            raise
+        except Exception as error:  # looking into any object can raise anything
+            raise UnidentifiableError(f"part that raised {error!r}") from error
         finally:
             self._seen = {}
 

@@ -114,7 +114,7 @@ class Trials:
         status = status_of(rows, self.objectives)
         if status == Status.COMPLETE:
             values = [mean_score(rows, metric) for metric in self.objectives]
-            self._finish(trial, values, TrialState.COMPLETE)
+            candidate.feasible = self._finish(trial, values, TrialState.COMPLETE)
         elif status == Status.PRUNED:
             if self._race and np.isfinite(estimate := self._race.estimate(candidate)):
                 trial.report(
@@ -126,15 +126,17 @@ class Trials:
 
     def _finish(
         self, trial: Trial, values: list[float] | None, state: TrialState
-    ) -> None:
+    ) -> bool:
+        """Tell the study, and return whether the trial proved feasible."""
         # Another worker may have taken the trial for dead, and failed it.
         frozen = self.study.tell(trial, values, state, skip_if_finished=True)
         self._running.pop(trial.number)[1].close()
         feasible = all(value <= 0 for value in compat.constraints(frozen).values())
-        shown = values and len(values) == 1 and feasible
-        self.progress.candidate_finished(values[0] if values and shown else np.nan)
+        is_shown = feasible and len(self.study.directions) == 1
+        self.progress.candidate_finished(values[0] if values and is_shown else np.nan)
         for callback in self.callbacks:
             callback(self.study, frozen)
+        return feasible
 
     def dead_folds(self) -> list[int]:
         """The folds that failed for every trial."""

@@ -244,3 +244,14 @@ def test_optimize_cv_races_with_any_sampler(sampler):
     assert all(None in trial.user_attrs["test_scores"] for trial in pruned)
     assert study.best_params["a"] == pytest.approx(0.3, abs=0.08)
     assert study.best_value == cross_val_score(Noisy(**study.best_params), X, y).mean()
+
+
+def test_an_infeasible_trial_does_not_lead_the_race():
+    sampler = BatchBOSampler(constraints_func=lambda trial: [0.5 - trial.params["a"]])
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    for a in (0.3, 0.8, 0.6, 0.9):
+        study.enqueue_trial({"a": a})
+    optimize_cv(
+        study, lambda t: Noisy(t.suggest_float("a", 0, 1)), X, y, n_trials=4, prune=True
+    )
+    assert study.best_params == {"a": 0.6}
