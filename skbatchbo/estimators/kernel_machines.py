@@ -23,7 +23,7 @@ _MACHINES = SVC, NuSVC, SVR, NuSVR, KernelRidge
 _KERNELS = "rbf", "poly", "polynomial", "sigmoid", "linear"
 
 # libsvm computes only the rows of the kernel that it needs, which wins on narrow data
-# as it grows. docs/sharing.md has the measurements behind these sizes.
+# as it grows. docs/benchmarks.md has the measurements behind these sizes.
 _FEWEST_ROWS = 100
 _ROWS_AT_ANY_WIDTH = 2000
 _ROWS_FOR_EACH_FEATURE = 100

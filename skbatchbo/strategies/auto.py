@@ -32,8 +32,7 @@ class Auto(KrigingStrategy):
     A batch begins with the EI maximiser, and each point is believed before the next is
     chosen. Where the model finds noise, the others are resampled by EI, as in
     accelerated EGO. Every fourth point may be spent on leaving a local optimum. Takes
-    the options of `Strategy`, with ``warp=True`` and
-    ``max_points=256`` as defaults.
+    the options of `Strategy`, with ``warp=True`` and ``max_points=256`` as defaults.
 
     The recipe may be improved between releases, so a seed repeats a search only
     within one.

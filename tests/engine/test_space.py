@@ -123,5 +123,7 @@ def test_choices_are_still_known_after_pickling():
 def test_decoding_many_points_agrees_with_decoding_each(dimension):
     axis, positions = parse_dimension("x", dimension), np.linspace(0, 1, 23)
     each, many = [axis.decode(p) for p in positions], axis.decode_many(positions)
-    assert many == pytest.approx(each, rel=1e-14)
+    assert many == [
+        pytest.approx(v, rel=1e-14) if type(v) is float else v for v in each
+    ]
     assert list(map(type, many)) == list(map(type, each))
