@@ -29,6 +29,8 @@ from skbatchbo.space.design import default_design_size
 # has run this many times longer than any finished one.
 _OVERTAKEN_BY = 5
 _OVERDUE_FACTOR = 3
+# However quick the trials, a live worker may wait this long for the storage's lock.
+_LONGEST_STALL = timedelta(seconds=30)
 _MUCH_NARROWER = 0.25
 
 
@@ -119,7 +121,8 @@ class Ledger:
         if n_overtaking < _OVERTAKEN_BY or trial.datetime_start is None:
             return False
         now = datetime.now(trial.datetime_start.tzinfo)
-        return now - trial.datetime_start > _OVERDUE_FACTOR * self._longest
+        patience = max(_OVERDUE_FACTOR * self._longest, _LONGEST_STALL)
+        return now - trial.datetime_start > patience
 
     def _forget_dropped_parameters(self) -> None:
         if self.parameters.keys() <= self.finished[-1].params.keys():

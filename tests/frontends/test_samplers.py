@@ -1,7 +1,6 @@
 import json
 import pickle
 import threading
-import time
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -310,9 +309,18 @@ def test_a_dead_workers_trial_stops_counting(batches):
     assert min(t.value for t in study.trials[1:]) < 1e-3
 
 
-def test_a_slow_trial_is_not_taken_for_dead(batches):
-    study = studied(lambda trial: time.sleep(2) or bowl(trial), 1)
-    study.ask(SQUARE)
+@pytest.mark.parametrize(("longest", "running_for"), [(3600, 7200), (0, 2)])
+def test_a_slow_or_stalled_trial_is_not_taken_for_dead(longest, running_for, batches):
+    study = studied(n_trials=0)
+    for seconds, x, outcome in (
+        (longest, 0.1, {"value": 1.0}),
+        (running_for, 0.9, {"state": TrialState.RUNNING}),
+    ):
+        trial = optuna.create_trial(
+            params={"x": x, "y": x}, distributions=SQUARE, **outcome
+        )
+        trial.datetime_start = datetime.now() - timedelta(seconds=seconds)
+        study.add_trial(trial)
     study.optimize(bowl, n_trials=7)
     assert batches == [(7, 1)]
 
