@@ -1,4 +1,4 @@
-"""The default strategy. docs/benchmarks.md shows what each of its parts is worth."""
+"""The default strategy. docs/benchmarks.md shows what it is worth."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
