@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 
 from benchmarks.tables import print_table
 from skbatchbo import BatchBOSearchCV, Real
-from skbatchbo.campaign import Campaign
+from skbatchbo.engine.campaign import Campaign
 
 SPACE = {"a": Real(0, 1), "b": Real(0, 1)}
 

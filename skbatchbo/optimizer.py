@@ -8,9 +8,9 @@ import numpy as np
 
 from skbatchbo._checks import as_number, check_count, check_option, draw_seed
 from skbatchbo._typing import Params
-from skbatchbo.campaign import Campaign, design_size
-from skbatchbo.results.reader import Reader
-from skbatchbo.results.record import Row, Status, objective_names
+from skbatchbo.engine.campaign import Campaign, design_size
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import Row, Status, objective_names
 from skbatchbo.space.cube import point_keys
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule

@@ -18,8 +18,8 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "no-prune": ({"prune": False}, {}),
     "prune-no-scouting": ({}, {"skbatchbo.search.scouting._SHARES": ()}),
     "prune-no-race": ({}, {"skbatchbo.search.stages.make_race": lambda *_: None}),
-    "prune-promote-only": ({}, {"skbatchbo.results.reader._align": lambda *_: False}),
-    "prune-no-cost": ({}, {"skbatchbo.proposer._cost_model": lambda *_: None}),
+    "prune-promote-only": ({}, {"skbatchbo.engine.reader._align": lambda *_: False}),
+    "prune-no-cost": ({}, {"skbatchbo.engine.proposer._cost_model": lambda *_: None}),
 }
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sklearn.exceptions import FitFailedWarning
 
-from skbatchbo.results.record import Row, Status
+from skbatchbo.engine.record import Row, Status
 
 _ERRORS_SHOWN = 5
 

@@ -16,10 +16,10 @@ from sklearn import clone, config_context, get_config
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params
+from skbatchbo.engine.record import UNNAMED, Row, Status
 from skbatchbo.evaluation import callbacks
 from skbatchbo.evaluation.jobs import Splits
 from skbatchbo.evaluation.samples import Sample
-from skbatchbo.results.record import UNNAMED, Row, Status
 from skbatchbo.sharing.cache import Allowance, Cache
 from skbatchbo.sharing.fit import SharedFit
 

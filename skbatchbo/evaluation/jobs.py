@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skbatchbo._typing import Params
-from skbatchbo.results.record import Row, Status
+from skbatchbo.engine.record import Row, Status
 
 Splits = list[tuple[Any, Any]]
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Protocol
 
+from skbatchbo.engine.record import Row
 from skbatchbo.evaluation.jobs import Candidate, Job
 from skbatchbo.evaluation.pools.base import Pool
 from skbatchbo.evaluation.race import Race
-from skbatchbo.results.record import Row
 
 _SMALLEST_AUTO_BATCH = 4
 

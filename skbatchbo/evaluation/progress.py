@@ -4,8 +4,8 @@ import math
 
 from tqdm.auto import tqdm
 
+from skbatchbo.engine.record import UNNAMED, Row
 from skbatchbo.evaluation.jobs import Candidate
-from skbatchbo.results.record import UNNAMED, Row
 
 
 class Progress:

@@ -11,10 +11,10 @@ from optuna import Study
 from skbatchbo._compat.optuna import all_trials
 from skbatchbo._typing import Array, Mask
 from skbatchbo.acquisition.region import Region
+from skbatchbo.engine.history import History
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.optimizer import Optimizer, campaign_of
-from skbatchbo.results.history import History
-from skbatchbo.results.reader import Reader
-from skbatchbo.results.record import Row, Status
 from skbatchbo.samplers.ledger import Ledger
 from skbatchbo.search.estimator import BatchBOSearchCV, trace_of
 from skbatchbo.space.cube import INACTIVE, Cube

@@ -9,8 +9,8 @@ import numpy as np
 
 from skbatchbo._typing import Array, Params
 from skbatchbo.acquisition.region import Region
-from skbatchbo.proposer import Proposer
-from skbatchbo.results.history import History
+from skbatchbo.engine.history import History
+from skbatchbo.engine.proposer import Proposer
 from skbatchbo.samplers.ledger import Ledger
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import SobolSequence, default_design_size

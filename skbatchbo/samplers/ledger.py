@@ -15,9 +15,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Mask, Params
-from skbatchbo.results.history import History
-from skbatchbo.results.reader import Reader
-from skbatchbo.results.record import Row, Status, objective_names
+from skbatchbo.engine.history import History
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import Row, Status, objective_names
 from skbatchbo.samplers.conditions import find_dropped, learn_bound, learn_conditions
 from skbatchbo.samplers.notes import is_abandoned, read_plan, rows_of
 from skbatchbo.samplers.ranges import Parameter

@@ -10,13 +10,13 @@ from optuna import Study, Trial, TrialPruned
 from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
+from skbatchbo.engine.reader import Reader, status_of
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.evaluation.failures import raise_if_failed
 from skbatchbo.evaluation.folds import Setting
 from skbatchbo.evaluation.jobs import Candidate, mean_score
 from skbatchbo.evaluation.progress import Progress
 from skbatchbo.evaluation.race import Race
-from skbatchbo.results.reader import Reader, status_of
-from skbatchbo.results.record import Row, Status
 from skbatchbo.samplers.notes import mark_abandoned, user_attributes
 
 Callback = Callable[[Study, FrozenTrial], None]

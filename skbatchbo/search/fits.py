@@ -7,13 +7,13 @@ from typing import Any
 from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
+from skbatchbo.engine.record import UNNAMED, Row
 from skbatchbo.evaluation.checkpoint.store import Checkpoint
 from skbatchbo.evaluation.failures import raise_if_failed
 from skbatchbo.evaluation.folds import CrossValidation, Setting, configure
 from skbatchbo.evaluation.jobs import Candidate
 from skbatchbo.evaluation.progress import Progress
 from skbatchbo.evaluation.samples import Sample, draw_sample
-from skbatchbo.results.record import UNNAMED, Row
 from skbatchbo.sharing.plan import Sharer
 
 

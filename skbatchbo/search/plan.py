@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbatchbo._typing import Params
-from skbatchbo.campaign import Campaign
-from skbatchbo.results.reader import Reader
+from skbatchbo.engine.campaign import Campaign
+from skbatchbo.engine.reader import Reader
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule

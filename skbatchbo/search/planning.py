@@ -4,7 +4,7 @@ from typing import Any
 
 from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.campaign import design_size
+from skbatchbo.engine.campaign import design_size
 from skbatchbo.estimators.starts import learned_starts
 from skbatchbo.estimators.suggest import space_for, untuned_params
 from skbatchbo.evaluation.folds import CrossValidation

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbatchbo import minimize
-from skbatchbo.results.history import undominated
-from skbatchbo.results.reader import Reader, status_of
-from skbatchbo.results.record import Row, Status
+from skbatchbo.engine.history import undominated
+from skbatchbo.engine.reader import Reader, status_of
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.surrogate.targets import compress, make_targets
 
 NAN = np.nan

@@ -10,10 +10,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Real, optimize_cv
+from skbatchbo.engine.record import Row
 from skbatchbo.evaluation.jobs import Candidate
 from skbatchbo.evaluation.race import Race
 from skbatchbo.evaluation.samples import draw_sample
-from skbatchbo.results.record import Row
 from skbatchbo.search.estimator import trace_of
 
 X, y = np.arange(4000.0)[:, None], np.arange(4000) % 2

@@ -11,10 +11,10 @@ import numpy as np
 from sklearn import clone
 
 from skbatchbo._typing import Params
+from skbatchbo.engine.record import UNNAMED
 from skbatchbo.evaluation.jobs import Splits
 from skbatchbo.identity.fingerprint import Identifier
 from skbatchbo.identity.objects import UnidentifiableError
-from skbatchbo.results.record import UNNAMED
 
 
 class Codec:

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.evaluation.checkpoint.database import Database
 from skbatchbo.evaluation.checkpoint.encoding import load_scores
-from skbatchbo.results.record import Row, Status
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from skbatchbo._typing import Params
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.evaluation.checkpoint import format1
 from skbatchbo.evaluation.checkpoint.database import Database
 from skbatchbo.evaluation.checkpoint.encoding import (
@@ -17,7 +18,6 @@ from skbatchbo.evaluation.checkpoint.encoding import (
     unpack_splits,
 )
 from skbatchbo.evaluation.jobs import Splits
-from skbatchbo.results.record import Row, Status
 
 _SAME_TASK = "data", "splits"
 

@@ -7,10 +7,10 @@ from joblib import Parallel
 from joblib.parallel import FallbackToBackend, ThreadingBackend
 
 from skbatchbo._compat import joblib as compat
+from skbatchbo.engine.record import Row
 from skbatchbo.evaluation.jobs import Job, Task
 from skbatchbo.evaluation.pools.base import Pool
 from skbatchbo.evaluation.pools.outcome import attempt, unwrap
-from skbatchbo.results.record import Row
 
 
 def configured_copy(

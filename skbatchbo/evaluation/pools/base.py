@@ -4,9 +4,9 @@ import queue
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.evaluation.interrupts import reraising_interrupts
 from skbatchbo.evaluation.jobs import Job, Task
-from skbatchbo.results.record import Row, Status
 
 # Waking this often lets Ctrl-C through on every platform.
 LONGEST_WAIT = 0.2

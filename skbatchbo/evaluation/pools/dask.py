@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 from distributed import KilledWorker, WorkerPlugin, get_worker
 from joblib import parallel_config
 
+from skbatchbo.engine.record import Row
 from skbatchbo.evaluation.jobs import Job, Task
 from skbatchbo.evaluation.pools.base import Pool, crashed
 from skbatchbo.evaluation.pools.outcome import attempt, unwrap
-from skbatchbo.results.record import Row
 
 
 class _TaskPlugin(WorkerPlugin):

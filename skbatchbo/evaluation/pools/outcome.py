@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from skbatchbo._compat.joblib import cloudpickle
+from skbatchbo.engine.record import Row
 from skbatchbo.evaluation.jobs import Task
-from skbatchbo.results.record import Row
 
 
 class WorkerError(Exception):

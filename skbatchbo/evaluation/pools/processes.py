@@ -17,11 +17,11 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from skbatchbo._compat import joblib as compat
+from skbatchbo.engine.record import Row
 from skbatchbo.evaluation.jobs import Job, Task
 from skbatchbo.evaluation.pools import shipping, worker
 from skbatchbo.evaluation.pools.base import LONGEST_WAIT, Pool, crashed
 from skbatchbo.evaluation.pools.outcome import Raised, unwrap
-from skbatchbo.results.record import Row
 
 _IDLE_SECONDS = 300
 _SECONDS_TO_UNLOAD = 10

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.functions import Constant
 from skbatchbo.acquisition.region import NoFreshPointError, Region
-from skbatchbo.results.history import History
+from skbatchbo.engine.history import History
 from skbatchbo.strategies import Auto, KrigingBeliever, Strategy
 from skbatchbo.strategies.base import batch_of, model_of, risk_of, targets_of
 from skbatchbo.strategies.context import Context, Limit

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from skbatchbo._typing import Array, Mask
-from skbatchbo.results.history import History
-from skbatchbo.results.record import Row, Status
+from skbatchbo.engine.history import History
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.space.cube import point_keys
 
 _CODES = {status: code for code, status in enumerate(Status)}

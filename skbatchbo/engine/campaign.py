@@ -9,10 +9,10 @@ import numpy as np
 
 from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.acquisition.region import Region
-from skbatchbo.proposer import Proposer
-from skbatchbo.results.history import History
-from skbatchbo.results.reader import Reader
-from skbatchbo.results.record import Row, Status
+from skbatchbo.engine.history import History
+from skbatchbo.engine.proposer import Proposer
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import Row, Status
 from skbatchbo.space.cube import INACTIVE
 from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
 from skbatchbo.space.named import Space

@@ -1,0 +1,1 @@
+"""From results to the next settings, whichever front end asks."""
