@@ -198,9 +198,7 @@ def crossover() -> None:
             X, y = data.load_arrays(name, True, n_rows * 5 // 4)
             cv = [(np.arange(len(y) * 4 // 5), np.arange(len(y) * 4 // 5, len(y)))]
             workload = SVM, "auto", X, y
-            with patch(
-                "skbatchbo.estimators.kernel_machines._ROWS_AT_ANY_WIDTH", 10**6
-            ):
+            with patch("skbatchbo.known.kernel_machines._ROWS_AT_ANY_WIDTH", 10**6):
                 plain, shared = (
                     _timed(
                         _ours(workload, 8, cv=cv, cache_size=s),

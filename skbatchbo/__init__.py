@@ -1,8 +1,8 @@
 """Hyperparameter tuning by batch Bayesian optimisation, for scikit-learn and Optuna."""
 
 from skbatchbo import datasets, plotting, problems, strategies
-from skbatchbo.estimators.suggest import suggest_space
 from skbatchbo.functional import minimize
+from skbatchbo.known.suggest import suggest_space
 from skbatchbo.optimizer import Optimizer
 from skbatchbo.samplers.cross_validation import optimize_cv
 from skbatchbo.samplers.named import (

@@ -1,4 +1,4 @@
-"""Learn each family's starts, and write them to ``skbatchbo/estimators/learned/``.
+"""Learn each family's starts, and write them to ``skbatchbo/known/learned/``.
 
 On each data set, spread-out positions in the suggested space are scored, and a kriging
 model smooths the scores. Starts are then picked one at a time: each is the position
@@ -18,12 +18,12 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
-import skbatchbo.estimators
+import skbatchbo.known
 from benchmarks import data, store
 from benchmarks.starts.families import estimators
 from skbatchbo import suggest_space
 from skbatchbo.acquisition.region import Region
-from skbatchbo.estimators.families import FAMILIES
+from skbatchbo.known.families import FAMILIES
 from skbatchbo.space.axes import Interval
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.named import Space
@@ -49,7 +49,7 @@ SLOW = (
 )
 MANY_CLASSES = "dermatology", "vowel", "cleveland"
 N_STARTS, MOST_ROWS = 6, 1000
-LEARNED = Path(skbatchbo.estimators.__file__).parent / "learned"
+LEARNED = Path(skbatchbo.known.__file__).parent / "learned"
 
 
 def _positions(n: int, n_dims: int, name: str) -> np.ndarray:

@@ -13,7 +13,7 @@ from benchmarks import data, store
 from benchmarks.starts.families import estimators
 from benchmarks.tables import print_table
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.estimators.families import FAMILIES
+from skbatchbo.known.families import FAMILIES
 
 SETS = {
     "classes": ("australian", "german_numer", "svmguide2", "mammographic", "car"),

@@ -6,7 +6,7 @@ from benchmarks.tuning.tasks import Task, splits
 from skbatchbo import Optimizer
 from skbatchbo.engine.campaign import design_size
 from skbatchbo.engine.record import UNNAMED, Row
-from skbatchbo.estimators.starts import learned_starts
+from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.plan import Plan, number_of_starts
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever

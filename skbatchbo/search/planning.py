@@ -5,9 +5,9 @@ from typing import Any
 from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo.engine.campaign import design_size
-from skbatchbo.estimators.starts import learned_starts
-from skbatchbo.estimators.suggest import space_for, untuned_params
 from skbatchbo.evaluation.folds import CrossValidation
+from skbatchbo.known.starts import learned_starts
+from skbatchbo.known.suggest import space_for, untuned_params
 from skbatchbo.search import validation
 from skbatchbo.search.plan import Plan, number_of_starts
 from skbatchbo.space.named import Space

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from skbatchbo._typing import Params
-from skbatchbo.estimators.kernel_machines import Pairs, Precomputed, plan_kernel
+from skbatchbo.known.kernel_machines import Pairs, Precomputed, plan_kernel
 from skbatchbo.sharing.cache import Account, Cache, Entry
 from skbatchbo.sharing.plan import flatten
 from skbatchbo.sharing.side_effects import global_random_state

@@ -28,7 +28,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import skbatchbo
 from skbatchbo import BatchBOSearchCV, Log2, Real, suggest_space
-from skbatchbo.estimators.families import FAMILIES
+from skbatchbo.known.families import FAMILIES
 from skbatchbo.space.named import Space
 
 X, y = make_classification(60, 5, weights=[0.8], random_state=0)
@@ -194,7 +194,7 @@ def test_the_untuned_estimator_comes_first_and_can_win(strategy, tmp_path):
 def test_every_family_ships_starts():
     for family in FAMILIES:
         learned = json.loads(
-            (files("skbatchbo.estimators") / f"learned/{family.name}.json").read_text()
+            (files("skbatchbo.known") / f"learned/{family.name}.json").read_text()
         )
         positions = [
             p for starts in learned.values() for start in starts for p in start.values()

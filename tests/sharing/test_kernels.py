@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.estimators.kernel_machines import Precomputed
+from skbatchbo.known.kernel_machines import Precomputed
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 X, y = make_classification(240, 8, n_informative=5, n_classes=3, random_state=0)

@@ -14,8 +14,8 @@ from sklearn import clone
 from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
-from skbatchbo.estimators.locate import Found, find
-from skbatchbo.estimators.suggest import typical_rows
+from skbatchbo.known.locate import Found, find
+from skbatchbo.known.suggest import typical_rows
 from skbatchbo.space.axes import Choices
 from skbatchbo.space.named import Space
 from skbatchbo.space.spellings import parse_dimension
@@ -23,7 +23,7 @@ from skbatchbo.space.spellings import parse_dimension
 
 @cache
 def _positions(family: str, classes: bool) -> list[dict[str, float]]:
-    path = files("skbatchbo.estimators") / "learned" / f"{family}.json"
+    path = files("skbatchbo.known") / "learned" / f"{family}.json"
     return (
         json.loads(path.read_text()).get("classes" if classes else "values", [])
         if path.is_file()

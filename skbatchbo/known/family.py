@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.estimators.view import View
+from skbatchbo.known.view import View
 from skbatchbo.space.dimensions import Integer, Real
 
 

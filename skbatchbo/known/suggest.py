@@ -3,8 +3,8 @@
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.estimators.locate import Found, find
-from skbatchbo.estimators.view import count_rows
+from skbatchbo.known.locate import Found, find
+from skbatchbo.known.view import count_rows
 
 # Two folds, the fewest there are, train on half of the rows.
 _SMALLEST_TRAINING_SHARE = 0.5

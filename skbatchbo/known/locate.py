@@ -19,9 +19,9 @@ from sklearn.preprocessing import (
 )
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.estimators import view
-from skbatchbo.estimators.families import family_of
-from skbatchbo.estimators.family import Family
+from skbatchbo.known import view
+from skbatchbo.known.families import family_of
+from skbatchbo.known.family import Family
 
 _WRAPPED = "estimator", "regressor", "base_estimator"
 _VARIANCE_IN_A_BOX = 0.05

@@ -3,8 +3,8 @@
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.estimators.family import Family, counts
-from skbatchbo.estimators.view import View
+from skbatchbo.known.family import Family, counts
+from skbatchbo.known.view import View
 
 
 def _space(params: Params, data: View) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skbatchbo.estimators.families import (
+from skbatchbo.known.families import (
     boosting,
     catboost,
     kernel_ridge,
@@ -15,7 +15,7 @@ from skbatchbo.estimators.families import (
     trees,
     xgboost,
 )
-from skbatchbo.estimators.family import Family
+from skbatchbo.known.family import Family
 
 _MODULES = (
     svm,

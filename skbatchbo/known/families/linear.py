@@ -3,8 +3,8 @@
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.estimators.family import Family, log_range
-from skbatchbo.estimators.view import View
+from skbatchbo.known.family import Family, log_range
+from skbatchbo.known.view import View
 from skbatchbo.space.dimensions import Real
 
 
