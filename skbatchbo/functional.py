@@ -10,13 +10,13 @@ from scipy.optimize import OptimizeResult
 
 from skbatchbo._checks import as_number, check_count, draw_seed, is_number
 from skbatchbo._typing import Params
+from skbatchbo.cv.failures import report_failures
 from skbatchbo.engine.campaign import Campaign, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import UNNAMED, Row, Status
-from skbatchbo.evaluation.failures import report_failures
-from skbatchbo.evaluation.jobs import Candidate
-from skbatchbo.evaluation.loop import Loop, resolve_batch_size
-from skbatchbo.evaluation.pools import open_pool
+from skbatchbo.execution.jobs import Candidate
+from skbatchbo.execution.loop import Loop, resolve_batch_size
+from skbatchbo.execution.pools import open_pool
 from skbatchbo.space.dimensions import Real
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 from benchmarks.pruning.tasks import BUDGET, Task
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.evaluation.jobs import mean_score
+from skbatchbo.execution.jobs import mean_score
 from skbatchbo.search.estimator import trace_of
 
 # Arguments of the search, then internals to replace.

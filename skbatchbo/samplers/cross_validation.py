@@ -14,15 +14,15 @@ from sklearn.utils import indexable
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.evaluation.failures import describe_dead_folds, report_failures
-from skbatchbo.evaluation.folds import CrossValidation, Setting, list_splits
-from skbatchbo.evaluation.loop import Loop, resolve_batch_size
-from skbatchbo.evaluation.pools import open_pool
-from skbatchbo.evaluation.progress import Progress
-from skbatchbo.evaluation.race import make_race
+from skbatchbo.cv.cache.keys import Sharer
+from skbatchbo.cv.failures import describe_dead_folds, report_failures
+from skbatchbo.cv.fold import CrossValidation, Setting, list_splits
+from skbatchbo.cv.racing import make_race
+from skbatchbo.execution.loop import Loop, resolve_batch_size
+from skbatchbo.execution.pools import open_pool
+from skbatchbo.execution.progress import Progress
 from skbatchbo.samplers.routing import route
 from skbatchbo.samplers.trials import Callback, Trials, check_metric_count
-from skbatchbo.sharing.plan import Sharer
 
 
 def optimize_cv(

@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 from skbatchbo._checks import is_number
 from skbatchbo._compat import optuna as compat
 from skbatchbo.engine.record import UNNAMED, Row, Status
-from skbatchbo.evaluation.jobs import SKIPPED
+from skbatchbo.execution.jobs import SKIPPED
 
 FORMAT_VERSION = 1
 _PLAN = "skbatchbo:plan"

@@ -10,13 +10,13 @@ from optuna import Study, Trial, TrialPruned
 from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
+from skbatchbo.cv.failures import raise_if_failed
+from skbatchbo.cv.fold import Setting
+from skbatchbo.cv.racing import Race
 from skbatchbo.engine.reader import Reader, status_of
 from skbatchbo.engine.record import Row, Status
-from skbatchbo.evaluation.failures import raise_if_failed
-from skbatchbo.evaluation.folds import Setting
-from skbatchbo.evaluation.jobs import Candidate, mean_score
-from skbatchbo.evaluation.progress import Progress
-from skbatchbo.evaluation.race import Race
+from skbatchbo.execution.jobs import Candidate, mean_score
+from skbatchbo.execution.progress import Progress
 from skbatchbo.samplers.notes import mark_abandoned, user_attributes
 
 Callback = Callable[[Study, FrozenTrial], None]

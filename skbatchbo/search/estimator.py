@@ -16,19 +16,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbatchbo._compat.sklearn import SearchBase, fit_context, metric_names
 from skbatchbo._typing import Params
-from skbatchbo.evaluation import callbacks
-from skbatchbo.evaluation.checkpoint.database import Database
-from skbatchbo.evaluation.failures import describe_dead_folds, report_failures
-from skbatchbo.evaluation.folds import (
+from skbatchbo.cv import callbacks
+from skbatchbo.cv.cache.keys import Sharer
+from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.failures import describe_dead_folds, report_failures
+from skbatchbo.cv.fold import (
     CrossValidation,
     check_split_count,
     configure,
     list_splits,
 )
-from skbatchbo.evaluation.interrupts import reraising_interrupts
-from skbatchbo.evaluation.loop import Clock, resolve_batch_size
-from skbatchbo.evaluation.pools import open_pool
-from skbatchbo.evaluation.progress import Progress
+from skbatchbo.execution.interrupts import reraising_interrupts
+from skbatchbo.execution.loop import Clock, resolve_batch_size
+from skbatchbo.execution.pools import open_pool
+from skbatchbo.execution.progress import Progress
 from skbatchbo.search import results, validation
 from skbatchbo.search.fits import Fits
 from skbatchbo.search.planning import make_plan
@@ -36,7 +37,6 @@ from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.stages import Stages
 from skbatchbo.search.study import trace_to_study
 from skbatchbo.search.tracking import tracked
-from skbatchbo.sharing.plan import Sharer
 from skbatchbo.strategies.base import Strategy
 
 if TYPE_CHECKING:

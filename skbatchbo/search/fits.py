@@ -7,14 +7,14 @@ from typing import Any
 from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.cache.keys import Sharer
+from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.failures import raise_if_failed
+from skbatchbo.cv.fold import CrossValidation, Setting, configure
+from skbatchbo.cv.subsample import Sample, draw_sample
 from skbatchbo.engine.record import UNNAMED, Row
-from skbatchbo.evaluation.checkpoint.store import Checkpoint
-from skbatchbo.evaluation.failures import raise_if_failed
-from skbatchbo.evaluation.folds import CrossValidation, Setting, configure
-from skbatchbo.evaluation.jobs import Candidate
-from skbatchbo.evaluation.progress import Progress
-from skbatchbo.evaluation.samples import Sample, draw_sample
-from skbatchbo.sharing.plan import Sharer
+from skbatchbo.execution.jobs import Candidate
+from skbatchbo.execution.progress import Progress
 
 
 @dataclass

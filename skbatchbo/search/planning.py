@@ -4,8 +4,8 @@ from typing import Any
 
 from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
+from skbatchbo.cv.fold import CrossValidation
 from skbatchbo.engine.campaign import design_size
-from skbatchbo.evaluation.folds import CrossValidation
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import space_for, untuned_params
 from skbatchbo.search import validation

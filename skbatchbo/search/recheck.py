@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.checkpoint.store import Checkpoint
 from skbatchbo.search.plan import Plan
 
 # Loose enough for the rounding of another machine, or of a shared kernel.

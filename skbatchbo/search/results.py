@@ -8,7 +8,7 @@ import numpy as np
 
 from skbatchbo._typing import Array
 from skbatchbo.engine.record import UNNAMED, Row, Status
-from skbatchbo.evaluation.jobs import Candidate
+from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.source import SearchSource
 from skbatchbo.space.named import Space
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
-from skbatchbo.evaluation.checkpoint import fingerprint1, format1
-from skbatchbo.evaluation.checkpoint.database import Database
-from skbatchbo.evaluation.checkpoint.encoding import Codec
-from skbatchbo.evaluation.checkpoint.store import Checkpoint, Request
-from skbatchbo.evaluation.folds import CrossValidation
-from skbatchbo.identity.fingerprint import fingerprint
-from skbatchbo.identity.objects import UnidentifiableError, without_idle_settings
+from skbatchbo.cv.checkpoint import fingerprint1, format1
+from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.checkpoint.encoding import Codec
+from skbatchbo.cv.checkpoint.store import Checkpoint, Request
+from skbatchbo.cv.fold import CrossValidation
+from skbatchbo.cv.identity.fingerprint import fingerprint
+from skbatchbo.cv.identity.objects import UnidentifiableError, without_idle_settings
 from skbatchbo.search.plan import Plan
 from skbatchbo.space.axes import Choices
 

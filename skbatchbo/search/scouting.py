@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbatchbo._typing import Params
-from skbatchbo.evaluation.jobs import Candidate
-from skbatchbo.evaluation.race import is_worth_pruning
-from skbatchbo.evaluation.samples import largest_fold
+from skbatchbo.cv.racing import is_worth_pruning
+from skbatchbo.cv.subsample import largest_fold
+from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.fits import Fits
 from skbatchbo.search.plan import Plan
 from skbatchbo.search.source import SearchSource

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from itertools import groupby
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.subsample import Sample
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Candidate, mean_score
-from skbatchbo.evaluation.samples import Sample
+from skbatchbo.execution.jobs import Candidate, mean_score
 from skbatchbo.search.fits import Fits
 
 

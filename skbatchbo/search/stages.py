@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.racing import make_race
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Candidate, Job
-from skbatchbo.evaluation.loop import Clock, Loop
-from skbatchbo.evaluation.pools.base import Pool
-from skbatchbo.evaluation.race import make_race
+from skbatchbo.execution.jobs import Candidate, Job
+from skbatchbo.execution.loop import Clock, Loop
+from skbatchbo.execution.pools.base import Pool
 from skbatchbo.search.fits import Fits
 from skbatchbo.search.plan import Plan
 from skbatchbo.search.recheck import recheck

@@ -18,7 +18,7 @@ from skbatchbo._checks import is_integer, is_number
 from skbatchbo._typing import Params
 from skbatchbo.engine.reader import status_of
 from skbatchbo.engine.record import Status
-from skbatchbo.evaluation.jobs import mean_score
+from skbatchbo.execution.jobs import mean_score
 from skbatchbo.samplers.notes import user_attributes
 from skbatchbo.samplers.sampler import BatchBOSampler
 from skbatchbo.search.results import Trace

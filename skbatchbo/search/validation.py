@@ -16,7 +16,7 @@ from skbatchbo._checks import (
     check_seconds,
 )
 from skbatchbo._typing import Params
-from skbatchbo.evaluation.folds import configure
+from skbatchbo.cv.fold import configure
 from skbatchbo.search.earlier import ranked_settings
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space

@@ -10,10 +10,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Real, optimize_cv
+from skbatchbo.cv.racing import Race
+from skbatchbo.cv.subsample import draw_sample
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Candidate
-from skbatchbo.evaluation.race import Race
-from skbatchbo.evaluation.samples import draw_sample
+from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.estimator import trace_of
 
 X, y = np.arange(4000.0)[:, None], np.arange(4000) % 2
@@ -101,7 +101,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(
     FITS.clear()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(
-            "skbatchbo.evaluation.callbacks.fit",
+            "skbatchbo.cv.callbacks.fit",
             lambda model, X, y, *_: interrupt(model, X, y),
         )
         search.fit(X, y)

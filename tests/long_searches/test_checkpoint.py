@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
-from skbatchbo.evaluation.checkpoint import database
+from skbatchbo.cv.checkpoint import database
 from tests.helpers import (
     ROOT,
     Toy,

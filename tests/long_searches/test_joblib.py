@@ -17,7 +17,7 @@ from joblib.parallel import ThreadingBackend
 from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo import minimize, optimize_cv
-from skbatchbo.evaluation.pools import shipping
+from skbatchbo.execution.pools import shipping
 from tests.helpers import Toy, X, finish, logged_fits, start_script, toy_search, y
 
 OPTIONS = {"temp_folder": None, "max_nbytes": 1000, "mmap_mode": "r"}

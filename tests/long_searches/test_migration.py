@@ -39,7 +39,7 @@ def fits(monkeypatch):
         seen.append(str(estimator.trouble))
         estimator.fit(X, y)
 
-    monkeypatch.setattr("skbatchbo.evaluation.callbacks.fit", fit)
+    monkeypatch.setattr("skbatchbo.cv.callbacks.fit", fit)
     return seen
 
 

@@ -9,10 +9,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skbatchbo import BatchBOSearchCV
+from skbatchbo.cv.cache import fit
+from skbatchbo.cv.cache.memory import available_bytes, size_of
+from skbatchbo.cv.cache.store import Allowance, Cache, Entry
 from skbatchbo.search.estimator import trace_of
-from skbatchbo.sharing import fit
-from skbatchbo.sharing.cache import Allowance, Cache, Entry
-from skbatchbo.sharing.memory import available_bytes, size_of
 
 MB = 2**20
 ALPHAS = {"ridgeclassifier__alpha": [1, 2, 3]}

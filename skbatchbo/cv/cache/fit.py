@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.cache.keys import flatten
+from skbatchbo.cv.cache.side_effects import global_random_state
+from skbatchbo.cv.cache.store import Account, Cache, Entry
 from skbatchbo.known.kernel_machines import Pairs, Precomputed, plan_kernel
-from skbatchbo.sharing.cache import Account, Cache, Entry
-from skbatchbo.sharing.plan import flatten
-from skbatchbo.sharing.side_effects import global_random_state
 
 Rows = Callable[[str], Any]  # "train" or "test" -> a new copy of those rows of X
 

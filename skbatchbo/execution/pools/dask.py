@@ -12,9 +12,9 @@ from distributed import KilledWorker, WorkerPlugin, get_worker
 from joblib import parallel_config
 
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Job, Task
-from skbatchbo.evaluation.pools.base import Pool, crashed
-from skbatchbo.evaluation.pools.outcome import attempt, unwrap
+from skbatchbo.execution.jobs import Job, Task
+from skbatchbo.execution.pools.base import Pool, crashed
+from skbatchbo.execution.pools.outcome import attempt, unwrap
 
 
 class _TaskPlugin(WorkerPlugin):

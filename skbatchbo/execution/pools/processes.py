@@ -18,10 +18,10 @@ from typing import Any
 
 from skbatchbo._compat import joblib as compat
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Job, Task
-from skbatchbo.evaluation.pools import shipping, worker
-from skbatchbo.evaluation.pools.base import LONGEST_WAIT, Pool, crashed
-from skbatchbo.evaluation.pools.outcome import Raised, unwrap
+from skbatchbo.execution.jobs import Job, Task
+from skbatchbo.execution.pools import shipping, worker
+from skbatchbo.execution.pools.base import LONGEST_WAIT, Pool, crashed
+from skbatchbo.execution.pools.outcome import Raised, unwrap
 
 _IDLE_SECONDS = 300
 _SECONDS_TO_UNLOAD = 10

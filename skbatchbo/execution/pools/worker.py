@@ -14,8 +14,8 @@ from typing import Any
 
 from joblib import parallel_config
 
-from skbatchbo.evaluation.pools import shipping
-from skbatchbo.evaluation.pools.outcome import Raised, attempt
+from skbatchbo.execution.pools import shipping
+from skbatchbo.execution.pools.outcome import Raised, attempt
 
 # As under loky, a worker that has grown by this much since its first job is replaced.
 _LARGEST_LEAK = 3 * 10**8

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.checkpoint.encoding import load_scores
 from skbatchbo.engine.record import Row, Status
-from skbatchbo.evaluation.checkpoint.database import Database
-from skbatchbo.evaluation.checkpoint.encoding import load_scores
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ from sklearn import clone, config_context, get_config
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params
+from skbatchbo.cv import callbacks
+from skbatchbo.cv.cache.fit import SharedFit
+from skbatchbo.cv.cache.store import Allowance, Cache
+from skbatchbo.cv.subsample import Sample
 from skbatchbo.engine.record import UNNAMED, Row, Status
-from skbatchbo.evaluation import callbacks
-from skbatchbo.evaluation.jobs import Splits
-from skbatchbo.evaluation.samples import Sample
-from skbatchbo.sharing.cache import Allowance, Cache
-from skbatchbo.sharing.fit import SharedFit
+from skbatchbo.execution.jobs import Splits
 
 Routes = dict[str, dict[str, str]]  # method -> argument -> its name in `fit_params`
 

@@ -8,9 +8,9 @@ from joblib.parallel import FallbackToBackend, ThreadingBackend
 
 from skbatchbo._compat import joblib as compat
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Job, Task
-from skbatchbo.evaluation.pools.base import Pool
-from skbatchbo.evaluation.pools.outcome import attempt, unwrap
+from skbatchbo.execution.jobs import Job, Task
+from skbatchbo.execution.pools.base import Pool
+from skbatchbo.execution.pools.outcome import attempt, unwrap
 
 
 def configured_copy(

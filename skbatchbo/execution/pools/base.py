@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from skbatchbo.engine.record import Row, Status
-from skbatchbo.evaluation.interrupts import reraising_interrupts
-from skbatchbo.evaluation.jobs import Job, Task
+from skbatchbo.execution.interrupts import reraising_interrupts
+from skbatchbo.execution.jobs import Job, Task
 
 # Waking this often lets Ctrl-C through on every platform.
 LONGEST_WAIT = 0.2

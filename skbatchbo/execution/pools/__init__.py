@@ -15,11 +15,11 @@ from joblib.parallel import (
 )
 
 from skbatchbo._compat.joblib import backend_options, eval_expr
-from skbatchbo.evaluation.jobs import Task
-from skbatchbo.evaluation.pools.backend import BackendPool, configured_copy
-from skbatchbo.evaluation.pools.base import InlinePool, Pool
-from skbatchbo.evaluation.pools.processes import ProcessPool
-from skbatchbo.evaluation.pools.shipping import ShippingError
+from skbatchbo.execution.jobs import Task
+from skbatchbo.execution.pools.backend import BackendPool, configured_copy
+from skbatchbo.execution.pools.base import InlinePool, Pool
+from skbatchbo.execution.pools.processes import ProcessPool
+from skbatchbo.execution.pools.shipping import ShippingError
 
 
 @contextmanager
@@ -63,7 +63,7 @@ def _make_pool(
     fit_timeout: float | None,
 ) -> Pool:
     if _is_dask(backend):
-        from skbatchbo.evaluation.pools.dask import DaskPool
+        from skbatchbo.execution.pools.dask import DaskPool
 
         return DaskPool(task, n_workers, fit_timeout, backend)
     on_processes = type(backend) in (LokyBackend, MultiprocessingBackend)

@@ -7,7 +7,7 @@ from typing import Any
 
 from skbatchbo._compat.joblib import cloudpickle
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Task
+from skbatchbo.execution.jobs import Task
 
 
 class WorkerError(Exception):

@@ -12,8 +12,8 @@ from typing import Any
 from skbatchbo._checks import is_integer
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params
-from skbatchbo.identity.fingerprint import Identifier
-from skbatchbo.identity.objects import UnidentifiableError
+from skbatchbo.cv.identity.fingerprint import Identifier
+from skbatchbo.cv.identity.objects import UnidentifiableError
 from skbatchbo.known.kernel_machines import is_kernel_machine
 
 _SEEDS = "random_state", "seed", "random_seed"

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbatchbo.identity import code
-from skbatchbo.identity.data import data_parts
-from skbatchbo.identity.objects import UnidentifiableError, object_parts
+from skbatchbo.cv.identity import code
+from skbatchbo.cv.identity.data import data_parts
+from skbatchbo.cv.identity.objects import UnidentifiableError, object_parts
 
 _PLAIN = {str, int, float, bool, type(None)}
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Protocol
 
+from skbatchbo.cv.racing import Race
 from skbatchbo.engine.record import Row
-from skbatchbo.evaluation.jobs import Candidate, Job
-from skbatchbo.evaluation.pools.base import Pool
-from skbatchbo.evaluation.race import Race
+from skbatchbo.execution.jobs import Candidate, Job
+from skbatchbo.execution.pools.base import Pool
 
 _SMALLEST_AUTO_BATCH = 4
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skbatchbo._typing import Array
-from skbatchbo.evaluation.jobs import Candidate, Splits
+from skbatchbo.execution.jobs import Candidate, Splits
 
 # On fewer rows, folds are too noisy to judge by and fits too cheap to be worth it.
 _FEWEST_ROWS = 1000

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from skbatchbo._typing import Params
-from skbatchbo.engine.record import Row, Status
-from skbatchbo.evaluation.checkpoint import format1
-from skbatchbo.evaluation.checkpoint.database import Database
-from skbatchbo.evaluation.checkpoint.encoding import (
+from skbatchbo.cv.checkpoint import format1
+from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.checkpoint.encoding import (
     Codec,
     dump_scores,
     load_scores,
     pack_splits,
     unpack_splits,
 )
-from skbatchbo.evaluation.jobs import Splits
+from skbatchbo.engine.record import Row, Status
+from skbatchbo.execution.jobs import Splits
 
 _SAME_TASK = "data", "splits"
 

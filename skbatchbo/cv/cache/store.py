@@ -7,8 +7,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-from skbatchbo.sharing.memory import available_bytes, size_of
-from skbatchbo.sharing.side_effects import Warned, recording_warnings, replay
+from skbatchbo.cv.cache.memory import available_bytes, size_of
+from skbatchbo.cv.cache.side_effects import Warned, recording_warnings, replay
 
 _AUTO_SHARE = 0.2
 _MOST_AUTO_BYTES = 8 * 2**30

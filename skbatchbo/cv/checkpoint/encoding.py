@@ -11,10 +11,10 @@ import numpy as np
 from sklearn import clone
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.identity.fingerprint import Identifier
+from skbatchbo.cv.identity.objects import UnidentifiableError
 from skbatchbo.engine.record import UNNAMED
-from skbatchbo.evaluation.jobs import Splits
-from skbatchbo.identity.fingerprint import Identifier
-from skbatchbo.identity.objects import UnidentifiableError
+from skbatchbo.execution.jobs import Splits
 
 
 class Codec:

@@ -5,7 +5,7 @@ import math
 from tqdm.auto import tqdm
 
 from skbatchbo.engine.record import UNNAMED, Row
-from skbatchbo.evaluation.jobs import Candidate
+from skbatchbo.execution.jobs import Candidate
 
 
 class Progress:

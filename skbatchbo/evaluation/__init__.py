@@ -1,1 +1,0 @@
-"""Running (candidate, fold) jobs: workers, time limits, crashes and checkpoints."""

@@ -1,0 +1,1 @@
+"""Running jobs on workers, within time limits. It knows nothing of scikit-learn."""
