@@ -4,15 +4,15 @@ from skbatchbo import datasets, plotting, problems, strategies
 from skbatchbo.functional import minimize
 from skbatchbo.known.suggest import suggest_space
 from skbatchbo.optimizer import Optimizer
-from skbatchbo.samplers.cross_validation import optimize_cv
-from skbatchbo.samplers.named import (
+from skbatchbo.optuna.optimize_cv import optimize_cv
+from skbatchbo.optuna.sampler import BatchBOSampler
+from skbatchbo.optuna.strategy_samplers import (
     AcceleratedEGOSampler,
     BayesianEGOSampler,
     ConstantLiarSampler,
     HEISampler,
     OptimMICESampler,
 )
-from skbatchbo.samplers.sampler import BatchBOSampler
 from skbatchbo.search.estimator import BatchBOSearchCV
 from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
 

@@ -15,7 +15,7 @@ from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import Row, Status
 from skbatchbo.optimizer import Optimizer, campaign_of
-from skbatchbo.samplers.ledger import Ledger
+from skbatchbo.optuna.study_history import Ledger
 from skbatchbo.search.estimator import BatchBOSearchCV, trace_of
 from skbatchbo.space.cube import INACTIVE, Cube
 from skbatchbo.space.named import Space

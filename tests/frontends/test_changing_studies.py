@@ -7,7 +7,7 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 from skbatchbo import AcceleratedEGOSampler, BatchBOSampler, HEISampler
-from skbatchbo.samplers.ledger import Ledger
+from skbatchbo.optuna.study_history import Ledger
 from tests.frontends.test_samplers import SQUARE, bowl, lattice, points, studied
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")

@@ -10,7 +10,7 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 from skbatchbo import BatchBOSampler, ConstantLiarSampler, HEISampler
-from skbatchbo.samplers.conditions import learn_conditions
+from skbatchbo.optuna.conditions import learn_conditions
 from skbatchbo.strategies import Auto
 from tests.helpers import QUICK, ROOT, finish, start_script
 

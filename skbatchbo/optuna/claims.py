@@ -9,8 +9,8 @@ from optuna.trial import FrozenTrial
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Params
-from skbatchbo.samplers.ledger import Ledger
-from skbatchbo.samplers.notes import write_plan
+from skbatchbo.optuna.attributes import write_plan
+from skbatchbo.optuna.study_history import Ledger
 from skbatchbo.space.cube import Cube
 
 _TOO_CLOSE = 1e-3

@@ -17,7 +17,7 @@ from skbatchbo.engine.reader import Reader, status_of
 from skbatchbo.engine.record import Row, Status
 from skbatchbo.execution.jobs import Candidate, mean_score
 from skbatchbo.execution.progress import Progress
-from skbatchbo.samplers.notes import mark_abandoned, user_attributes
+from skbatchbo.optuna.attributes import mark_abandoned, user_attributes
 
 Callback = Callable[[Study, FrozenTrial], None]
 

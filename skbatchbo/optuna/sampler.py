@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._checks import as_number, check_count
 from skbatchbo._compat import optuna as compat
-from skbatchbo.samplers.planner import Planner
+from skbatchbo.optuna.suggester import Planner
 from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]

@@ -21,8 +21,8 @@ from skbatchbo.cv.racing import make_race
 from skbatchbo.execution.loop import Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
 from skbatchbo.execution.progress import Progress
-from skbatchbo.samplers.routing import route
-from skbatchbo.samplers.trials import Callback, Trials, check_metric_count
+from skbatchbo.optuna.routing import route
+from skbatchbo.optuna.trial_source import Callback, Trials, check_metric_count
 
 
 def optimize_cv(

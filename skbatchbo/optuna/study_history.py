@@ -18,9 +18,9 @@ from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import Row, Status, objective_names
-from skbatchbo.samplers.conditions import find_dropped, learn_bound, learn_conditions
-from skbatchbo.samplers.notes import is_abandoned, read_plan, rows_of
-from skbatchbo.samplers.ranges import Parameter
+from skbatchbo.optuna.attributes import is_abandoned, read_plan, rows_of
+from skbatchbo.optuna.conditions import find_dropped, learn_bound, learn_conditions
+from skbatchbo.optuna.ranges import Parameter
 from skbatchbo.space.axes import Axis
 from skbatchbo.space.cube import INACTIVE, Bound, Cube
 from skbatchbo.space.design import default_design_size

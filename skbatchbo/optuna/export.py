@@ -19,8 +19,8 @@ from skbatchbo._typing import Params
 from skbatchbo.engine.reader import status_of
 from skbatchbo.engine.record import Status
 from skbatchbo.execution.jobs import mean_score
-from skbatchbo.samplers.notes import user_attributes
-from skbatchbo.samplers.sampler import BatchBOSampler
+from skbatchbo.optuna.attributes import user_attributes
+from skbatchbo.optuna.sampler import BatchBOSampler
 from skbatchbo.search.results import Trace
 from skbatchbo.space.axes import Axis, Choices, Steps
 from skbatchbo.space.named import Space

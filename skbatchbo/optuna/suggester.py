@@ -12,10 +12,10 @@ from optuna.trial import FrozenTrial
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Params
-from skbatchbo.samplers.batches import Batches, Request
-from skbatchbo.samplers.claims import Claim
-from skbatchbo.samplers.ledger import Ledger
-from skbatchbo.samplers.ranges import nearest_value
+from skbatchbo.optuna.batches import Batches, Request
+from skbatchbo.optuna.claims import Claim
+from skbatchbo.optuna.ranges import nearest_value
+from skbatchbo.optuna.study_history import Ledger
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.spellings import parse_dimension
 from skbatchbo.strategies.base import Strategy

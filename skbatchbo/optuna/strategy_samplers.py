@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from skbatchbo import strategies
-from skbatchbo.samplers.sampler import BatchBOSampler, ConstraintsFunc
+from skbatchbo.optuna.sampler import BatchBOSampler, ConstraintsFunc
 
 
 class _NamedSampler(BatchBOSampler):

@@ -11,7 +11,7 @@ from skbatchbo._typing import Array, Params
 from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.history import History
 from skbatchbo.engine.proposer import Proposer
-from skbatchbo.samplers.ledger import Ledger
+from skbatchbo.optuna.study_history import Ledger
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import SobolSequence, default_design_size
 from skbatchbo.strategies.base import ConvergedError, Strategy
