@@ -13,7 +13,7 @@ from skbatchbo.optuna.strategy_samplers import (
     HEISampler,
     OptimMICESampler,
 )
-from skbatchbo.search.estimator import BatchBOSearchCV
+from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
 
 __version__ = "0.1.0"

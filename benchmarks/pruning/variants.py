@@ -8,7 +8,7 @@ from unittest.mock import patch
 from benchmarks.pruning.tasks import BUDGET, Task
 from skbatchbo import BatchBOSearchCV
 from skbatchbo.execution.jobs import mean_score
-from skbatchbo.search.estimator import trace_of
+from skbatchbo.search.search_cv import trace_of
 
 # Arguments of the search, then internals to replace.
 VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -17,7 +17,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune-no-starts": ({"initial_params": []}, {}),
     "no-prune": ({"prune": False}, {}),
     "prune-no-scouting": ({}, {"skbatchbo.search.scouting._SHARES": ()}),
-    "prune-no-race": ({}, {"skbatchbo.search.stages.make_race": lambda *_: None}),
+    "prune-no-race": ({}, {"skbatchbo.search.driver.make_race": lambda *_: None}),
     "prune-promote-only": ({}, {"skbatchbo.engine.reader._align": lambda *_: False}),
     "prune-no-cost": ({}, {"skbatchbo.engine.proposer._cost_model": lambda *_: None}),
 }

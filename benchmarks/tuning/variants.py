@@ -7,7 +7,7 @@ from skbatchbo import Optimizer
 from skbatchbo.engine.campaign import design_size
 from skbatchbo.engine.record import UNNAMED, Row
 from skbatchbo.known.starts import learned_starts
-from skbatchbo.search.plan import Plan, number_of_starts
+from skbatchbo.search.config import Plan, number_of_starts
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
 

@@ -21,7 +21,7 @@ from skbatchbo.engine.record import Status
 from skbatchbo.execution.jobs import mean_score
 from skbatchbo.optuna.attributes import user_attributes
 from skbatchbo.optuna.sampler import BatchBOSampler
-from skbatchbo.search.results import Trace
+from skbatchbo.search.cv_results import Trace
 from skbatchbo.space.axes import Axis, Choices, Steps
 from skbatchbo.space.named import Space
 

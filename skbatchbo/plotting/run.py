@@ -16,7 +16,7 @@ from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import Row, Status
 from skbatchbo.optimizer import Optimizer, campaign_of
 from skbatchbo.optuna.study_history import Ledger
-from skbatchbo.search.estimator import BatchBOSearchCV, trace_of
+from skbatchbo.search.search_cv import BatchBOSearchCV, trace_of
 from skbatchbo.space.cube import INACTIVE, Cube
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto

@@ -9,7 +9,7 @@ from skbatchbo.engine.campaign import design_size
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import space_for, untuned_params
 from skbatchbo.search import validation
-from skbatchbo.search.plan import Plan, number_of_starts
+from skbatchbo.search.config import Plan, number_of_starts
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
 from skbatchbo.strategies import Auto

@@ -9,7 +9,7 @@ import numpy as np
 
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.engine.record import Row
-from skbatchbo.search.plan import Plan
+from skbatchbo.search.config import Plan
 
 # Loose enough for the rounding of another machine, or of a shared kernel.
 _TOLERANCE = 1e-6

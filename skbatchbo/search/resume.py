@@ -16,7 +16,7 @@ from skbatchbo.cv.checkpoint.store import Checkpoint, Request
 from skbatchbo.cv.fold import CrossValidation
 from skbatchbo.cv.identity.fingerprint import fingerprint
 from skbatchbo.cv.identity.objects import UnidentifiableError, without_idle_settings
-from skbatchbo.search.plan import Plan
+from skbatchbo.search.config import Plan
 from skbatchbo.space.axes import Choices
 
 _CONFIG_DEFAULTS = {"transform_output": "default", "array_api_dispatch": False}

@@ -10,8 +10,8 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.racing import is_worth_pruning
 from skbatchbo.cv.subsample import largest_fold
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.search.config import Plan
 from skbatchbo.search.fits import Fits
-from skbatchbo.search.plan import Plan
 from skbatchbo.search.source import SearchSource
 
 _SHARES = 1 / 8, 1 / 4, 1 / 2

@@ -17,7 +17,7 @@ from skbatchbo._checks import (
 )
 from skbatchbo._typing import Params
 from skbatchbo.cv.fold import configure
-from skbatchbo.search.earlier import ranked_settings
+from skbatchbo.search.warm_start import ranked_settings
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule

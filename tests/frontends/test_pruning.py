@@ -14,7 +14,7 @@ from skbatchbo.cv.racing import Race
 from skbatchbo.cv.subsample import draw_sample
 from skbatchbo.engine.record import Row
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.search.estimator import trace_of
+from skbatchbo.search.search_cv import trace_of
 
 X, y = np.arange(4000.0)[:, None], np.arange(4000) % 2
 FITS = []

@@ -12,7 +12,7 @@ from skbatchbo import BatchBOSearchCV
 from skbatchbo.cv.cache import fit
 from skbatchbo.cv.cache.memory import available_bytes, size_of
 from skbatchbo.cv.cache.store import Allowance, Cache, Entry
-from skbatchbo.search.estimator import trace_of
+from skbatchbo.search.search_cv import trace_of
 
 MB = 2**20
 ALPHAS = {"ridgeclassifier__alpha": [1, 2, 3]}

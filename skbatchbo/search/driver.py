@@ -8,12 +8,12 @@ from skbatchbo.engine.record import Row
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.loop import Clock, Loop
 from skbatchbo.execution.pools.base import Pool
+from skbatchbo.search.config import Plan
 from skbatchbo.search.fits import Fits
-from skbatchbo.search.plan import Plan
+from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import recheck
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
-from skbatchbo.search.stopping import Plateau
 
 _SCOUTS_IN_A_BATCH = 4
 

@@ -31,11 +31,12 @@ from skbatchbo.execution.loop import Clock, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
 from skbatchbo.execution.progress import Progress
 from skbatchbo.optuna.export import trace_to_study
-from skbatchbo.search import results, validation
+from skbatchbo.search import cv_results as results
+from skbatchbo.search import validation
+from skbatchbo.search.driver import Stages
 from skbatchbo.search.fits import Fits
 from skbatchbo.search.planning import make_plan
 from skbatchbo.search.resume import open_checkpoint
-from skbatchbo.search.stages import Stages
 from skbatchbo.search.tracking import tracked
 from skbatchbo.strategies.base import Strategy
 
