@@ -13,7 +13,7 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.failures import report_failures
 from skbatchbo.engine.campaign import Campaign, design_size
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import UNNAMED, Row, Status
+from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
@@ -100,18 +100,18 @@ def minimize(
     with open_pool(call, n_jobs) as pool:
         size = resolve_batch_size(batch_size, pool.n_workers, n_folds=1)
         Loop(source, pool, n_folds=1, batch_size=size).run()
-    rows = [row for (row,) in campaign.rows]
-    report_failures(rows, "Their values are NaN in func_vals.")
+    results = [result for (result,) in campaign.results]
+    report_failures(results, "Their values are NaN in func_vals.")
     best, x_iters = (
-        rows[campaign.best()[0]],
-        [call.argument(row.params) for row in rows],
+        results[campaign.best()[0]],
+        [call.argument(result.params) for result in results],
     )
     return OptimizeResult(
         x=call.argument(dict(best.params)),
         fun=best.value,
         x_iters=np.array(x_iters) if call.takes_array else x_iters,
         func_vals=campaign.reader.scores[:, 0],
-        nfev=len(rows),
+        nfev=len(results),
         nit=source.n_batches,
         success=True,
         **campaign.proposer.diagnostics,
@@ -142,17 +142,17 @@ class _Call:
     def for_workers(self, *_: Any, **__: Any) -> "_Call":
         return self
 
-    def __call__(self, params: Params, fold: int) -> Row:
+    def __call__(self, params: Params, fold: int) -> FoldResult:
         try:
             if self.takes_array:
                 value = self.func(self.argument(params))
             else:
                 value = self.func(**params)
         except Exception:
-            return Row(status=Status.FAILED, error=traceback.format_exc())
+            return FoldResult(status=Status.FAILED, error=traceback.format_exc())
         if not np.isfinite(result := as_number("A result", value)):
-            return Row(status=Status.FAILED, error=f"func returned {value}.")
-        return Row(scores={UNNAMED: result})
+            return FoldResult(status=Status.FAILED, error=f"func returned {value}.")
+        return FoldResult(scores={UNNAMED: result})
 
 
 class _Calls:
@@ -160,15 +160,15 @@ class _Calls:
         self.campaign, self.n_calls, self.n_batches = campaign, n_calls, 0
 
     def ask(self, n: int) -> list[Candidate]:
-        batch = self.campaign.propose(min(n, self.n_calls - len(self.campaign.rows)))
+        batch = self.campaign.propose(min(n, self.n_calls - len(self.campaign.results)))
         self.n_batches += bool(batch)
         return [
             Candidate(number, self.n_batches - 1, params, params, to_run=[0])
             for number, params in zip(self.campaign.reserve(batch), batch, strict=True)
         ]
 
-    def fold_finished(self, candidate: Candidate, row: Row) -> None:
+    def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
         pass
 
     def tell(self, candidate: Candidate) -> None:
-        self.campaign.record(candidate.number, candidate.rows)
+        self.campaign.record(candidate.number, candidate.results)

@@ -10,7 +10,7 @@ from skbatchbo._checks import as_number, check_count, check_option, draw_seed
 from skbatchbo._typing import Params
 from skbatchbo.engine.campaign import Campaign, design_size
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import Row, Status, objective_names
+from skbatchbo.engine.record import FoldResult, Status, objective_names
 from skbatchbo.space.cube import point_keys
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
@@ -85,7 +85,7 @@ class Optimizer:
         return self._campaign.proposer.diagnostics
 
     @property
-    def history(self) -> list[Row]:
+    def history(self) -> list[FoldResult]:
         """What was told, in the order in which the settings were first seen.
 
         Each entry has ``params``; ``values``, one for each objective, and ``value``,
@@ -93,13 +93,13 @@ class Optimizer:
         """
         return [
             replace(
-                row,
-                params=dict(row.params),
-                scores=dict(row.scores),
-                constraints=dict(row.constraints),
+                result,
+                params=dict(result.params),
+                scores=dict(result.scores),
+                constraints=dict(result.constraints),
             )
-            for (row,) in self._campaign.rows
-            if row.status != Status.RUNNING
+            for (result,) in self._campaign.results
+            if result.status != Status.RUNNING
         ]
 
     def ask(self, n: int = 1) -> list[Params]:
@@ -148,12 +148,12 @@ class Optimizer:
         constraints = [None] * len(values) if constraints is None else constraints
         constraints = _one_each("constraints", constraints, len(values))
         keys = self._keys(params_list)
-        rows = list(map(self._as_row, params_list, values, constraints))
+        results = list(map(self._as_row, params_list, values, constraints))
         numbers = [self._pending.pop(key, None) for key in keys]
         unasked = [p for p, n in zip(params_list, numbers, strict=True) if n is None]
         added = iter(self._campaign.reserve(unasked))
-        for number, row in zip(numbers, rows, strict=True):
-            self._campaign.record(next(added) if number is None else number, [row])
+        for number, result in zip(numbers, results, strict=True):
+            self._campaign.record(next(added) if number is None else number, [result])
 
     def recommend(self) -> tuple[Params, float]:
         """The best setting so far that meets the constraints.
@@ -175,8 +175,8 @@ class Optimizer:
                 "There is no successful result that is feasible, and so none to "
                 "recommend."
             )
-        (row,) = self._campaign.rows[best[0]]
-        return dict(row.params), row.value
+        (result,) = self._campaign.results[best[0]]
+        return dict(result.params), result.value
 
     def pareto_front(self) -> list[tuple[Params, tuple[float, ...]]]:
         """The feasible results that no other beats in one objective and ties in all.
@@ -186,13 +186,15 @@ class Optimizer:
         list of (dict, tuple of float)
             Each setting with the values told for it, best first by the first objective.
         """
-        rows = (self._campaign.rows[number][0] for number in self._campaign.front())
-        return [(dict(row.params), row.values) for row in rows]
+        results = (
+            self._campaign.results[number][0] for number in self._campaign.front()
+        )
+        return [(dict(result.params), result.values) for result in results]
 
     def _keys(self, batch: Sequence[Params]) -> list[int]:
         return point_keys(self._space.encode(batch)).tolist()
 
-    def _as_row(self, params: Params, value: Any, constraints: Any) -> Row:
+    def _as_row(self, params: Params, value: Any, constraints: Any) -> FoldResult:
         n_objectives = len(self._objectives)
         if _is_list(value) and len(value) == n_objectives:
             numbers = [as_number("A result", each) for each in value]
@@ -211,7 +213,7 @@ class Optimizer:
             constraints = dict(
                 enumerate(constraints if _is_list(constraints) else [constraints])
             )
-        return Row(
+        return FoldResult(
             params=dict(params),
             scores=dict(zip(self._objectives, numbers, strict=True)),
             constraints={

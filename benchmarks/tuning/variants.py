@@ -5,9 +5,9 @@ from typing import Any
 from benchmarks.tuning.tasks import Task, splits
 from skbatchbo import Optimizer
 from skbatchbo.engine.campaign import design_size
-from skbatchbo.engine.record import UNNAMED, Row
+from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.starts import learned_starts
-from skbatchbo.search.config import Plan, number_of_starts
+from skbatchbo.search.config import SearchConfig, number_of_starts
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
 
@@ -36,7 +36,7 @@ class Started:
         n_initial = design_size(space, "auto", budget)
         learned = learned_starts(task.estimator, space, X, y, len(y), run_steps=False)
         learned = learned[: number_of_starts(n_initial, budget)]
-        plan = Plan(
+        plan = SearchConfig(
             space, Auto(), seed, n_initial, None, None, False, None, None, learned
         )
         self.campaign, self.start = (
@@ -52,7 +52,9 @@ class Started:
 
     def tell(self, batch: list[dict[str, Any]], scores: list[float]) -> None:
         for number, params, score in zip(self.numbers, batch, scores, strict=True):
-            self.campaign.record(number, [Row(params=params, scores={UNNAMED: score})])
+            self.campaign.record(
+                number, [FoldResult(params=params, scores={UNNAMED: score})]
+            )
 
 
 def make_variant(name: str, task: Task, seed: int, budget: int) -> Any:

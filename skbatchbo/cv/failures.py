@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sklearn.exceptions import FitFailedWarning
 
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 
 _ERRORS_SHOWN = 5
 
@@ -16,18 +16,20 @@ class AllFitsFailedError(ValueError, TypeError):
     """Nothing succeeded. The usual cause is bad data, which callers catch as either."""
 
 
-def raise_if_failed(row: Row) -> None:
+def raise_if_failed(result: FoldResult) -> None:
     """Raise the error of a fit that could not raise it itself."""
-    if row.failed:
-        kind = TimeoutError if row.status == Status.TIMED_OUT else RuntimeError
-        raise kind(row.error)
+    if result.failed:
+        kind = TimeoutError if result.status == Status.TIMED_OUT else RuntimeError
+        raise kind(result.error)
 
 
 def report_failures(
-    rows: Sequence[Row], consequence: str, metric: str | None = None
+    results: Sequence[FoldResult], consequence: str, metric: str | None = None
 ) -> None:
     """Sum up all failures in one warning, or in an error if nothing succeeded."""
-    if errors := Counter(row.error for row in rows if row.error and not row.failed):
+    if errors := Counter(
+        result.error for result in results if result.error and not result.failed
+    ):
         warnings.warn(
             "One or more of the train scores are non-finite. Scoring failed on the "
             f"training rows of {errors.total()} fits, whose test scores stand. "
@@ -35,13 +37,15 @@ def report_failures(
             UserWarning,
             stacklevel=3,
         )
-    if not (errors := Counter(row.error or "" for row in rows if row.failed)):
+    if not (
+        errors := Counter(result.error or "" for result in results if result.failed)
+    ):
         return
-    if all(row.failed and math.isnan(row.score(metric)) for row in rows):
+    if all(result.failed and math.isnan(result.score(metric)) for result in results):
         raise AllFitsFailedError(
-            f"All the {len(rows)} fits failed.\n{_details(errors)}"
+            f"All the {len(results)} fits failed.\n{_details(errors)}"
         )
-    n_run = sum(row.status != Status.PRUNED for row in rows)
+    n_run = sum(result.status != Status.PRUNED for result in results)
     warnings.warn(
         f"{errors.total()} fits failed out of a total of {n_run}. "
         f"{consequence}\n{_details(errors)}",

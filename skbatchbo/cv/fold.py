@@ -19,31 +19,31 @@ from skbatchbo._typing import Params
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.cache.fit import SharedFit
 from skbatchbo.cv.cache.store import Allowance, Cache
-from skbatchbo.cv.subsample import Sample
-from skbatchbo.engine.record import UNNAMED, Row, Status
+from skbatchbo.cv.subsample import Subsample
+from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.execution.jobs import Splits
 
 Routes = dict[str, dict[str, str]]  # method -> argument -> its name in `fit_params`
 
 
 @dataclass(frozen=True)
-class Setting:
+class FitSpec:
     """What differs between candidates: parameters, or a whole estimator.
 
-    `keys` are those of `Sharer`, and a `sample` takes the place of the training rows.
+    `keys` are those of `CacheKeys`, and a `sample` replaces the training rows.
     An estimator with `routes` of its own takes its metadata from the task by those.
     """
 
     params: Params
     estimator: Any = None
     keys: tuple[bytes, ...] | None = None
-    sample: Sample | None = None
+    sample: Subsample | None = None
     callback_contexts: Sequence[Any] | None = None
     routes: Routes | None = None
 
 
 @dataclass(frozen=True)
-class CrossValidation:
+class CVProblem:
     """What all fits share. It is sent to each worker once."""
 
     estimator: Any
@@ -65,13 +65,13 @@ class CrossValidation:
 
     def for_workers(
         self, n_processes: int, n_threads: int = 1, memory_limit: int | None = None
-    ) -> "CrossValidation":
+    ) -> "CVProblem":
         if not n_processes or not self.cache_size:
             return self
         allowance = Allowance(self.cache_size, n_processes, n_threads, memory_limit)
         return replace(self, cache=Cache(allowance))
 
-    def __call__(self, setting: Setting, fold: int) -> Row:
+    def __call__(self, setting: FitSpec, fold: int) -> FoldResult:
         with config_context(**self.config):
             if os.getpid() == self.pid:
                 return self._run(setting, fold)
@@ -79,7 +79,7 @@ class CrossValidation:
                 warnings.filters[:] = self.warning_filters  # type: ignore[index]
                 return self._run(setting, fold)
 
-    def _run(self, setting: Setting, fold: int) -> Row:
+    def _run(self, setting: FitSpec, fold: int) -> FoldResult:
         if setting.keys is not None and self.cache and self.cache.capacity:
             with suppress(MemoryError):
                 return _Evaluation(self, setting, fold, self.cache).run()
@@ -89,7 +89,7 @@ class CrossValidation:
 
 class _Evaluation:
     def __init__(
-        self, task: CrossValidation, setting: Setting, fold: int, cache: Cache | None
+        self, task: CVProblem, setting: FitSpec, fold: int, cache: Cache | None
     ) -> None:
         self.task, sample, contexts = task, setting.sample, setting.callback_contexts
         train, test = task.splits[fold]
@@ -115,7 +115,7 @@ class _Evaluation:
             self.estimator,
             setting.keys or (),
             cache,
-            (fold, sample and sample.share),
+            (fold, sample and sample.train_fraction),
             self._take,
             compat.asks_for_predictions(task.scorer, self.metadata["score"]),
         )
@@ -125,7 +125,7 @@ class _Evaluation:
         rows, columns = self.rows[part], self.rows["train"]
         return compat.split_rows(self.estimator, self.task.X, None, rows, columns)[0]
 
-    def run(self) -> Row:
+    def run(self) -> FoldResult:
         task, fit_time = self.task, None
         try:
             self._fit()
@@ -136,14 +136,14 @@ class _Evaluation:
                 raise ValueError(error)
         except Exception as raised:
             seconds = fit_time or time.perf_counter() - self.start
-            spent = Row(fit_time=seconds, seconds=seconds)
+            spent = FoldResult(fit_time=seconds, seconds=seconds)
             if isinstance(raised, task.pruned_by):
                 return replace(spent, status=Status.PRUNED, stopped=True)
             if self.raises or (self.shared and isinstance(raised, MemoryError)):
                 raise
             return replace(spent, status=Status.FAILED, error=traceback.format_exc())
         saved = self.shared.account.seconds_saved if self.shared else 0.0
-        row = Row(
+        row = FoldResult(
             scores=scores,
             status=Status.FAILED if error else Status.COMPLETE,
             seconds=fit_time + score_time + saved,
@@ -153,7 +153,7 @@ class _Evaluation:
         )
         return self._with_train_scores(row) if task.return_train_score else row
 
-    def _with_train_scores(self, row: Row) -> Row:
+    def _with_train_scores(self, row: FoldResult) -> FoldResult:
         """A failure here is noted, but leaves the test score and the status alone."""
         try:
             scores, error = self._score("train")

@@ -47,7 +47,7 @@ class Race:
     def enter(self, candidate: Candidate) -> None:
         """Learn from a candidate that is finished, pruned or not."""
         self._finished.append(scores := self._scores(candidate))
-        complete = all(row.scores or row.failed for row in candidate.rows)
+        complete = all(row.scores or row.failed for row in candidate.results)
         if complete and candidate.feasible and _merit(scores) > _merit(self.best):
             self.best = scores
         if self.best is None:

@@ -12,11 +12,11 @@ _FEWEST_OF_A_CLASS = 10
 
 
 @dataclass(frozen=True)
-class Sample:
-    """`rows` of the data, about a `share` of those on which `fold` trains."""
+class Subsample:
+    """`rows` of the data, about a `train_fraction` of those on which `fold` trains."""
 
     fold: int
-    share: float
+    train_fraction: float
     rows: np.ndarray
 
 
@@ -26,9 +26,9 @@ def largest_fold(splits: Splits) -> int:
     return int(np.argmax(sizes >= 0.99 * sizes.max()))
 
 
-def draw_sample(
+def draw_subsample(
     splits: Splits, share: float, labels: Any = None, groups: Any = None
-) -> Sample:
+) -> Subsample:
     """A sample with every class, whole groups, and the rows in their order.
 
     Where each fold trains on the past, it is the latest rows. It depends on no seed,
@@ -58,7 +58,7 @@ def draw_sample(
         wanted = max(_FEWEST_OF_A_CLASS, round(share * len(ranked)) if by_class else 0)
         if chosen[owners[ranked]].sum() < wanted:
             chosen[owners[ranked[:wanted]]] = True
-    return Sample(fold, share, train[chosen[owners]])
+    return Subsample(fold, share, train[chosen[owners]])
 
 
 def _codes(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.history import History
 from skbatchbo.engine.proposer import Proposer
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.space.cube import INACTIVE
 from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
 from skbatchbo.space.named import Space
@@ -44,7 +44,7 @@ class Campaign:
         check_objectives(strategy, len(reader.signs))
         self.space, self.reader, self.rule, self._seed = space, reader, rule, seed
         self.proposer = Proposer(strategy, reader.signs, weigh_time)
-        self.rows: list[Sequence[Row]] = []
+        self.results: list[Sequence[FoldResult]] = []
         self.converged = False
         n_dims = space.cube.n_dims
         self._points = np.empty((0, n_dims))
@@ -86,19 +86,21 @@ class Campaign:
 
     def reserve(self, batch: Sequence[Params], share: float = 1.0) -> range:
         """Add settings as running candidates, and return their numbers."""
-        first, (points, inside) = len(self.rows), self._locate(batch)
+        first, (points, inside) = len(self.results), self._locate(batch)
         self._points = np.vstack([self._points, points])
         self._modelled = np.append(self._modelled, inside)
         self._in_full = np.append(self._in_full, np.full(len(batch), share == 1))
         for number, params in enumerate(batch, first):
-            self.rows.append([Row(params=dict(params), status=Status.RUNNING)])
-            self.reader.put(number, self.rows[number])
-        return range(first, len(self.rows))
+            self.results.append(
+                [FoldResult(params=dict(params), status=Status.RUNNING)]
+            )
+            self.reader.put(number, self.results[number])
+        return range(first, len(self.results))
 
-    def record(self, number: int, rows: Sequence[Row]) -> None:
+    def record(self, number: int, results: Sequence[FoldResult]) -> None:
         """Give a reserved candidate its results."""
-        self.rows[number] = rows
-        self.reader.put(number, rows)
+        self.results[number] = results
+        self.reader.put(number, results)
 
     def history(self) -> History:
         """Every result on all the data, modelled or not."""
@@ -119,7 +121,9 @@ class Campaign:
 
     def _allowed_history(self) -> History:
         """Results can be told for settings that the rule forbids."""
-        allowed = np.array([self.allows(rows[0].params) for rows in self.rows], bool)
+        allowed = np.array(
+            [self.allows(results[0].params) for results in self.results], bool
+        )
         return self.reader.read(self._points, self._in_full & allowed)
 
     def _locate(self, batch: Sequence[Params]) -> tuple[Array, Mask]:

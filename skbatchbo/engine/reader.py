@@ -1,4 +1,4 @@
-"""From rows to a `History`. All that a result can mean to a model is decided here."""
+"""From results to a `History`: all that a result can mean is decided here."""
 
 import math
 from collections.abc import Sequence
@@ -8,27 +8,29 @@ import numpy as np
 
 from skbatchbo._typing import Array, Mask
 from skbatchbo.engine.history import History
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.space.cube import point_keys
 
 _CODES = {status: code for code, status in enumerate(Status)}
 _PRECEDENCE = Status.RUNNING, Status.ABANDONED, Status.PRUNED
 
 
-def status_of(rows: Sequence[Row], metrics: Sequence[str | None] = (None,)) -> Status:
+def status_of(
+    results: Sequence[FoldResult], metrics: Sequence[str | None] = (None,)
+) -> Status:
     """How a candidate stands: only the failure of one of `metrics` makes it fail."""
-    statuses = {row.status for row in rows}
+    statuses = {result.status for result in results}
     for status in (*_PRECEDENCE, Status.TIMED_OUT):
         if status in statuses:
             return status
-    scored = all(math.isfinite(row.score(m)) for row in rows for m in metrics)
+    scored = all(math.isfinite(result.score(m)) for result in results for m in metrics)
     return Status.COMPLETE if scored else Status.FAILED
 
 
 class Reader:
-    """Holds each candidate's rows in a form that is quick to read again and again.
+    """Holds each candidate's results in a form that is quick to read again and again.
 
-    `signs` turn each of `metrics` into a loss. A metric of None is a row's first.
+    `signs` turn each of `metrics` into a loss. A metric of None is a result's first.
     """
 
     def __init__(self, signs: Sequence[int], metrics: Sequence[str | None]) -> None:
@@ -41,35 +43,41 @@ class Reader:
     def __len__(self) -> int:
         return self._size
 
-    def put(self, candidate: int, rows: Sequence[Row]) -> None:
-        """Set all the rows of a candidate, which is an old one or the next."""
+    def put(self, candidate: int, results: Sequence[FoldResult]) -> None:
+        """Set all the results of a candidate, which is an old one or the next."""
         if candidate == len(self._table):
             self._table = np.resize(
                 self._table, (2 * candidate + 16, len(self.signs) + 3)
             )
         self._size = max(self._size, candidate + 1)
-        ran = [row for row in rows if row.scores or row.fold is None or row.seconds]
-        losses = [self._losses(row) for row in ran] or [self._losses(Row())]
+        ran = [
+            result
+            for result in results
+            if result.scores or result.fold is None or result.seconds
+        ]
+        losses = [self._losses(result) for result in ran] or [
+            self._losses(FoldResult())
+        ]
         self._table[candidate] = (
             *(losses[0] if len(losses) == 1 else np.mean(losses, axis=0)),
-            _CODES[status_of(rows, self.metrics)],
-            rows[0].share,
-            sum(row.seconds for row in ran) / len(losses),
+            _CODES[status_of(results, self.metrics)],
+            results[0].train_fraction,
+            sum(result.seconds for result in ran) / len(losses),
         )
         self._by_fold.pop(candidate, None)
-        if rows[0].fold is not None and rows[0].share == 1:
+        if results[0].fold is not None and results[0].train_fraction == 1:
             self._by_fold[candidate] = {
-                row.fold: np.array(self._losses(row))
-                for row in rows
-                if row.fold is not None and (row.scores or row.failed)
+                result.fold: np.array(self._losses(result))
+                for result in results
+                if result.fold is not None and (result.scores or result.failed)
             }
-        for row in rows:
-            for name, value in row.constraints.items():
+        for result in results:
+            for name, value in result.constraints.items():
                 measured = self._constraints.setdefault(name, {})
                 measured[candidate] = math.inf if math.isnan(value) else value
 
-    def _losses(self, row: Row) -> list[float]:
-        scores = map(row.score, self.metrics)
+    def _losses(self, result: FoldResult) -> list[float]:
+        scores = map(result.score, self.metrics)
         return [
             sign * score if math.isfinite(score) else math.nan
             for sign, score in zip(self.signs, scores, strict=True)

@@ -22,10 +22,10 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Row:
+class FoldResult:
     """One setting's result on one fold or, with `fold` None, as a whole.
 
-    `share` is the part of the training rows that the fit saw. A score is NaN where
+    The fit saw a `train_fraction` of the training rows. A score is NaN where
     `error` prevented it, and a constraint is met at or below zero. `seconds` is what
     the evaluation costs by itself, while `fit_time` and `score_time` are what it took
     with the help of shared work. `stopped` says that it was ended from outside.
@@ -33,7 +33,7 @@ class Row:
 
     params: Params = field(default_factory=dict)
     fold: int | None = None
-    share: float = 1.0
+    train_fraction: float = 1.0
     scores: dict[str, float] = field(default_factory=dict)
     constraints: dict[str, float] = field(default_factory=dict)
     status: Status = Status.COMPLETE

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skbatchbo._typing import Params
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 
 Splits = list[tuple[Any, Any]]
 
@@ -17,7 +17,7 @@ SKIPPED = "Skipped, because another fold of this candidate was stopped."
 class Task(Protocol):
     """What a worker runs."""
 
-    def __call__(self, payload: Any, fold: int, /) -> Row:
+    def __call__(self, payload: Any, fold: int, /) -> FoldResult:
         """The result of one fold of a candidate."""
 
     def for_workers(
@@ -35,9 +35,9 @@ class Candidate:
     params: Params
     payload: Any
     to_run: Sequence[int]
-    share: float = 1.0
-    shares_work: bool = False
-    folds: dict[int, Row] = field(default_factory=dict)
+    train_fraction: float = 1.0
+    uses_cache: bool = False
+    folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
     feasible: bool = True
 
@@ -47,26 +47,28 @@ class Candidate:
         return len(self.folds) == len(self.to_run)
 
     @property
-    def rows(self) -> list[Row]:
+    def results(self) -> list[FoldResult]:
         """The results so far, in the order of the folds."""
         return [self.folds[fold] for fold in self.to_run if fold in self.folds]
 
-    def label(self, fold: int, row: Row) -> Row:
-        """A worker's row, completed with what it was a result of."""
-        return replace(row, params=self.params, fold=fold, share=self.share)
+    def label(self, fold: int, result: FoldResult) -> FoldResult:
+        """A worker's result, completed with what it was a result of."""
+        return replace(
+            result, params=self.params, fold=fold, train_fraction=self.train_fraction
+        )
 
     def prune(self, n_kept: int) -> None:
         """Keep the first folds, and forget any that ran ahead of the verdict."""
         for fold in self.to_run[n_kept:]:
-            self.folds[fold] = self.label(fold, Row(status=Status.PRUNED))
+            self.folds[fold] = self.label(fold, FoldResult(status=Status.PRUNED))
 
     def skip_rest_if_stopped(self, running: Iterable[int] = ()) -> None:
         """After a fit was ended from outside, give up the folds not yet started."""
-        if not (stopped := [row for row in self.rows if row.stopped]):
+        if not (stopped := [result for result in self.results if result.stopped]):
             return
-        skipped = Row(status=Status.FAILED, error=SKIPPED)
+        skipped = FoldResult(status=Status.FAILED, error=SKIPPED)
         if stopped[0].status == Status.PRUNED:
-            skipped = Row(status=Status.PRUNED)
+            skipped = FoldResult(status=Status.PRUNED)
         for fold in set(self.to_run).difference(running, self.folds):
             self.folds[fold] = self.label(fold, skipped)
 
@@ -79,6 +81,6 @@ class Job:
     fold: int
 
 
-def mean_score(rows: Sequence[Row], metric: str | None = None) -> float:
+def mean_score(results: Sequence[FoldResult], metric: str | None = None) -> float:
     """The mean test score, NaN if any fold failed or was not run."""
-    return float(np.mean([row.score(metric) for row in rows]))
+    return float(np.mean([result.score(metric) for result in results]))

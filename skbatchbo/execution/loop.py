@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Protocol
 
 from skbatchbo.cv.racing import Race
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.pools.base import Pool
 
@@ -20,7 +20,7 @@ class Source(Protocol):
     def ask(self, n: int) -> list[Candidate]:
         """About `n` candidates, with any folds that are known; none ends the search."""
 
-    def fold_finished(self, candidate: Candidate, row: Row) -> None:
+    def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
         """Note one fit's result as soon as it is known, even if it came too late."""
 
     def tell(self, candidate: Candidate) -> None:
@@ -80,8 +80,8 @@ class Loop:
             if has_more and self.in_time() and (n := self._wanted()) > 0:
                 has_more = self.admit(self.source.ask(n))
             elif self._worth_waiting():
-                for job, row in self.pool.collect():
-                    self._finish(job, row)
+                for job, result in self.pool.collect():
+                    self._finish(job, result)
             else:
                 self._settle(in_turn=False)
                 return
@@ -145,12 +145,12 @@ class Loop:
             self._running.add(job)
             self.pool.submit(job)
 
-    def _finish(self, job: Job, row: Row) -> None:
-        candidate, row = job.candidate, job.candidate.label(job.fold, row)
+    def _finish(self, job: Job, result: FoldResult) -> None:
+        candidate, result = job.candidate, job.candidate.label(job.fold, result)
         self._running.remove(job)
-        self.source.fold_finished(candidate, row)
+        self.source.fold_finished(candidate, result)
         if candidate.finished_at is None:
-            candidate.folds[job.fold] = row
+            candidate.folds[job.fold] = result
             running = (j.fold for j in self._running if j.candidate is candidate)
             candidate.skip_rest_if_stopped(running)
 

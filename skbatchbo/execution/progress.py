@@ -4,7 +4,7 @@ import math
 
 from tqdm.auto import tqdm
 
-from skbatchbo.engine.record import UNNAMED, Row
+from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 
 
@@ -23,21 +23,26 @@ class Progress:
         if self._verbosity:
             tqdm.write(message)
 
-    def fold_finished(self, candidate: Candidate, row: Row) -> None:
+    def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
         """Describe one fit."""
-        seconds = row.fit_time + row.score_time
+        seconds = result.fit_time + result.score_time
         self._n_fits += 1
-        self._shares |= candidate.shares_work
-        self._n_helped += row.seconds > seconds
-        self._seconds_saved += row.seconds - seconds
+        self._shares |= candidate.uses_cache
+        self._n_helped += result.seconds > seconds
+        self._seconds_saved += result.seconds - seconds
         if self._verbosity > 1:
             settings = ", ".join(
-                f"{name}={value}" for name, value in row.params.items()
+                f"{name}={value}" for name, value in result.params.items()
             )
-            where = f"CV {(row.fold or 0) + 1}/{len(candidate.to_run)}"
-            where = where if row.share == 1 else f"scouting on {row.share:.0%}"
+            where = f"CV {(result.fold or 0) + 1}/{len(candidate.to_run)}"
+            where = (
+                where
+                if result.train_fraction == 1
+                else f"scouting on {result.train_fraction:.0%}"
+            )
             self.say(
-                f"[{where}] END {settings}; {_scores(row)}; total time={seconds:.2f}s"
+                f"[{where}] END {settings}; {_scores(result)}; "
+                f"total time={seconds:.2f}s"
             )
 
     def scout_finished(self) -> None:
@@ -75,12 +80,15 @@ class Progress:
             self._bar.close()
 
 
-def _scores(row: Row) -> str:
+def _scores(result: FoldResult) -> str:
     def shown(name: str) -> str:
-        test, train = row.scores.get(name, math.nan), (row.train_scores or {}).get(name)
+        test, train = (
+            result.scores.get(name, math.nan),
+            (result.train_scores or {}).get(name),
+        )
         if train is not None:
             both = f"(train={train:.3f}, test={test:.3f})"
             return f"{name}: {both}" if name else f"score={both}"
         return f"{name}: (test={test:.3f})" if name else f"score={test:.3f}"
 
-    return " ".join(map(shown, row.scores or [UNNAMED]))
+    return " ".join(map(shown, result.scores or [UNNAMED]))

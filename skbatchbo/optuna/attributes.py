@@ -1,4 +1,4 @@
-"""What we store on trials, and trials as rows. docs/optuna.md gives the format."""
+"""What we store on trials, and trials as results. docs/optuna.md gives the format."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from skbatchbo._checks import is_number
 from skbatchbo._compat import optuna as compat
-from skbatchbo.engine.record import UNNAMED, Row, Status
+from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.execution.jobs import SKIPPED
 
 FORMAT_VERSION = 1
@@ -51,7 +51,7 @@ def is_abandoned(trial: FrozenTrial) -> bool:
 
 
 def user_attributes(
-    rows: Sequence[Row], batch: int, metric: str | None
+    results: Sequence[FoldResult], batch: int, metric: str | None
 ) -> dict[str, Any]:
     """The folds' scores and times as plain data; a score that is missing is None."""
 
@@ -59,26 +59,30 @@ def user_attributes(
         return None if math.isnan(score) else float(score)
 
     attributes: dict[str, Any] = {}
-    for name in dict.fromkeys(name for row in rows for name in row.scores if name):
-        scores = [row.score(name) for row in rows]
+    for name in dict.fromkeys(
+        name for result in results for name in result.scores if name
+    ):
+        scores = [result.score(name) for result in results]
         attributes[f"test_{name}"] = list(map(plain, scores))
         attributes[f"mean_test_{name}"] = plain(float(np.mean(scores)))
     attributes |= {
         "batch": batch,
-        "test_scores": [plain(row.score(metric)) for row in rows],
-        "fit_times": [row.fit_time for row in rows],
-        "score_times": [row.score_time for row in rows],
+        "test_scores": [plain(result.score(metric)) for result in results],
+        "fit_times": [result.fit_time for result in results],
+        "score_times": [result.score_time for result in results],
     }
-    errors = [row.error for row in rows if row.failed and row.error != SKIPPED]
+    errors = [
+        result.error for result in results if result.failed and result.error != SKIPPED
+    ]
     return attributes | ({"error": errors[0]} if errors else {})
 
 
-def rows_of(trial: FrozenTrial, objectives: list[str]) -> list[Row]:
-    """A finished trial's rows: one for each fold, if we stored its folds."""
+def results_of(trial: FrozenTrial, objectives: list[str]) -> list[FoldResult]:
+    """A finished trial's results: one for each fold, if we stored its folds."""
     status, constraints = _STATUSES[trial.state], compat.constraints(trial)
     if len(objectives) == 1 and (folds := _fold_scores(trial)):
         return [
-            Row(
+            FoldResult(
                 fold=fold,
                 scores={} if score is None else {UNNAMED: score},
                 constraints=constraints,
@@ -90,7 +94,7 @@ def rows_of(trial: FrozenTrial, objectives: list[str]) -> list[Row]:
     if status == Status.PRUNED and not values and trial.last_step is not None:
         values = (trial.intermediate_values[trial.last_step],)
     scores = dict(zip(objectives, map(float, values), strict=False))
-    return [Row(scores=scores, constraints=constraints, status=status)]
+    return [FoldResult(scores=scores, constraints=constraints, status=status)]
 
 
 def _fold_scores(trial: FrozenTrial) -> list[float | None] | None:

@@ -11,14 +11,14 @@ from skbatchbo._typing import Array, Params
 from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.history import History
 from skbatchbo.engine.proposer import Proposer
-from skbatchbo.optuna.study_history import Ledger
+from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import SobolSequence, default_design_size
 from skbatchbo.strategies.base import ConvergedError, Strategy
 
 
 @dataclass(frozen=True)
-class Request:
+class PointRequest:
     """A point for trial `number`, within `box`, beside the `running` trials.
 
     `stop` ends the study. It is None where the box is only a slice of the space, since
@@ -47,17 +47,17 @@ class Batches:
 
     def __init__(
         self,
-        ledger: Ledger,
+        study_history: StudyHistory,
         strategy: Strategy,
         batch_size: int | str,
         n_startup: int | str,
         seed: int,
     ) -> None:
-        self.ledger, self.strategy = ledger, strategy
+        self.study_history, self.strategy = study_history, strategy
         self.batch_size, self.n_startup = batch_size, n_startup
         self._design = SobolSequence(seed)
         self._columns: tuple[bool, ...] = ()
-        self._proposer = Proposer(strategy, ledger.reader.signs)
+        self._proposer = Proposer(strategy, study_history.reader.signs)
         self._batch: _Batch | None = None
 
     @property
@@ -65,7 +65,7 @@ class Batches:
         """What the strategy reported about its latest fit."""
         return self._proposer.diagnostics
 
-    def next_point(self, request: Request) -> tuple[Cube, Array]:
+    def next_point(self, request: PointRequest) -> tuple[Cube, Array]:
         """A point, and the cube that it lies in."""
         batch = self._continued(request) or self._begun(request)
         batch.members.add(request.number)
@@ -78,23 +78,23 @@ class Batches:
         self._batch = None
 
     def _situation(
-        self, request: Request, running: dict[int, Params]
+        self, request: PointRequest, running: dict[int, Params]
     ) -> tuple[Any, ...]:
         return (
-            len(self.ledger.finished),
-            self.ledger.axes,
+            len(self.study_history.finished),
+            self.study_history.axes,
             request.box.tobytes(),
             running,
         )
 
-    def _continued(self, request: Request) -> _Batch | None:
+    def _continued(self, request: PointRequest) -> _Batch | None:
         if (batch := self._batch) is None or len(batch.members) == self.batch_size:
             return None
         foreign = {n: p for n, p in request.running.items() if n not in batch.members}
         return batch if batch.situation == self._situation(request, foreign) else None
 
-    def _begun(self, request: Request) -> _Batch:
-        snapshot = self.ledger.snapshot(list(request.running.values()))
+    def _begun(self, request: PointRequest) -> _Batch:
+        snapshot = self.study_history.snapshot(list(request.running.values()))
         cube, history = snapshot.cube, snapshot.history
         region = Region(cube, snapshot.taken, request.box)
         if self._is_starting(cube, history):
@@ -116,12 +116,12 @@ class Batches:
         )
 
     def _modelled(
-        self, history: History, region: Region, request: Request
+        self, history: History, region: Region, request: PointRequest
     ) -> Iterator[Array]:
         # What a strategy remembers holds only for one set of columns.
         if (columns := tuple(region.cube.categorical)) != self._columns:
             self._columns = columns
-            self._proposer = Proposer(self.strategy, self.ledger.reader.signs)
+            self._proposer = Proposer(self.strategy, self.study_history.reader.signs)
         if request.stop is not None:
             with suppress(ConvergedError):
                 yield from self._proposer.batch(history, region, request.rng)

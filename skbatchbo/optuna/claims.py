@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Params
 from skbatchbo.optuna.attributes import write_plan
-from skbatchbo.optuna.study_history import Ledger
+from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
 
 _TOO_CLOSE = 1e-3
@@ -19,21 +19,29 @@ _TOO_CLOSE = 1e-3
 class Claim:
     """One trial's claim to a point, made in sight of the `known` running trials."""
 
-    def __init__(self, study: Study, trial: FrozenTrial, ledger: Ledger) -> None:
-        self.study, self.trial, self.ledger = study, trial, ledger
+    def __init__(
+        self, study: Study, trial: FrozenTrial, study_history: StudyHistory
+    ) -> None:
+        self.study, self.trial, self.study_history = study, trial, study_history
         self.known = self._others()
 
     def _others(self) -> dict[int, Params]:
-        others = (t for t in self.ledger.running if t.number != self.trial.number)
+        others = (
+            t for t in self.study_history.running if t.number != self.trial.number
+        )
         return {
-            t.number: params for t in others if (params := self.ledger.params_of(t))
+            t.number: params
+            for t in others
+            if (params := self.study_history.params_of(t))
         }
 
     def announce(self, params: Params, diagnostics: dict[str, float]) -> None:
         """Store the values that the trial has yet to suggest."""
         settled = self.trial.params | compat.fixed_params(self.trial)
         plan = {
-            name: float(self.ledger.parameters[name].span.to_internal_repr(value))
+            name: float(
+                self.study_history.parameters[name].span.to_internal_repr(value)
+            )
             for name, value in params.items()
             if name not in settled
         }
@@ -41,15 +49,18 @@ class Claim:
 
     def is_contested(self, cube: Cube, point: Array) -> bool:
         """Whether another process has since claimed the point, or changed the space."""
-        ledger, n_finished = self.ledger, len(self.ledger.finished)
-        ledger.update(compat.all_trials(self.study))
-        if ledger.axes != cube.axes:
+        study_history, n_finished = self.study_history, len(self.study_history.finished)
+        study_history.update(compat.all_trials(self.study))
+        if study_history.axes != cube.axes:
             return True
-        latest = {t.number: ledger.params_of(t) for t in ledger.finished[n_finished:]}
+        latest = {
+            t.number: study_history.params_of(t)
+            for t in study_history.finished[n_finished:]
+        }
         news = [
             p for n, p in (latest | self._others()).items() if p != self.known.get(n)
         ]
         if not news:
             return False
-        distances = np.abs(ledger.points(cube, news) - point).max(axis=1)
+        distances = np.abs(study_history.points(cube, news) - point).max(axis=1)
         return bool(distances.min() < _TOO_CLOSE)

@@ -14,15 +14,15 @@ from sklearn.utils import indexable
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.cv.cache.keys import Sharer
+from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.failures import describe_dead_folds, report_failures
-from skbatchbo.cv.fold import CrossValidation, Setting, list_splits
+from skbatchbo.cv.fold import CVProblem, FitSpec, list_splits
 from skbatchbo.cv.racing import make_race
 from skbatchbo.execution.loop import Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
 from skbatchbo.execution.progress import Progress
 from skbatchbo.optuna.routing import route
-from skbatchbo.optuna.trial_source import Callback, Trials, check_metric_count
+from skbatchbo.optuna.trial_source import Callback, TrialSource, check_metric_count
 
 
 def optimize_cv(
@@ -127,22 +127,22 @@ def optimize_cv(
     check_option("asynchronous", asynchronous, (False, True))
     check_cache_size(cache_size)
     X, y, groups = indexable(X, y, groups)
-    params, sharer = params or {}, Sharer()
+    params, sharer = params or {}, CacheKeys()
 
     def scorer_for(estimator: Any) -> Any:
         return check_scoring(estimator, scoring, raise_exc=raise_on_error)
 
-    def as_setting(estimator: Any) -> Setting:
+    def as_setting(estimator: Any) -> FitSpec:
         keys = sharer.keys(clone(estimator)) if cache_size else None
         routes = (
             route(params, estimator, scorer_for(estimator), splitter)
             if params
             else None
         )
-        return Setting({}, estimator, keys, routes=routes)
+        return FitSpec({}, estimator, keys, routes=routes)
 
     progress = Progress(n_trials, show_progress_bar)
-    source = Trials(
+    source = TrialSource(
         study, make_estimator, n_trials, list(callbacks or ()), raise_on_error, progress
     )
     with compat.optimize_loop(study), closing(progress), closing(source):
@@ -158,7 +158,7 @@ def optimize_cv(
             k: params[name] for k, name in routes.items()
         }
         splits = list_splits(splitter, X, y, split_params)
-        task = CrossValidation(
+        task = CVProblem(
             None,
             X,
             y,
@@ -184,7 +184,7 @@ def optimize_cv(
             ).run()
         progress.finish(None)
     report_failures(
-        [row for candidate in source.told for row in candidate.rows],
+        [row for candidate in source.told for row in candidate.results],
         "A trial fails if one of its objectives did."
         + describe_dead_folds(source.dead_folds()),
         source.objectives[0],

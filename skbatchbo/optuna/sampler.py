@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._checks import as_number, check_count
 from skbatchbo._compat import optuna as compat
-from skbatchbo.optuna.suggester import Planner
+from skbatchbo.optuna.suggester import TrialSuggester
 from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
@@ -52,7 +52,7 @@ class BatchBOSampler(BaseSampler):
     2
     """
 
-    _planner: Planner  # of the study that `_study` identifies
+    _suggester: TrialSuggester  # of the study that `_study` identifies
     _constraints_func: ConstraintsFunc | None = None  # older pickles lack it
 
     def __init__(
@@ -82,8 +82,8 @@ class BatchBOSampler(BaseSampler):
         self._study: tuple[Any, ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        # All that the planner knows can be read from the study again.
-        transient = ("_lock", "_study", "_planner")
+        # All that the suggester knows can be read from the study again.
+        transient = ("_lock", "_study", "_suggester")
         return {name: v for name, v in vars(self).items() if name not in transient}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -99,7 +99,7 @@ class BatchBOSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            return self._updated_planner(study).search_space()
+            return self._updated_suggester(study).search_space()
 
     def sample_relative(
         self,
@@ -108,8 +108,8 @@ class BatchBOSampler(BaseSampler):
         search_space: dict[str, BaseDistribution],
     ) -> dict[str, Any]:
         with self._lock:
-            planner = self._updated_planner(study)
-            return planner.plan(study, trial, search_space) if search_space else {}
+            suggester = self._updated_suggester(study)
+            return suggester.plan(study, trial, search_space) if search_space else {}
 
     def sample_independent(
         self,
@@ -119,8 +119,8 @@ class BatchBOSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         with self._lock:
-            planner = self._updated_planner(study)
-            return planner.value(study, trial, param_name, param_distribution)
+            suggester = self._updated_suggester(study)
+            return suggester.value(study, trial, param_name, param_distribution)
 
     def after_trial(
         self,
@@ -145,13 +145,13 @@ class BatchBOSampler(BaseSampler):
                 study, trial, [math.inf if math.isnan(v) else v for v in numbers]
             )
 
-    def _updated_planner(self, study: Study) -> Planner:
+    def _updated_suggester(self, study: Study) -> TrialSuggester:
         check_objectives(self._strategy, len(study.directions))
         trials = compat.all_trials(study)
         # Fewer trials than before: the study was deleted, and another took its name.
         is_new = self._study != compat.identity(study)
-        if is_new or len(trials) < self._planner.ledger.n_read:
-            self._planner = Planner(
+        if is_new or len(trials) < self._suggester.study_history.n_read:
+            self._suggester = TrialSuggester(
                 study,
                 self._strategy,
                 self._batch_size,
@@ -159,5 +159,5 @@ class BatchBOSampler(BaseSampler):
                 self._seed,
             )
             self._study = compat.identity(study)
-        self._planner.ledger.update(trials)
-        return self._planner
+        self._suggester.study_history.update(trials)
+        return self._suggester

@@ -17,8 +17,8 @@ from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import Row, Status, objective_names
-from skbatchbo.optuna.attributes import is_abandoned, read_plan, rows_of
+from skbatchbo.engine.record import FoldResult, Status, objective_names
+from skbatchbo.optuna.attributes import is_abandoned, read_plan, results_of
 from skbatchbo.optuna.conditions import find_dropped, learn_bound, learn_conditions
 from skbatchbo.optuna.ranges import Parameter
 from skbatchbo.space.axes import Axis
@@ -43,7 +43,7 @@ class Snapshot:
     taken: Array
 
 
-class Ledger:
+class StudyHistory:
     """Reads each finished trial once, and the running ones afresh each time.
 
     If `current`, the space is today's. Otherwise it is all that the study has spanned.
@@ -86,7 +86,9 @@ class Ledger:
                 self._add_finished(trial)
         for number in (n for trial in new for n in compat.retried_trials(trial)):
             if number in self._rows and trials[number].state == TrialState.FAIL:
-                self.reader.put(self._rows[number], [Row(status=Status.ABANDONED)])
+                self.reader.put(
+                    self._rows[number], [FoldResult(status=Status.ABANDONED)]
+                )
         running = (
             trials[n] for n in self._open if trials[n].state == TrialState.RUNNING
         )
@@ -111,7 +113,7 @@ class Ledger:
         if trial.state != TrialState.FAIL:
             self._longest = max(self._longest, trial.duration or timedelta(0))
         self._rows[trial.number] = len(self.finished)
-        self.reader.put(len(self.finished), rows_of(trial, self._objectives))
+        self.reader.put(len(self.finished), results_of(trial, self._objectives))
         self.finished.append(trial)
         self._complete.append(trial.state == TrialState.COMPLETE and bool(trial.params))
 

@@ -12,20 +12,20 @@ from optuna.trial import FrozenTrial
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Params
-from skbatchbo.optuna.batches import Batches, Request
+from skbatchbo.optuna.batches import Batches, PointRequest
 from skbatchbo.optuna.claims import Claim
 from skbatchbo.optuna.ranges import nearest_value
-from skbatchbo.optuna.study_history import Ledger
+from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.spellings import parse_dimension
 from skbatchbo.strategies.base import Strategy
 
 _ATTEMPTS = 20
 
-Wanted = dict[str, BaseDistribution]
+Distributions = dict[str, BaseDistribution]
 
 
-class Planner:
+class TrialSuggester:
     """Turns a trial's request into a point, and the point into the trial's values."""
 
     def __init__(
@@ -40,36 +40,38 @@ class Planner:
             # Any worker can work this out, so they all share one start-up design.
             first = compat.all_trials(study)[0]
             seed = zlib.crc32(f"{study.study_name} {first.datetime_start}".encode())
-        self.ledger, self._seed = Ledger(study), seed
-        self._batches = Batches(self.ledger, strategy, batch_size, n_startup, seed)
+        self.study_history, self._seed = StudyHistory(study), seed
+        self._batches = Batches(
+            self.study_history, strategy, batch_size, n_startup, seed
+        )
 
-    def search_space(self) -> Wanted:
+    def search_space(self) -> Distributions:
         """What can be settled as a trial begins.
 
         That is nothing where ranges depend on earlier values, for the plan may have to
         change halfway, and Optuna would keep to the first.
         """
-        parameters = self.ledger.parameters
+        parameters = self.study_history.parameters
         if any(parameter.dependent for parameter in parameters.values()):
             return {}
         return {k: p.expected for k, p in parameters.items() if not p.expected.single()}
 
-    def plan(self, study: Study, trial: FrozenTrial, wanted: Wanted) -> Params:
+    def plan(self, study: Study, trial: FrozenTrial, wanted: Distributions) -> Params:
         """Values for `wanted`, announced so that no other worker takes the same."""
         for attempt in range(1, _ATTEMPTS + 1):
             rng = np.random.default_rng(
                 [self._seed, trial.number, len(trial.params), attempt - 1]
             )
             for name, distribution in wanted.items():
-                parameter = self.ledger.parameter(name, distribution)
+                parameter = self.study_history.parameter(name, distribution)
                 if distribution != parameter.expected:
                     parameter.expect(distribution)
-            claim = Claim(study, trial, self.ledger)
+            claim = Claim(study, trial, self.study_history)
             is_whole = not trial.params and not compat.fixed_params(trial)
             stop = partial(compat.stop_if_optimizing, study) if is_whole else None
             box = self._box(study, trial, wanted)
             cube, point = self._batches.next_point(
-                Request(trial.number, box, claim.known, rng, stop)
+                PointRequest(trial.number, box, claim.known, rng, stop)
             )
             params = self._decode(cube, point, wanted, rng)
             claim.announce(params, self._batches.diagnostics)
@@ -79,7 +81,7 @@ class Planner:
             self._batches.discard()
             claim.announce({}, {})
             time.sleep(rng.uniform(0, 0.02 * attempt))
-            self.ledger.update(compat.all_trials(study))
+            self.study_history.update(compat.all_trials(study))
         return {name: params[name] for name in wanted}
 
     def value(
@@ -91,21 +93,23 @@ class Planner:
     ) -> Any:
         """A value for a parameter that is new, or has another range than expected."""
         stored = next(
-            (t for t in self.ledger.running if t.number == trial.number), trial
+            (t for t in self.study_history.running if t.number == trial.number), trial
         )
-        planned = self.ledger.params_of(stored)
+        planned = self.study_history.params_of(stored)
         axis = parse_dimension(name, distribution)
         if name in planned and not np.isnan(axis.encode([planned[name]])[0]):
             return planned[name]
         return self.plan(study, trial, {name: distribution})[name]
 
-    def _box(self, study: Study, trial: FrozenTrial, wanted: Wanted) -> Array:
+    def _box(self, study: Study, trial: FrozenTrial, wanted: Distributions) -> Array:
         """Bounds of shape (2, d), which meet where a value is settled already."""
         settled = (
             compat.partially_fixed(study) | compat.fixed_params(trial) | trial.params
         )
-        box = np.empty((2, len(self.ledger.parameters)))
-        for column, (name, parameter) in enumerate(self.ledger.parameters.items()):
+        box = np.empty((2, len(self.study_history.parameters)))
+        for column, (name, parameter) in enumerate(
+            self.study_history.parameters.items()
+        ):
             box[:, column] = parameter.bounds(wanted.get(name, parameter.expected))
             if name in settled:
                 (position,) = parameter.axis.encode([settled[name]])
@@ -117,7 +121,7 @@ class Planner:
         self,
         cube: Cube,
         point: Array,
-        wanted: Wanted,
+        wanted: Distributions,
         rng: np.random.Generator,
     ) -> Params:
         # Should the trial ask for a parameter that we took to be absent, it is random.
@@ -127,6 +131,6 @@ class Planner:
                 wanted.get(name, parameter.expected), parameter.axis.decode(at)
             )
             for (name, parameter), at in zip(
-                self.ledger.parameters.items(), point, strict=True
+                self.study_history.parameters.items(), point, strict=True
             )
         }

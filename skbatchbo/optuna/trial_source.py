@@ -11,10 +11,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo.cv.failures import raise_if_failed
-from skbatchbo.cv.fold import Setting
+from skbatchbo.cv.fold import FitSpec
 from skbatchbo.cv.racing import Race
 from skbatchbo.engine.reader import Reader, status_of
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.jobs import Candidate, mean_score
 from skbatchbo.execution.progress import Progress
 from skbatchbo.optuna.attributes import mark_abandoned, user_attributes
@@ -23,7 +23,7 @@ Callback = Callable[[Study, FrozenTrial], None]
 
 
 @dataclass
-class Trials:
+class TrialSource:
     """Asks for trials and tells their results. `peek` comes first, and then `begin`."""
 
     study: Study
@@ -48,7 +48,7 @@ class Trials:
         self,
         n_folds: int,
         metrics: list[str],
-        as_setting: Callable[[Any], Setting],
+        as_setting: Callable[[Any], FitSpec],
         race: Race | None,
     ) -> None:
         """Take in what depends on the first estimator. A callable has no `metrics`."""
@@ -87,12 +87,12 @@ class Trials:
             candidate = Candidate(
                 trial.number, self._n_batches, trial.params, setting, folds
             )
-            candidate.shares_work = setting.keys is not None
+            candidate.uses_cache = setting.keys is not None
             candidates.append(candidate)
         self._n_batches += 1
         return candidates
 
-    def fold_finished(self, candidate: Candidate, row: Row) -> None:
+    def fold_finished(self, candidate: Candidate, row: FoldResult) -> None:
         if self.raises:
             raise_if_failed(row)
         if row.scores and not self._metrics:
@@ -106,7 +106,7 @@ class Trials:
 
     def tell(self, candidate: Candidate) -> None:
         self.told.append(candidate)
-        trial, rows = self._running[candidate.number][0], candidate.rows
+        trial, rows = self._running[candidate.number][0], candidate.results
         for name, value in user_attributes(
             rows, candidate.batch, self.objectives[0]
         ).items():
@@ -142,7 +142,7 @@ class Trials:
         """The folds that failed for every trial."""
         reader = Reader([-1] * len(self.objectives), self.objectives)
         for number, candidate in enumerate(self.told):
-            reader.put(number, candidate.rows)
+            reader.put(number, candidate.results)
         return reader.read(np.zeros((len(reader), 1))).dead_folds
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skbatchbo._checks import check_option
 from skbatchbo.plotting.run import as_run
-from skbatchbo.plotting.scales import OUTCAST_STYLES, literal, pyplot
+from skbatchbo.plotting.scales import EXCLUDED_STYLES, literal, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,11 +52,11 @@ def plot_convergence(
         order = np.argsort(where, kind="stable")
         best = run.sign * np.fmin.accumulate(run.sign * run.scores[order])
         (legend[label],) = ax.step(where[order], best, where="post")
-        marks = {reason: where[rows] for reason, rows in run.outcasts.items()}
+        marks = {reason: where[rows] for reason, rows in run.excluded.items()}
         marks["scouting"] = run.scouted_at if x == "time" else run.scouted_at[:0]
         for reason, at in marks.items():
             if len(at):
-                style = OUTCAST_STYLES.get(reason, _SCOUT_STYLE)
+                style = EXCLUDED_STYLES.get(reason, _SCOUT_STYLE)
                 style = style | {
                     "color": legend[label].get_color(),
                     "linestyle": "none",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skbatchbo.plotting.run import Run, as_run
-from skbatchbo.plotting.scales import OUTCAST_STYLES, Scale, literal, pyplot
+from skbatchbo.plotting.scales import EXCLUDED_STYLES, Scale, literal, pyplot
 
 _PANELS_IN_A_ROW = 3
 _TRIED_STYLE: dict[str, Any] = {"marker": "|", "color": "black"}
@@ -79,7 +79,7 @@ def _draw(ax: Any, run: Run, column: int) -> None:
     shown, eligible = run.applies([column]), ~np.isnan(run.scores)
     if eligible[best]:
         ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
-    marks = [(rows, OUTCAST_STYLES[reason]) for reason, rows in run.outcasts.items()]
+    marks = [(rows, EXCLUDED_STYLES[reason]) for reason, rows in run.excluded.items()]
     for rows, style in [(eligible, _TRIED_STYLE), *marks]:
         if len(at := tried[shown & rows]):
             heights = np.full(len(at), 0.02)

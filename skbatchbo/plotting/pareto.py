@@ -7,7 +7,7 @@ import numpy as np
 
 from skbatchbo._checks import is_integer
 from skbatchbo.plotting.run import as_run
-from skbatchbo.plotting.scales import OUTCAST_STYLES, literal, pyplot
+from skbatchbo.plotting.scales import EXCLUDED_STYLES, literal, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,8 +52,8 @@ def plot_pareto(
     dominated = ~np.isnan(run.scores) & ~on_front
     if dominated.any():
         ax.scatter(*points[dominated].T, color="tab:blue", alpha=0.4, label="dominated")
-    if (infeasible := run.outcasts["infeasible"]).any():
-        ax.scatter(*points[infeasible].T, **OUTCAST_STYLES["infeasible"])
+    if (infeasible := run.excluded["infeasible"]).any():
+        ax.scatter(*points[infeasible].T, **EXCLUDED_STYLES["infeasible"])
     if on_front.any():
         front = points[on_front][
             np.argsort(run.reader.signs[chosen[0]] * points[on_front, 0])

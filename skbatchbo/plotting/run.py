@@ -13,9 +13,9 @@ from skbatchbo._typing import Array, Mask
 from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.optimizer import Optimizer, campaign_of
-from skbatchbo.optuna.study_history import Ledger
+from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.search.search_cv import BatchBOSearchCV, trace_of
 from skbatchbo.space.cube import INACTIVE, Cube
 from skbatchbo.space.named import Space
@@ -83,7 +83,7 @@ class Run:
         return self._where(self._history.front())
 
     @property
-    def outcasts(self) -> dict[str, Mask]:
+    def excluded(self) -> dict[str, Mask]:
         """Which candidates cannot be best, by the reason."""
         history, pruned = self._history, self.reader.pruned
         scored = history.succeeded & ~history.estimated
@@ -161,7 +161,10 @@ def as_run(source: Any, several_objectives: bool = False) -> Run:
 
 
 def _from_rows(
-    space: Space, reader: Reader, candidates: Sequence[Sequence[Row]], **fields: Any
+    space: Space,
+    reader: Reader,
+    candidates: Sequence[Sequence[FoldResult]],
+    **fields: Any,
 ) -> Run:
     for number, rows in enumerate(candidates):
         reader.put(number, rows)
@@ -186,7 +189,7 @@ def _from_search(search: BatchBOSearchCV) -> Run:
 
 def _from_optimizer(optimizer: Optimizer) -> Run:
     campaign = campaign_of(optimizer)
-    told = [rows for rows in campaign.rows if rows[0].status != Status.RUNNING]
+    told = [rows for rows in campaign.results if rows[0].status != Status.RUNNING]
     told = [rows for rows in told if campaign.allows(rows[0].params)]
     return _from_rows(
         campaign.space,
@@ -200,21 +203,24 @@ def _from_optimizer(optimizer: Optimizer) -> Run:
 
 
 def _from_study(study: Study) -> Run:
-    ledger = Ledger(study, current=False)
-    ledger.update(all_trials(study))
-    if not (trials := ledger.finished):
+    study_history = StudyHistory(study, current=False)
+    study_history.update(all_trials(study))
+    if not (trials := study_history.finished):
         raise ValueError("The study has no finished trial to plot.")
-    cube, settings = ledger.cube(), [ledger.params_of(trial) for trial in trials]
+    cube, settings = (
+        study_history.cube(),
+        [study_history.params_of(trial) for trial in trials],
+    )
     starts = np.array([trial.datetime_start for trial in trials])
     ends = np.array([trial.datetime_complete for trial in trials])
     batched = all(isinstance(trial.user_attrs.get("batch"), int) for trial in trials)
     batches = [t.user_attrs["batch"] if batched else t.number for t in trials]
     return Run(
-        list(ledger.parameters),
+        list(study_history.parameters),
         cube,
-        ledger.points(cube, settings),
+        study_history.points(cube, settings),
         np.array(list(map(bool, settings))),
-        ledger.reader,
+        study_history.reader,
         batches=np.array(batches),
         seconds=np.array([elapsed.total_seconds() for elapsed in ends - starts.min()]),
         score_labels=study.metric_names or _objective_labels(len(study.directions)),

@@ -8,7 +8,7 @@ import numpy as np
 from skbatchbo._typing import Array
 from skbatchbo.space.axes import Axis, Choices
 
-OUTCAST_STYLES: dict[str, dict[str, Any]] = {
+EXCLUDED_STYLES: dict[str, dict[str, Any]] = {
     label: {
         "marker": marker,
         "color": color,

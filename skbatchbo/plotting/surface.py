@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skbatchbo.plotting.run import Run, as_run
-from skbatchbo.plotting.scales import OUTCAST_STYLES, Scale, literal, pyplot
+from skbatchbo.plotting.scales import EXCLUDED_STYLES, Scale, literal, pyplot
 from skbatchbo.space.axes import Choices
 
 if TYPE_CHECKING:
@@ -76,9 +76,9 @@ def plot_surface(
         edgecolors="black",
         clip_on=False,
     )
-    for reason, outcasts in run.outcasts.items():
-        if (marked := shown & outcasts).any():
-            ax.scatter(x[marked], y[marked], **OUTCAST_STYLES[reason])
+    for reason, excluded in run.excluded.items():
+        if (marked := shown & excluded).any():
+            ax.scatter(x[marked], y[marked], **EXCLUDED_STYLES[reason])
     if rows[best]:
         ax.scatter(x[best], y[best], label="best", **_STAR)
 

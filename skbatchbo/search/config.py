@@ -21,7 +21,7 @@ def number_of_starts(n_initial: int, n_iter: int) -> int:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchConfig:
     """The space and how to search it. `metric` steers; None is a scorer's first.
 
     A search starts with the estimator as it was, `untuned`, which may lie outside the

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skbatchbo._typing import Array
-from skbatchbo.engine.record import UNNAMED, Row, Status
+from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.source import SearchSource
 from skbatchbo.space.named import Space
@@ -23,7 +23,7 @@ class Trace:
 
     space: Space
     metric: str
-    rows: list[list[Row]]
+    rows: list[list[FoldResult]]
     batches: list[int]
     seconds: Array
     scouted_at: Array
@@ -37,7 +37,7 @@ class Trace:
         return cls(
             source.campaign.space,
             metric,
-            [candidate.rows for candidate in finished],
+            [candidate.results for candidate in finished],
             [candidate.batch for candidate in finished],
             np.array([candidate.finished_at for candidate in finished]),
             np.array([scout.finished_at for scout in scouts]),
@@ -51,7 +51,7 @@ class Trace:
 
 def names_in(candidates: Sequence[Candidate]) -> list[str]:
     """The metrics if there are several, which for a callable only results can tell."""
-    scores = (row.scores for candidate in candidates for row in candidate.rows)
+    scores = (row.scores for candidate in candidates for row in candidate.results)
     return next((list(named) for named in scores if named and UNNAMED not in named), [])
 
 
@@ -60,7 +60,7 @@ def fold_table(
 ) -> list[dict[str, Any]]:
     """One dict for each fold, with `error_score` in place of what failed."""
 
-    def filled(row: Row, scores: dict[str, float] | None) -> Any:
+    def filled(row: FoldResult, scores: dict[str, float] | None) -> Any:
         fill = (
             np.nan
             if error_score == "raise" or row.status == Status.PRUNED

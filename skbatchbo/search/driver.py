@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.racing import make_race
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.loop import Clock, Loop
 from skbatchbo.execution.pools.base import Pool
-from skbatchbo.search.config import Plan
+from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.fits import Fits
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import recheck
@@ -23,7 +23,7 @@ class Stages:
     """Runs a search. However it ends, `source` and `scouts` hold what had finished."""
 
     fits: Fits
-    plan: Plan
+    plan: SearchConfig
     clock: Clock
     n_iter: int
     timeout: float | None
@@ -51,8 +51,8 @@ class Stages:
         )
         campaign = plan.campaign(0 if scouting.promoted else None)
         for scouted in scouting.informative:
-            (number,) = campaign.reserve([scouted.params], scouted.share)
-            campaign.record(number, scouted.rows)
+            (number,) = campaign.reserve([scouted.params], scouted.train_fraction)
+            campaign.record(number, scouted.results)
 
         patience = self.n_iter_no_change
         plateau = None if patience is None else Plateau(patience, self.tol, n_designed)
@@ -110,8 +110,12 @@ class Stages:
         )
         _run_to_the_end(loop, source)
 
-    def _fit_again(self, stored: Row) -> Row:
-        sample = None if stored.share == 1 else self.fits.sample(stored.share)
+    def _fit_again(self, stored: FoldResult) -> FoldResult:
+        sample = (
+            None
+            if stored.train_fraction == 1
+            else self.fits.sample(stored.train_fraction)
+        )
         folds = [stored.fold or 0]
         candidate = self.fits.unknown_candidate(
             stored.params, folds, sample, shared=False

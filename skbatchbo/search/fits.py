@@ -7,12 +7,12 @@ from typing import Any
 from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.cache.keys import Sharer
+from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
-from skbatchbo.cv.fold import CrossValidation, Setting, configure
-from skbatchbo.cv.subsample import Sample, draw_sample
-from skbatchbo.engine.record import UNNAMED, Row
+from skbatchbo.cv.fold import CVProblem, FitSpec, configure
+from skbatchbo.cv.subsample import Subsample, draw_subsample
+from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.progress import Progress
 
@@ -21,21 +21,21 @@ from skbatchbo.execution.progress import Progress
 class Fits:
     """What the stages of a search have in common."""
 
-    task: CrossValidation
+    task: CVProblem
     groups: Any
-    sharer: Sharer | None
+    sharer: CacheKeys | None
     checkpoint: Checkpoint | None
     progress: Progress
     check_metrics: Callable[[dict[str, float]], None]
     callback_context: Any
 
-    def sample(self, share: float) -> Sample:
+    def sample(self, share: float) -> Subsample:
         """The training rows for a `share` of the data."""
         labels = self.task.y if is_classifier(self.task.estimator) else None
-        return draw_sample(self.task.splits, share, labels, self.groups)
+        return draw_subsample(self.task.splits, share, labels, self.groups)
 
     def candidate(
-        self, number: int, batch: int, params: Params, sample: Sample | None = None
+        self, number: int, batch: int, params: Params, sample: Subsample | None = None
     ) -> Candidate:
         """A candidate, with whatever folds the checkpoint has for it."""
         folds = range(len(self.task.splits)) if sample is None else [sample.fold]
@@ -44,7 +44,7 @@ class Fits:
         candidate.number, candidate.batch = number, batch
         for fold in folds:
             if self.checkpoint and (
-                row := self.checkpoint.recall(params, candidate.share, fold)
+                row := self.checkpoint.recall(params, candidate.train_fraction, fold)
             ):
                 candidate.folds[fold] = candidate.label(fold, row)
                 self._check(candidate.folds[fold])
@@ -54,7 +54,7 @@ class Fits:
         self,
         params: Params,
         folds: Sequence[int],
-        sample: Sample | None,
+        sample: Subsample | None,
         contexts: list[Any] | None = None,
         shared: bool = True,
     ) -> Candidate:
@@ -62,21 +62,21 @@ class Fits:
         keys = None
         if self.sharer and shared and not contexts:
             keys = self.sharer.keys(configure(self.task.estimator, params))
-        setting = Setting(params, None, keys, sample, contexts)
-        share = 1.0 if sample is None else sample.share
+        setting = FitSpec(params, None, keys, sample, contexts)
+        share = 1.0 if sample is None else sample.train_fraction
         return Candidate(
-            0, 0, params, setting, folds, share, shares_work=keys is not None
+            0, 0, params, setting, folds, share, uses_cache=keys is not None
         )
 
-    def finished(self, candidate: Candidate, row: Row) -> None:
+    def finished(self, candidate: Candidate, row: FoldResult) -> None:
         """Store and show a new result."""
         if self.checkpoint is not None:
             self.checkpoint.add(row)
         self.progress.fold_finished(candidate, row)
         self._check(row)
 
-    def _check(self, row: Row) -> None:
-        if self.task.raises and row.share == 1:
+    def _check(self, row: FoldResult) -> None:
+        if self.task.raises and row.train_fraction == 1:
             raise_if_failed(row)
         if row.scores and UNNAMED not in row.scores:
             self.check_metrics(row.scores)

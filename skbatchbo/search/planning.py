@@ -4,19 +4,19 @@ from typing import Any
 
 from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.cv.fold import CrossValidation
+from skbatchbo.cv.fold import CVProblem
 from skbatchbo.engine.campaign import design_size
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import space_for, untuned_params
 from skbatchbo.search import validation
-from skbatchbo.search.config import Plan, number_of_starts
+from skbatchbo.search.config import SearchConfig, number_of_starts
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
 from skbatchbo.strategies import Auto
 from skbatchbo.strategies.base import as_strategy
 
 
-def make_plan(search: Any, task: CrossValidation) -> tuple[Any, Plan]:
+def make_plan(search: Any, task: CVProblem) -> tuple[Any, SearchConfig]:
     """The space as the user would write it, and all that guides the search."""
     n_rows = min(len(train) for train, _ in task.splits)
     dimensions, untuned = search.param_distributions, None
@@ -38,7 +38,7 @@ def make_plan(search: Any, task: CrossValidation) -> tuple[Any, Plan]:
     steering = (
         [search.refit] if isinstance(search.refit, str) else metric_names(task.scorer)
     )
-    return dimensions, Plan(
+    return dimensions, SearchConfig(
         space,
         strategy,
         draw_seed(search.random_state),

@@ -8,15 +8,17 @@ from collections.abc import Callable
 import numpy as np
 
 from skbatchbo.cv.checkpoint.store import Checkpoint
-from skbatchbo.engine.record import Row
-from skbatchbo.search.config import Plan
+from skbatchbo.engine.record import FoldResult
+from skbatchbo.search.config import SearchConfig
 
 # Loose enough for the rounding of another machine, or of a shared kernel.
 _TOLERANCE = 1e-6
 
 
 def recheck(
-    checkpoint: Checkpoint, plan: Plan, fit_again: Callable[[Row], Row]
+    checkpoint: Checkpoint,
+    plan: SearchConfig,
+    fit_again: Callable[[FoldResult], FoldResult],
 ) -> None:
     """Begin anew if two new fits agree with each other and not with the stored one."""
     if (stored := _witness(checkpoint, plan)) is None:
@@ -41,20 +43,20 @@ def recheck(
     )
 
 
-def _agree(first: Row, second: Row, metric: str) -> bool:
+def _agree(first: FoldResult, second: FoldResult, metric: str) -> bool:
     one, other = (row.scores.get(metric, math.nan) for row in (first, second))
     return bool(np.isclose(one, other, rtol=_TOLERANCE, atol=0, equal_nan=True))
 
 
-def _witness(checkpoint: Checkpoint, plan: Plan) -> Row | None:
+def _witness(checkpoint: Checkpoint, plan: SearchConfig) -> FoldResult | None:
     """The quickest fold of the best candidate that may be fitted."""
-    candidates: dict[tuple[float, str], list[Row]] = defaultdict(list)
+    candidates: dict[tuple[float, str], list[FoldResult]] = defaultdict(list)
     for row in checkpoint.successes():
-        candidates[row.share, checkpoint.codec.dump(row.params)].append(row)
+        candidates[row.train_fraction, checkpoint.codec.dump(row.params)].append(row)
 
-    def merit(rows: list[Row]) -> tuple[float, ...]:
+    def merit(rows: list[FoldResult]) -> tuple[float, ...]:
         mean = sum(row.score(plan.metric) for row in rows) / len(rows)
-        return rows[0].share, len(rows), mean
+        return rows[0].train_fraction, len(rows), mean
 
     for rows in sorted(candidates.values(), key=merit, reverse=True):
         if plan.may_fit(rows[0].params):

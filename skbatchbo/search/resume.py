@@ -12,18 +12,18 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint import fingerprint1, format1
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
-from skbatchbo.cv.checkpoint.store import Checkpoint, Request
-from skbatchbo.cv.fold import CrossValidation
+from skbatchbo.cv.checkpoint.store import Checkpoint, CheckpointRequest
+from skbatchbo.cv.fold import CVProblem
 from skbatchbo.cv.identity.fingerprint import fingerprint
 from skbatchbo.cv.identity.objects import UnidentifiableError, without_idle_settings
-from skbatchbo.search.config import Plan
+from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices
 
 _CONFIG_DEFAULTS = {"transform_output": "default", "array_api_dispatch": False}
 
 
 def open_checkpoint(
-    db: Database, search: Any, task: CrossValidation, plan: Plan, split_params: Params
+    db: Database, search: Any, task: CVProblem, plan: SearchConfig, split_params: Params
 ) -> Checkpoint:
     """Find or begin the problem and the plan, and warn if scores are passed over."""
     # An unseeded splitter never repeats itself, so its splits are stored, not hashed.
@@ -46,14 +46,14 @@ def open_checkpoint(
         except UnidentifiableError as error:
             parts[name] = uuid.uuid4().hex
             unidentified.append(f"the {name} holds a {error}")
-    request = Request(
+    request = CheckpointRequest(
         parts,
         _plan_key(search, plan, codec),
         plan.seed,
         task.splits if unseeded else None,
         codec,
         plan.as_in_space,
-        format1.Wanted(
+        format1.SearchKey(
             partial(_key_in_format_1, search, task, plan, splits),
             lambda plain: plan.as_in_space(plan.space.from_plain(plain)),
             task.return_train_score,
@@ -80,7 +80,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=6)
 
 
-def _problem(search: Any, task: CrossValidation, splits: Any) -> dict[str, Any]:
+def _problem(search: Any, task: CVProblem, splits: Any) -> dict[str, Any]:
     """All that says what a score is, under the names that a warning gives them."""
     data, indices = [task.X, task.y], []
     for i, table in enumerate(data):
@@ -115,7 +115,7 @@ def _given(params: Params) -> list[Any]:
     return [(name, params[name]) for name in sorted(params) if params[name] is not None]
 
 
-def _plan_key(search: Any, plan: Plan, codec: Codec) -> str:
+def _plan_key(search: Any, plan: SearchConfig, codec: Codec) -> str:
     """All that says which scores are asked for, but for budgets, which may grow."""
     space = [
         [
@@ -150,7 +150,7 @@ def _plan_key(search: Any, plan: Plan, codec: Codec) -> str:
 
 
 def _key_in_format_1(
-    search: Any, task: CrossValidation, plan: Plan, splits: Any
+    search: Any, task: CVProblem, plan: SearchConfig, splits: Any
 ) -> str | None:
     if search.prune or plan.rule or plan.untuned is not None:
         return None

@@ -10,7 +10,7 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.racing import is_worth_pruning
 from skbatchbo.cv.subsample import largest_fold
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.search.config import Plan
+from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.fits import Fits
 from skbatchbo.search.source import SearchSource
 
@@ -34,7 +34,7 @@ class Scouting:
 
 def scout(
     fits: Fits,
-    plan: Plan,
+    plan: SearchConfig,
     n_iter: int,
     timeout: float | None,
     run: Callable[[SearchSource, float | None], None],
@@ -68,7 +68,7 @@ def scout(
         ranked = _ranked(source, plan)
         if _teaches_nothing(source, plan):
             continue
-        if len({candidate.rows[0].score(plan.metric) for candidate in ranked}) > 1:
+        if len({candidate.results[0].score(plan.metric) for candidate in ranked}) > 1:
             places = [rank - 1 for rank in _PROMOTED_RANKS if rank <= len(ranked)]
             return Scouting(scouts, ranked, [ranked[place].params for place in places])
         if (
@@ -78,17 +78,19 @@ def scout(
     return Scouting(scouts, [], [])
 
 
-def _ranked(source: SearchSource, plan: Plan) -> list[Candidate]:
+def _ranked(source: SearchSource, plan: SearchConfig) -> list[Candidate]:
     """The scouts that have a score, best first."""
-    scored = [c for c in source.finished if np.isfinite(c.rows[0].score(plan.metric))]
-    return sorted(scored, key=lambda c: -c.rows[0].score(plan.metric))
+    scored = [
+        c for c in source.finished if np.isfinite(c.results[0].score(plan.metric))
+    ]
+    return sorted(scored, key=lambda c: -c.results[0].score(plan.metric))
 
 
-def _teaches_nothing(source: SearchSource, plan: Plan) -> bool:
+def _teaches_nothing(source: SearchSource, plan: SearchConfig) -> bool:
     """Whether the first settings all tie, or mostly fail, on this sample."""
     first = source.finished[:_ENOUGH_TO_JUDGE_A_SAMPLE]
     if len(first) < _ENOUGH_TO_JUDGE_A_SAMPLE:
         return False
-    scores = np.array([candidate.rows[0].score(plan.metric) for candidate in first])
+    scores = np.array([candidate.results[0].score(plan.metric) for candidate in first])
     scores = scores[np.isfinite(scores)]
     return len(scores) <= len(first) / 4 or len(set(scores)) == 1

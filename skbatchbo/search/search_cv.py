@@ -17,11 +17,11 @@ from sklearn.utils.validation import check_is_fitted
 from skbatchbo._compat.sklearn import SearchBase, fit_context, metric_names
 from skbatchbo._typing import Params
 from skbatchbo.cv import callbacks
-from skbatchbo.cv.cache.keys import Sharer
+from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.failures import describe_dead_folds, report_failures
 from skbatchbo.cv.fold import (
-    CrossValidation,
+    CVProblem,
     check_split_count,
     configure,
     list_splits,
@@ -273,7 +273,7 @@ class BatchBOSearchCV(SearchBase):
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
         root = self._root_callback_context(n_subtasks=1 + bool(self.refit))
-        task = CrossValidation(
+        task = CVProblem(
             clone(self.estimator),
             X,
             y,
@@ -324,7 +324,7 @@ class BatchBOSearchCV(SearchBase):
 
     def _search(
         self,
-        task: CrossValidation,
+        task: CVProblem,
         split_params: Params,
         scorer: Any,
         clock: Clock,
@@ -346,7 +346,7 @@ class BatchBOSearchCV(SearchBase):
                 sequential_subtasks=False,
             )
             stack.enter_context(callbacks.callback_task(context, self))
-            sharer = Sharer(plan.space.continuous_names) if self.cache_size else None
+            sharer = CacheKeys(plan.space.continuous_names) if self.cache_size else None
             groups = split_params.get("groups")
             fits = Fits(
                 task,
@@ -392,7 +392,7 @@ class BatchBOSearchCV(SearchBase):
             )
         consequence = f"Their scores are set to error_score={self.error_score}."
         consequence += describe_dead_folds(source.campaign.history().dead_folds)
-        rows = [row for candidate in source.finished for row in candidate.rows]
+        rows = [row for candidate in source.finished for row in candidate.results]
         report_failures(rows, consequence, stages.plan.metric)
 
     def _store_results(self, stages: Stages, dimensions: Any, scorer: Any) -> None:
@@ -425,7 +425,7 @@ class BatchBOSearchCV(SearchBase):
             self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
         self.best_params_ = table["params"][self.best_index_]
 
-    def _refit(self, task: CrossValidation, root: Any) -> None:
+    def _refit(self, task: CVProblem, root: Any) -> None:
         estimator = configure(task.estimator, self.best_params_)
         context = root and root.subcontext(task_name="refit-with-best-params")
         start = time.perf_counter()

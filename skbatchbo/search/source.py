@@ -5,9 +5,9 @@ from collections.abc import Callable
 from itertools import groupby
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.subsample import Sample
+from skbatchbo.cv.subsample import Subsample
 from skbatchbo.engine.campaign import Campaign
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate, mean_score
 from skbatchbo.search.fits import Fits
 
@@ -27,14 +27,14 @@ class SearchSource:
         n_candidates: int,
         *,
         rehearse: bool,
-        sample: Sample | None = None,
+        sample: Subsample | None = None,
         room: Callable[["SearchSource"], float] | None = None,
     ) -> None:
         self.fits, self.campaign, self.sample = fits, campaign, sample
         self.n_candidates, self.rehearse, self.room = n_candidates, rehearse, room
         self.candidates: list[Candidate] = []
-        self.first_number = len(campaign.rows)
-        self._share = 1.0 if sample is None else sample.share
+        self.first_number = len(campaign.results)
+        self._share = 1.0 if sample is None else sample.train_fraction
         stored = (
             fits.checkpoint.proposals.get(self._share, []) if fits.checkpoint else []
         )
@@ -80,14 +80,14 @@ class SearchSource:
         self.candidates += new
         return new
 
-    def fold_finished(self, candidate: Candidate, row: Row) -> None:
+    def fold_finished(self, candidate: Candidate, row: FoldResult) -> None:
         self.fits.finished(candidate, row)
 
     def tell(self, candidate: Candidate) -> None:
-        self.campaign.record(self.first_number + candidate.number, candidate.rows)
+        self.campaign.record(self.first_number + candidate.number, candidate.results)
         if self.sample is None:
             metric = self.campaign.reader.metrics[0]
-            self.fits.progress.candidate_finished(mean_score(candidate.rows, metric))
+            self.fits.progress.candidate_finished(mean_score(candidate.results, metric))
         else:
             self.fits.progress.scout_finished()
 

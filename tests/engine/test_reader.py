@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from skbatchbo import minimize
 from skbatchbo.engine.history import undominated
 from skbatchbo.engine.reader import Reader, status_of
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.surrogate.targets import compress, make_targets
 
 NAN = np.nan
@@ -15,15 +15,17 @@ NAN = np.nan
 
 def folds(*scores, missing=Status.FAILED, **fields):
     return [
-        Row(fold=i, status=missing)
+        FoldResult(fold=i, status=missing)
         if s is None
-        else Row(fold=i, scores={"": s}, **fields)
+        else FoldResult(fold=i, scores={"": s}, **fields)
         for i, s in enumerate(scores)
     ]
 
 
 def whole(score=None, status=Status.COMPLETE, **fields):
-    return [Row(scores={} if score is None else {"": score}, status=status, **fields)]
+    return [
+        FoldResult(scores={} if score is None else {"": score}, status=status, **fields)
+    ]
 
 
 def read(*candidates, at=None, signs=(1,), metrics=(None,), wanted=None):
@@ -36,7 +38,7 @@ def read(*candidates, at=None, signs=(1,), metrics=(None,), wanted=None):
 
 def test_a_value_is_the_signed_mean_of_the_named_metric():
     rows = [
-        Row(
+        FoldResult(
             fold=i, scores={"a": 1.0, "b": b, "c": NAN}, status=Status.FAILED, seconds=b
         )
         for i, b in enumerate((2.0, 6.0))
@@ -74,8 +76,10 @@ def test_unwanted_candidates_are_neither_results_nor_pending():
 
 
 def test_skipped_folds_do_not_make_a_slow_candidate_look_quick():
-    stopped = Row(fold=0, status=Status.TIMED_OUT, seconds=9.0, stopped=True)
-    assert read([stopped, Row(fold=1, status=Status.FAILED)]).seconds.tolist() == [9]
+    stopped = FoldResult(fold=0, status=Status.TIMED_OUT, seconds=9.0, stopped=True)
+    assert read(
+        [stopped, FoldResult(fold=1, status=Status.FAILED)]
+    ).seconds.tolist() == [9]
 
 
 @pytest.mark.parametrize("retry", [whole(1.0), whole(status=Status.RUNNING)])
@@ -118,8 +122,8 @@ def test_a_trial_pruned_early_is_poor_but_no_failure():
 
 
 def test_samples_are_shifted_onto_the_full_results_and_their_failures_ignored():
-    samples = [folds(s, share=0.1, seconds=1.0) for s in (12.0, 15.0, 11.0)]
-    failed = [Row(fold=0, share=0.1, status=Status.FAILED)]
+    samples = [folds(s, train_fraction=0.1, seconds=1.0) for s in (12.0, 15.0, 11.0)]
+    failed = [FoldResult(fold=0, train_fraction=0.1, status=Status.FAILED)]
     full = folds(1.0, 3.0, seconds=8.0)
     history = read(*samples, failed, full, at=[1, 2, 3, 4, 1])
     assert history.candidates.tolist() == [0, 1, 2, 4]
@@ -189,18 +193,20 @@ def test_an_infinite_fold_is_as_dead_as_a_failed_one():
 
 
 def test_a_success_on_a_sample_or_in_another_space_revives_no_dead_fold():
-    candidates = folds(None, 1.0), folds(5.0, share=0.1), folds(3.0, 3.0)
+    candidates = folds(None, 1.0), folds(5.0, train_fraction=0.1), folds(3.0, 3.0)
     history = read(*candidates, wanted=np.array([True, True, False]))
     assert history.dead_folds == [0] and history.values.tolist() == [[1]]
 
 
 def test_a_fold_on_which_a_pruned_candidate_failed_is_not_compared():
-    pruned = [*folds(None, 6.0), Row(fold=2, status=Status.PRUNED)]
+    pruned = [*folds(None, 6.0), FoldResult(fold=2, status=Status.PRUNED)]
     assert read(folds(1.0, 5.0, 9.0), pruned).values[:, 0].tolist() == [5, 6]
 
 
 def test_samples_are_aligned_by_the_median_pair_and_never_by_a_failure():
-    samples = [folds(s, share=0.1, seconds=2.0) for s in (11.0, 13.0, 99.0, 20.0)]
+    samples = [
+        folds(s, train_fraction=0.1, seconds=2.0) for s in (11.0, 13.0, 99.0, 20.0)
+    ]
     full = [folds(s, seconds=6.0) for s in (1.0, 2.0, 3.0, None)]
     history = read(*samples, *full, at=[1, 2, 3, 4] * 2)
     assert history.values[:4, 0].tolist() == [1, 2, 88, 9]

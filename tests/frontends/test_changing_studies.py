@@ -7,16 +7,16 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 from skbatchbo import AcceleratedEGOSampler, BatchBOSampler, HEISampler
-from skbatchbo.optuna.study_history import Ledger
+from skbatchbo.optuna.study_history import StudyHistory
 from tests.frontends.test_samplers import SQUARE, bowl, lattice, points, studied
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
 
 def snapshot(study):
-    ledger = Ledger(study)
-    ledger.update(study.trials)
-    return ledger.snapshot([])
+    study_history = StudyHistory(study)
+    study_history.update(study.trials)
+    return study_history.snapshot([])
 
 
 def test_a_retry_replaces_the_trial_that_was_lost_halfway():

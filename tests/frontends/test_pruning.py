@@ -11,8 +11,8 @@ from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Real, optimize_cv
 from skbatchbo.cv.racing import Race
-from skbatchbo.cv.subsample import draw_sample
-from skbatchbo.engine.record import Row
+from skbatchbo.cv.subsample import draw_subsample
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.search_cv import trace_of
 
@@ -193,7 +193,7 @@ def test_a_precomputed_kernel_and_weights_are_cut_with_their_rows():
 def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
     labels = np.where(np.arange(4000) % 500 == 0, 2, y)
     splits = list(KFold(4, shuffle=True, random_state=0).split(X))
-    sample = draw_sample(splits, 1 / 8, labels)
+    sample = draw_subsample(splits, 1 / 8, labels)
     train = splits[sample.fold][0]
     assert set(sample.rows) <= set(train) and (np.diff(sample.rows) > 0).all()
     assert np.bincount(labels[sample.rows]) == pytest.approx(
@@ -201,18 +201,22 @@ def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
     )
 
     groups = np.arange(4000) // 20
-    sample = draw_sample(list(GroupKFold(4).split(X, y, groups)), 1 / 8, labels, groups)
+    sample = draw_subsample(
+        list(GroupKFold(4).split(X, y, groups)), 1 / 8, labels, groups
+    )
     assert set(np.bincount(groups[sample.rows])) == {0, 20} and set(
         labels[sample.rows]
     ) == {0, 1, 2}
     assert 375 <= len(sample.rows) < 560
 
-    sample = draw_sample(list(TimeSeriesSplit(3).split(X)), 1 / 8)
+    sample = draw_subsample(list(TimeSeriesSplit(3).split(X)), 1 / 8)
     assert (sample.fold, sample.rows.tolist()) == (2, list(range(2625, 3000)))
 
 
 def raced(*scores):
-    folds = {i: Row(fold=i, scores={"": score}) for i, score in enumerate(scores)}
+    folds = {
+        i: FoldResult(fold=i, scores={"": score}) for i, score in enumerate(scores)
+    }
     return Candidate(0, 0, {}, None, range(4), folds=folds)
 
 

@@ -21,7 +21,7 @@ _SIGN_OF_CHANCE = re.compile(r"(^|[._])(u?rand|rng|uuid|secrets)|Random(State)?$
 
 
 @dataclass(eq=False)
-class Step:
+class PipelineStep:
     """One step of a pipeline or of a pipeline within it, with its fit's arguments."""
 
     path: str
@@ -33,10 +33,10 @@ class Step:
 
 def flatten(
     estimator: Any, params: Params | None = None, method: str = "fit", path: str = ""
-) -> Iterator[Step]:
+) -> Iterator[PipelineStep]:
     """The steps in the order in which they run. Anything but a pipeline is one step."""
     if not compat.is_plain_pipeline(estimator):
-        yield Step(path, estimator, {"fit": params})
+        yield PipelineStep(path, estimator, {"fit": params})
         return
     routed = (
         None if params is None else compat.route_to_steps(estimator, method, params)
@@ -49,10 +49,10 @@ def flatten(
             call = method if index == len(estimator.steps) - 1 else "fit_transform"
             yield from flatten(step, None if own is None else own[call], call, inner)
         else:
-            yield Step(inner, step, own, estimator, index)
+            yield PipelineStep(inner, step, own, estimator, index)
 
 
-class Sharer:
+class CacheKeys:
     """Makes keys. No two candidates agree on a parameter that is named in `unique`."""
 
     def __init__(self, unique: Collection[str] = ()) -> None:

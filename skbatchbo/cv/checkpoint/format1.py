@@ -13,11 +13,11 @@ from typing import Any
 from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import load_scores
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 
 
 @dataclass(frozen=True)
-class Wanted:
+class SearchKey:
     """How to know the search: its `key`, and what its candidates' numbers stand for."""
 
     key: Callable[[], str | None]
@@ -33,10 +33,10 @@ class OldSearch:
     seed: int
     splits: bytes | None
     candidates: list[tuple[int, Params]]
-    rows: list[tuple[Row, float | None]]
+    rows: list[tuple[FoldResult, float | None]]
 
 
-def find(db: Database, wanted: Wanted) -> OldSearch | None:
+def find(db: Database, wanted: SearchKey) -> OldSearch | None:
     """The search, if the file has it."""
     if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'searches'"):
         return None
@@ -71,9 +71,9 @@ def _row(
     score_time: float,
     error: str | None,
     stopped: str | None,
-) -> Row:
+) -> FoldResult:
     failure = Status.TIMED_OUT if stopped == "timeout" else Status.FAILED
-    return Row(
+    return FoldResult(
         params=params,
         fold=fold,
         scores={} if test == "null" else load_scores(test),

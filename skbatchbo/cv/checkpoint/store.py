@@ -16,14 +16,14 @@ from skbatchbo.cv.checkpoint.encoding import (
     pack_splits,
     unpack_splits,
 )
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.jobs import Splits
 
 _SAME_TASK = "data", "splits"
 
 
 @dataclass(frozen=True)
-class Request:
+class CheckpointRequest:
     """What a search wants of the file.
 
     `parts` are the hashes that say what a score is, and `plan` is the hash of all that
@@ -37,7 +37,7 @@ class Request:
     splits: Splits | None
     codec: Codec
     restore: Callable[[Params], Params]
-    in_format_1: format1.Wanted
+    in_format_1: format1.SearchKey
     fit_timeout: float | None
     needs_train_scores: bool
 
@@ -49,13 +49,13 @@ class Checkpoint:
     data, so that it resumes with the same ones even where they depended on timing.
     """
 
-    def __init__(self, db: Database, request: Request) -> None:
+    def __init__(self, db: Database, request: CheckpointRequest) -> None:
         self.db, self.request, self.codec = db, request, request.codec
         self.seed, self.splits = request.seed, request.splits
         self.proposals: dict[float, list[tuple[int, Params]]] = {}
         self.differences: list[str] = []  # from the nearest problem, if this one is new
         self._parts = json.dumps(request.parts, sort_keys=True)
-        self._rows: dict[tuple[str, float, int], tuple[Row, float | None]] = {}
+        self._rows: dict[tuple[str, float, int], tuple[FoldResult, float | None]] = {}
         self._problem = self._plan = 0
         db.open(self._open)
 
@@ -142,9 +142,9 @@ class Checkpoint:
         ):
             _, params, share, fold, status, scores, train, constraints, *rest = stored
             seconds, fit_time, score_time, error, stopped, time_limit = rest
-            row = Row(
+            row = FoldResult(
                 fold=fold,
-                share=share,
+                train_fraction=share,
                 scores=load_scores(scores),
                 constraints=load_scores(constraints),
                 status=Status(status),
@@ -174,7 +174,7 @@ class Checkpoint:
         found = f"{len(self.proposals.get(1.0, ()))} candidates, {len(self._rows)} fits"
         return f"Resumed from {self.db.path}: {found}."
 
-    def successes(self) -> list[Row]:
+    def successes(self) -> list[FoldResult]:
         """The complete rows whose settings can be read back."""
         found = []
         for (text, _, _), (row, _) in self._rows.items():
@@ -186,7 +186,7 @@ class Checkpoint:
                 found.append(replace(row, params=params))
         return found
 
-    def recall(self, params: Params, share: float, fold: int) -> Row | None:
+    def recall(self, params: Params, share: float, fold: int) -> FoldResult | None:
         """A stored result, unless the fit must be tried again."""
         key = self.codec.dump(params), share, fold
         row, time_limit = self._rows.get(key, (None, None))
@@ -222,12 +222,12 @@ class Checkpoint:
         values = self._plan, share, number, batch, self.codec.dump(params)
         self.db.execute("INSERT INTO proposals VALUES (?, ?, ?, ?, ?)", *values)
 
-    def add(self, row: Row) -> None:
+    def add(self, row: FoldResult) -> None:
         """Commit one result."""
         self.db.write(partial(self._insert_row, row, self.request.fit_timeout))
 
-    def _insert_row(self, row: Row, time_limit: float | None) -> None:
-        key = self._problem, self.codec.dump(row.params), row.share, row.fold
+    def _insert_row(self, row: FoldResult, time_limit: float | None) -> None:
+        key = self._problem, self.codec.dump(row.params), row.train_fraction, row.fold
         # A success gives way only to one that has the training scores it lacks.
         self.db.execute(
             """DELETE FROM results WHERE (problem, params, share, fold) = (?, ?, ?, ?)

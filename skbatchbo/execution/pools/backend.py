@@ -7,7 +7,7 @@ from joblib import Parallel
 from joblib.parallel import FallbackToBackend, ThreadingBackend
 
 from skbatchbo._compat import joblib as compat
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Job, Task
 from skbatchbo.execution.pools.base import Pool
 from skbatchbo.execution.pools.outcome import attempt, unwrap
@@ -50,7 +50,7 @@ class BackendPool(Pool):
         arguments = self.task, job.candidate.payload, job.fold
         self._futures[job] = compat.submit(self._backend, announce, attempt, *arguments)
 
-    def _fetch(self, job: Job, out: Any) -> Row:
+    def _fetch(self, job: Job, out: Any) -> FoldResult:
         future = self._futures.pop(job)
         if self._backend.supports_retrieve_callback:
             (outcome,) = self._backend.retrieve_result_callback(out)

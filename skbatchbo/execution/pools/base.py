@@ -4,7 +4,7 @@ import queue
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 
-from skbatchbo.engine.record import Row, Status
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.jobs import Job, Task
 
@@ -19,7 +19,7 @@ class Pool(ABC):
         self.task, self.n_workers, self.fit_timeout = task, n_workers, fit_timeout
         # Any thread may announce a finished job here, with a function that fetches
         # its result. That function is called on the loop's thread.
-        self._finished: queue.SimpleQueue[tuple[Job, Callable[[], Row]]]
+        self._finished: queue.SimpleQueue[tuple[Job, Callable[[], FoldResult]]]
         self._finished = queue.SimpleQueue()
 
     @abstractmethod
@@ -32,7 +32,7 @@ class Pool(ABC):
 
     def choose(self, jobs: list[Job]) -> Job:
         """The job to start next: the first whose shared work a free worker holds."""
-        if not jobs[0].candidate.shares_work:
+        if not jobs[0].candidate.uses_cache:
             return jobs[0]
         held = set().union(*self._folds_of_free_workers())
         return next((job for job in jobs if job.fold in held), jobs[0])
@@ -40,14 +40,14 @@ class Pool(ABC):
     def _folds_of_free_workers(self) -> Iterable[Collection[int]]:
         return ()
 
-    def collect(self) -> Iterator[tuple[Job, Row]]:
+    def collect(self) -> Iterator[tuple[Job, FoldResult]]:
         """Wait a moment for a result, then yield all that are ready."""
-        for job, row in self._results():
-            seconds = row.fit_time + row.score_time
+        for job, result in self._results():
+            seconds = result.fit_time + result.score_time
             overran = self.fit_timeout is not None and seconds > self.fit_timeout
-            yield job, self._timed_out(seconds) if overran else row
+            yield job, self._timed_out(seconds) if overran else result
 
-    def _results(self) -> Iterator[tuple[Job, Row]]:
+    def _results(self) -> Iterator[tuple[Job, FoldResult]]:
         wait = LONGEST_WAIT
         while True:
             try:
@@ -57,19 +57,19 @@ class Pool(ABC):
             wait = 0
             yield job, fetch()
 
-    def _timed_out(self, seconds: float) -> Row:
+    def _timed_out(self, seconds: float) -> FoldResult:
         error = f"The fit ran over fit_timeout={self.fit_timeout} seconds."
         return _stopped(Status.TIMED_OUT, seconds, error)
 
 
-def crashed(seconds: float) -> Row:
+def crashed(seconds: float) -> FoldResult:
     """The result of a job whose worker died."""
     error = "The worker died during this fit, as by a segfault or lack of memory."
     return _stopped(Status.FAILED, seconds, error)
 
 
-def _stopped(status: Status, seconds: float, error: str) -> Row:
-    return Row(
+def _stopped(status: Status, seconds: float, error: str) -> FoldResult:
+    return FoldResult(
         status=status, seconds=seconds, fit_time=seconds, error=error, stopped=True
     )
 
@@ -79,8 +79,8 @@ class InlinePool(Pool):
 
     def submit(self, job: Job) -> None:
         with reraising_interrupts():
-            row = self.task(job.candidate.payload, job.fold)
-        self._finished.put((job, lambda: row))
+            result = self.task(job.candidate.payload, job.fold)
+        self._finished.put((job, lambda: result))
 
     def close(self) -> None:
         pass

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from distributed import KilledWorker, WorkerPlugin, get_worker
 from joblib import parallel_config
 
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Job, Task
 from skbatchbo.execution.pools.base import Pool, crashed
 from skbatchbo.execution.pools.outcome import attempt, unwrap
@@ -57,7 +57,7 @@ class DaskPool(Pool):
 
     def submit(self, job: Job) -> None:
         options = dict(self._backend.submit_kwargs)
-        if job.candidate.shares_work and not options and (free := +self._free):
+        if job.candidate.uses_cache and not options and (free := +self._free):
             address = max(free, key=lambda address: job.fold in self._folds[address])
             self._free[address] -= 1
             self._folds[address].add(job.fold)
@@ -69,7 +69,7 @@ class DaskPool(Pool):
         fetch = partial(self._fetch, job, time.perf_counter())
         future.add_done_callback(lambda _: self._finished.put((job, fetch)))
 
-    def _fetch(self, job: Job, submitted_at: float) -> Row:
+    def _fetch(self, job: Job, submitted_at: float) -> FoldResult:
         if job in self._sent_to:
             self._free[self._sent_to.pop(job)] += 1
         try:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from skbatchbo._compat.joblib import cloudpickle
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Task
 
 
@@ -44,7 +44,7 @@ def _unpickle(pickled: bytes, text: str) -> Raised:
     return Raised(error, text)
 
 
-def attempt(task: Task, payload: Any, fold: int) -> Row | Raised:
+def attempt(task: Task, payload: Any, fold: int) -> FoldResult | Raised:
     """Return an exception instead of raising it: not every backend reports those."""
     try:
         return task(payload, fold)

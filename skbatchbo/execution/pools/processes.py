@@ -17,7 +17,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from skbatchbo._compat import joblib as compat
-from skbatchbo.engine.record import Row
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Job, Task
 from skbatchbo.execution.pools import shipping, worker
 from skbatchbo.execution.pools.base import LONGEST_WAIT, Pool, crashed
@@ -166,7 +166,7 @@ class ProcessPool(Pool):
         self._workers.remove(spent)
         spent.kill()
 
-    def _results(self) -> Iterator[tuple[Job, Row]]:
+    def _results(self) -> Iterator[tuple[Job, FoldResult]]:
         busy = [(w, w.job) for w in self._workers if w.job is not None]
         limit = self.fit_timeout or math.inf
         longest = max((w.seconds_on_job() for w, _ in busy), default=0)
@@ -175,15 +175,15 @@ class ProcessPool(Pool):
         for each, job in busy:
             # A dead worker's own children can keep its end of the pipe open.
             if each.connection in ready or (not ready and not each.process.is_alive()):
-                if (row := self._receive(each, job)) is not None:
-                    yield job, row
+                if (result := self._receive(each, job)) is not None:
+                    yield job, result
             elif (
                 seconds := each.seconds_on_job()
             ) >= limit and not each.connection.poll():
                 self._dismiss(each)
                 yield job, self._timed_out(seconds)
 
-    def _receive(self, sender: _Worker, job: Job) -> Row | None:
+    def _receive(self, sender: _Worker, job: Job) -> FoldResult | None:
         try:
             if not sender.connection.poll():
                 raise EOFError
