@@ -1,12 +1,12 @@
 """Telling the user what went wrong."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 
 from sklearn.exceptions import FitFailedWarning
 
+from skbatchbo._warnings import warn_user
 from skbatchbo.engine.record import FoldResult, Status
 
 _ERRORS_SHOWN = 5
@@ -30,12 +30,10 @@ def report_failures(
     if errors := Counter(
         result.error for result in results if result.error and not result.failed
     ):
-        warnings.warn(
+        warn_user(
             "One or more of the train scores are non-finite. Scoring failed on the "
             f"training rows of {errors.total()} fits, whose test scores stand. "
-            f"{consequence}\n{_details(errors)}",
-            UserWarning,
-            stacklevel=3,
+            f"{consequence}\n{_details(errors)}"
         )
     if not (
         errors := Counter(result.error or "" for result in results if result.failed)
@@ -46,11 +44,10 @@ def report_failures(
             f"All the {len(results)} fits failed.\n{_details(errors)}"
         )
     n_run = sum(result.status != Status.PRUNED for result in results)
-    warnings.warn(
+    warn_user(
         f"{errors.total()} fits failed out of a total of {n_run}. "
         f"{consequence}\n{_details(errors)}",
         FitFailedWarning,
-        stacklevel=3,
     )
 
 

@@ -1,6 +1,5 @@
 """Routing ``params`` to the fit, scorer and splitter, as `cross_validate` does."""
 
-import warnings
 from typing import Any
 
 from sklearn import get_config
@@ -11,6 +10,7 @@ from sklearn.utils.metadata_routing import (
 )
 
 from skbatchbo._typing import Params
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.fold import Routes
 
 _METHODS = {"estimator": "fit", "scorer": "score", "splitter": "split"}
@@ -32,10 +32,6 @@ def route(params: Params, estimator: Any, scorer: Any, splitter: Any) -> Routes:
     try:
         routed = process_routing(router, "fit", **names)
     except (TypeError, ValueError) as error:
-        warnings.warn(
-            f"params go to the fit alone, as they cannot be routed: {error}",
-            UserWarning,
-            stacklevel=2,
-        )
+        warn_user(f"params go to the fit alone, as they cannot be routed: {error}")
         return unrouted
     return {method: dict(routed[role][method]) for role, method in _METHODS.items()}

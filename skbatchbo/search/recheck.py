@@ -1,12 +1,12 @@
 """Fitting a stored fold again, since no hash sees every change to a problem."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.search.config import SearchConfig
@@ -33,13 +33,11 @@ def recheck(
     ):
         return  # an unseeded estimator
     checkpoint.begin_anew()
-    warnings.warn(
+    warn_user(
         f"The problem has changed since {checkpoint.db.path} was written: "
         f"{stored.params} scored {stored.score(changed[0])} on fold {stored.fold}, and "
         f"now scores {first.score(changed[0])}. The old scores are kept, and this "
-        "search begins anew.",
-        UserWarning,
-        stacklevel=6,
+        "search begins anew."
     )
 
 

@@ -1,7 +1,6 @@
 """What ``fit`` may take from a checkpoint. The keys are part of its format."""
 
 import uuid
-import warnings
 from functools import partial
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint import fingerprint1, format1
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
@@ -63,21 +63,17 @@ def open_checkpoint(
     )
     checkpoint = Checkpoint(db, request)
     if unidentified:
-        _warn(
+        warn_user(
             f"Scores in {db.path} cannot be reused, now or later: "
             f"{' and '.join(unidentified)}, whose state cannot be compared."
         )
     elif checkpoint.differences:
-        _warn(
+        warn_user(
             f"{db.path} holds scores on the same data and splits, but with a different "
             f"{' and '.join(checkpoint.differences)}. They are kept, and this search "
             "begins anew."
         )
     return checkpoint
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=6)
 
 
 def _problem(search: Any, task: CVProblem, splits: Any) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Being one run to MLflow's autologging, which knows only scikit-learn's searches."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
+
+from skbatchbo._warnings import warn_user
 
 _LONGEST_VALUE = 250
 
@@ -30,4 +31,4 @@ def tracked(search: Any) -> Iterator[Callable[[], AbstractContextManager[Any]]]:
             if hasattr(search, "best_score_"):
                 mlflow.log_metric("best_cv_score", search.best_score_)
         except Exception as error:  # as in autologging, a lost log loses no search
-            warnings.warn(f"MLflow could not log the search: {error}", stacklevel=4)
+            warn_user(f"MLflow could not log the search: {error}")

@@ -2,7 +2,6 @@
 
 import difflib
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +15,7 @@ from skbatchbo._checks import (
     check_seconds,
 )
 from skbatchbo._typing import Params
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.fold import configure
 from skbatchbo.search.warm_start import ranked_settings
 from skbatchbo.space.axes import Choices, same_value
@@ -169,10 +169,8 @@ def _moved_into(
         if len(settings) == n:
             break
     if moved:
-        warnings.warn(
+        warn_user(
             f"initial_params: the earlier search's values of {', '.join(moved)} are "
-            "outside this space, and were moved into it.",
-            UserWarning,
-            stacklevel=7,
+            "outside this space, and were moved into it."
         )
     return settings

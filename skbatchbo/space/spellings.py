@@ -1,7 +1,6 @@
 """Every accepted way to write a dimension, turned into an axis."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from skbatchbo._checks import is_integer, is_number
+from skbatchbo._warnings import warn_user
 from skbatchbo.space.axes import Axis, Choices, Interval, Quantiles, Steps
 from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
 
@@ -25,7 +25,7 @@ _NAME_OF_A_SCALE = re.compile(
 def parse_dimension(name: str, dimension: Any) -> Axis:
     """Build the axis for a parameter, or say what is wrong with its dimension."""
     if slip := _likely_slip(dimension):
-        warnings.warn(f"Parameter {name!r}: {slip}", UserWarning, stacklevel=2)
+        warn_user(f"Parameter {name!r}: {slip}")
     try:
         return _parse(dimension)
     except (TypeError, ValueError) as error:

@@ -4,11 +4,12 @@ import os
 import sqlite3
 import struct
 import threading
-import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
+
+from skbatchbo._warnings import warn_user
 
 FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SKBO")
@@ -129,11 +130,9 @@ class Database:
         self._db = memory
 
     def _warn_unsaved(self, error: Exception) -> None:
-        warnings.warn(
+        warn_user(
             f"Cannot write to the checkpoint {self.path}: {error}. The search goes "
-            "on, but what it does from here is not saved.",
-            UserWarning,
-            stacklevel=2,
+            "on, but what it does from here is not saved."
         )
 
 

@@ -1,7 +1,6 @@
 """Workers, chosen and configured as `joblib.Parallel` would have them."""
 
 import multiprocessing
-import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any
@@ -15,6 +14,7 @@ from joblib.parallel import (
 )
 
 from skbatchbo._compat.joblib import backend_options, eval_expr
+from skbatchbo._warnings import warn_user
 from skbatchbo.execution.jobs import Task
 from skbatchbo.execution.pools.backend import BackendPool, configured_copy
 from skbatchbo.execution.pools.base import InlinePool, Pool
@@ -42,11 +42,9 @@ def open_pool(
     pool = _make_pool(backend, options, task, n_workers, fit_timeout)
     with closing(pool), backend.retrieval_context():
         if fit_timeout is not None and not isinstance(pool, ProcessPool):
-            warnings.warn(
+            warn_user(
                 f"joblib's {type(backend).__name__} cannot stop a running fit here. "
-                "One that overruns fit_timeout will count as failed, once it ends.",
-                UserWarning,
-                stacklevel=3,
+                "One that overruns fit_timeout will count as failed, once it ends."
             )
         yield pool
 
