@@ -251,6 +251,19 @@ def test_a_shared_step_warns_and_fails_for_each_candidate():
         searched(make_pipeline(Logged(), RidgeClassifier()), space)
 
 
+def test_a_warning_that_a_step_keeps_to_itself_is_not_replayed():
+    def discreet(X):
+        with warnings.catch_warnings(record=True):
+            warnings.warn("a private worry", UserWarning, stacklevel=1)
+        return X
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        hook = warnings.showwarning
+        searched(make_pipeline(FunctionTransformer(discreet), RidgeClassifier()))
+        assert warnings.showwarning is hook
+    assert not caught
+
+
 def test_a_subclass_of_pipeline_fits_in_its_own_way():
     class Halving(Pipeline):
         def fit(self, X, y):

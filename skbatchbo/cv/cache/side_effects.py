@@ -11,18 +11,22 @@ import numpy as np
 
 Warned = tuple[Any, type[Warning], str, int]
 
-_listeners: dict[int, list[list[Warned]]] = {}  # by thread
-_lock = threading.Lock()
-_module: Any = warnings
-_shown_by: list[Any] = []
+_hook_lock = threading.Lock()
 
 
-def _show(message: warnings.WarningMessage) -> None:
-    for heard in _listeners.get(threading.get_ident(), ()):
-        heard.append(
-            (message.message, message.category, message.filename, message.lineno)
-        )
-    _shown_by[0](message)
+class _Listener:
+    """A ``showwarning`` hook that notes one thread's warnings, and passes all on."""
+
+    def __init__(self) -> None:
+        self.heard: list[Warned] = []
+        self.thread: int | None = threading.get_ident()
+        self.previous = warnings.showwarning
+
+    def __call__(self, *warning: Any, **options: Any) -> None:
+        if threading.get_ident() == self.thread:
+            message, category, filename, lineno = warning[:4]
+            self.heard.append((message, category, filename, lineno))
+        self.previous(*warning, **options)
 
 
 @contextmanager
@@ -31,20 +35,18 @@ def recording_warnings() -> Iterator[list[Warned]]:
 
     `catch_warnings` would swallow them, and is not safe among threads.
     """
-    heard: list[Warned] = []
-    thread = threading.get_ident()
-    with _lock:
-        if not _listeners:
-            _shown_by[:], _module._showwarnmsg = [_module._showwarnmsg], _show
-        _listeners[thread] = [*_listeners.get(thread, ()), heard]
+    with _hook_lock:
+        listener = warnings.showwarning = _Listener()
     try:
-        yield heard
+        yield listener.heard
     finally:
-        with _lock:
-            if outer := _listeners.pop(thread)[:-1]:
-                _listeners[thread] = outer
-            if not _listeners:
-                _module._showwarnmsg = _shown_by[0]
+        with _hook_lock:
+            listener.thread = None
+            # Threads end in any order, so a hook under a live one waits for its turn.
+            hook: Any = warnings.showwarning
+            while isinstance(hook, _Listener) and hook.thread is None:
+                hook = hook.previous
+            warnings.showwarning = hook
 
 
 def replay(heard: list[Warned]) -> None:
