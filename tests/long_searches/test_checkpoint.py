@@ -242,6 +242,7 @@ def test_a_file_of_format_2_opens_whole_and_continues(path):
     [
         "DROP TABLE results",
         "UPDATE results SET scores = 'x'",
+        "UPDATE results SET scores = '[1]'",
         "UPDATE results SET status = 'odd'",
         "UPDATE proposals SET params = '{}'",
         "DELETE FROM proposals WHERE number = 2",
@@ -251,9 +252,20 @@ def test_a_damaged_file_of_format_2_is_refused_and_left_untouched(statement, pat
     shutil.copy(FIXTURE.with_name("checkpoint-v2.db"), path)
     query(path, statement)
     before = path.read_bytes()
-    with pytest.raises(ValueError, match="damaged"):
+    with pytest.raises(ValueError, match="damaged") as caught:
         fixture_search(path)
-    assert path.read_bytes() == before
+    assert path.read_bytes() == before and caught.value.__cause__ is not None
+
+
+@pytest.mark.parametrize("mistake", [TypeError, KeyError, sqlite3.ProgrammingError])
+def test_a_mistake_of_ours_is_not_blamed_on_the_file(mistake, path, monkeypatch):
+    def broken(*_):
+        raise mistake("ours")
+
+    shutil.copy(FIXTURE.with_name("checkpoint-v2.db"), path)
+    monkeypatch.setattr("skbatchbo.space.named.Space.to_plain", broken)
+    with pytest.raises(mistake, match="ours"):
+        fixture_search(path)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import sqlite3
 import struct
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -45,13 +46,25 @@ _CANNOT_WRITE = {
     sqlite3.SQLITE_READONLY,
     sqlite3.SQLITE_CANTOPEN,
 }
-SIGNS_OF_DAMAGE = sqlite3.DatabaseError, ValueError, TypeError, LookupError, zlib.error
 
 # Closing any handle on a file drops all of the process's POSIX locks on it, so one
 # thread must not read the header while another is inside a transaction.
 _in_use = threading.RLock()
 
 Result = TypeVar("Result")
+
+
+class DamageError(Exception):
+    """The file holds something that no search can have written."""
+
+
+@contextmanager
+def decoding_stored_values() -> Iterator[None]:
+    """Take a failure to decode for damage. Keep all other work out of the block."""
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, zlib.error) as error:
+        raise DamageError(repr(error)) from error
 
 
 class Database:
@@ -87,8 +100,9 @@ class Database:
 
         try:
             with _in_use:
-                if (verdict := self.execute("PRAGMA quick_check(1)")[0][0]) != "ok":
-                    raise ValueError(verdict)
+                verdict = self.execute("PRAGMA quick_check(1)")[0][0]
+            if verdict != "ok":
+                raise DamageError(verdict)
             try:
                 return self._transaction(migrate_and_read)
             except sqlite3.OperationalError as error:
@@ -96,13 +110,15 @@ class Database:
                     raise
                 self._go_on_in_memory(error)
                 return self._transaction(migrate_and_read)
-        except SIGNS_OF_DAMAGE as error:
+        except sqlite3.ProgrammingError:  # a wrong statement, and no fault of the file
+            raise
+        except (sqlite3.DatabaseError, DamageError) as error:
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
                 raise OSError(f"Another program has locked {self.path}.") from None
             raise ValueError(
                 f"The checkpoint {self.path} is damaged ({error}) and was left "
                 "untouched. Restore it from a copy, or give another path."
-            ) from None
+            ) from error
 
     def write(self, statements: Callable[[], Result]) -> Result | None:
         """Run one transaction. A failure ends the writing, and not the search."""
@@ -110,7 +126,7 @@ class Database:
             return None
         try:
             return self._transaction(statements)
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, DamageError) as error:
             # Writing on would leave a gap among the proposals.
             self._writable = False
             self._warn_unsaved(error)

@@ -1,7 +1,7 @@
 """Reading a search that was stored in format 1.
 
-Its key is one hash of the problem and the search together, so its rows can be filed
-under their problem only when that same search is run again.
+Its key is one hash of the problem and the search together, so its results can be
+filed under their problem only when that same search is run again.
 """
 
 import json
@@ -11,58 +11,72 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.checkpoint.database import (
+    DamageError,
+    Database,
+    decoding_stored_values,
+)
 from skbatchbo.cv.checkpoint.encoding import load_scores
 from skbatchbo.engine.record import FoldResult, Status
 
 
 @dataclass(frozen=True)
 class SearchKey:
-    """How to know the search: its `key`, and what its candidates' numbers stand for."""
+    """How to know the search: its `hash`, and what its stored numbers stand for."""
 
-    key: Callable[[], str | None]
+    hash: Callable[[], str | None]
     as_params: Callable[[dict[str, Any]], Params]
     has_train_scores: bool
 
 
 @dataclass(frozen=True)
 class OldSearch:
-    """Its `candidates` with their batches, and its `rows` with their time limits."""
+    """A stored search: `candidates` with batches, and `results` with time limits."""
 
     id: int
     seed: int
     splits: bytes | None
     candidates: list[tuple[int, Params]]
-    rows: list[tuple[FoldResult, float | None]]
+    results: list[tuple[FoldResult, float | None]]
 
 
-def find(db: Database, wanted: SearchKey) -> OldSearch | None:
+def find(db: Database, key: SearchKey) -> OldSearch | None:
     """The search, if the file has it."""
     if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'searches'"):
         return None
-    query = "SELECT id, seed, splits FROM searches WHERE key = ?"
-    if not (found := db.execute(query, wanted.key())):
+    found = db.execute(
+        "SELECT id, seed, splits FROM searches WHERE key = ?", key.hash()
+    )
+    if not found:
         return None
     search, seed, splits = found[0]
     query = "SELECT number, batch, params FROM candidates WHERE search = ? ORDER BY 1"
     stored = db.execute(query, search)
     if [number for number, _, _ in stored] != list(range(len(stored))):
-        raise ValueError("a candidate is missing")
-    candidates = [
-        (batch, wanted.as_params(json.loads(text))) for _, batch, text in stored
-    ]
-    rows = []
-    for _, number, *columns in db.execute(
-        "SELECT * FROM folds WHERE search = ?", search
-    ):
-        row = _row(candidates[number][1], *columns)
-        row = row if wanted.has_train_scores else replace(row, train_scores=None)
-        limit = re.search(r"fit_timeout=(\S+) seconds", row.error or "")
-        rows.append((row, float(limit[1]) if limit and row.stopped else None))
-    return OldSearch(search, int(seed), splits, candidates, rows)
+        raise DamageError("a candidate is missing")
+    folds = db.execute("SELECT * FROM folds WHERE search = ?", search)
+    with decoding_stored_values():
+        seed = int(seed)
+        candidates = [
+            (batch, key.as_params(json.loads(text))) for _, batch, text in stored
+        ]
+        results = [
+            _fold_result(candidates[number][1], *columns)
+            for _, number, *columns in folds
+        ]
+    if not key.has_train_scores:
+        results = [replace(result, train_scores=None) for result in results]
+    with_limits = [(result, _time_limit(result)) for result in results]
+    return OldSearch(search, seed, splits, candidates, with_limits)
 
 
-def _row(
+def _time_limit(result: FoldResult) -> float | None:
+    """The `fit_timeout` that stopped a fit, which format 1 has only in its error."""
+    limit = re.search(r"fit_timeout=(\S+) seconds", result.error or "")
+    return float(limit[1]) if limit and result.stopped else None
+
+
+def _fold_result(
     params: Params,
     fold: int,
     test: str,

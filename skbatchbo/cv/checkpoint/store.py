@@ -8,7 +8,11 @@ from functools import partial
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint import format1
-from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.checkpoint.database import (
+    DamageError,
+    Database,
+    decoding_stored_values,
+)
 from skbatchbo.cv.checkpoint.encoding import (
     Codec,
     dump_scores,
@@ -20,6 +24,8 @@ from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.jobs import Splits
 
 _SAME_TASK = "data", "splits"
+
+_ResultKey = tuple[str, float, int]  # the setting as text, train fraction and fold
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,8 @@ class CheckpointRequest:
 class Checkpoint:
     """Scores belong to the problem, so they serve any search that asks for them.
 
-    The plan lists the settings that this search has proposed, by their `share` of the
-    data, so that it resumes with the same ones even where they depended on timing.
+    The plan lists the settings that this search has proposed, by the fraction of the
+    training rows, so that it resumes with the same ones even if timing chose them.
     """
 
     def __init__(self, db: Database, request: CheckpointRequest) -> None:
@@ -55,7 +61,7 @@ class Checkpoint:
         self.proposals: dict[float, list[tuple[int, Params]]] = {}
         self.differences: list[str] = []  # from the nearest problem, if this one is new
         self._parts = json.dumps(request.parts, sort_keys=True)
-        self._rows: dict[tuple[str, float, int], tuple[FoldResult, float | None]] = {}
+        self._results: dict[_ResultKey, tuple[FoldResult, float | None]] = {}
         self._problem = self._plan = 0
         db.open(self._open)
 
@@ -101,8 +107,9 @@ class Checkpoint:
         """How the nearest stored problem on the same data and splits differs."""
         own, differences = self.request.parts, []
         for (text,) in self.db.execute("SELECT parts FROM problems ORDER BY id DESC"):
-            other = json.loads(text)
-            if all(other[name] == own[name] for name in _SAME_TASK):
+            with decoding_stored_values():
+                other = dict(json.loads(text))
+            if all(other.get(name) == own[name] for name in _SAME_TASK):
                 differences.append(
                     [name for name in own if other.get(name) != own[name]]
                 )
@@ -125,82 +132,83 @@ class Checkpoint:
         self._begin(fitting[-1] if fitting else None, old.seed, old.splits, old.id)
         for number, (batch, params) in enumerate(old.candidates):
             self._insert_proposal(1.0, number, batch, params)
-        for row, time_limit in old.rows:
-            self._insert_row(row, time_limit)
+        for result, time_limit in old.results:
+            self._insert_result(result, time_limit)
 
     def _read(self) -> None:
         query = """SELECT seed, splits FROM plans, problems
             WHERE plans.id = ? AND problems.id = ?"""
         ((seed, splits),) = self.db.execute(query, self._plan, self._problem)
-        self.seed, self.splits = int(seed), splits and unpack_splits(splits)
-        query = "SELECT DISTINCT share FROM proposals WHERE plan = ?"
-        shares = [share for (share,) in self.db.execute(query, self._plan)]
-        self.proposals = {share: self._proposals_from(share, 0) for share in shares}
-        self._rows = {}
-        for stored in self.db.execute(
+        stored = self.db.execute(
             "SELECT * FROM results WHERE problem = ?", self._problem
-        ):
-            _, params, share, fold, status, scores, train, constraints, *rest = stored
-            seconds, fit_time, score_time, error, stopped, time_limit = rest
-            row = FoldResult(
-                fold=fold,
-                train_fraction=share,
-                scores=load_scores(scores),
-                constraints=load_scores(constraints),
-                status=Status(status),
-                seconds=seconds,
-                train_scores=train and load_scores(train),
-                fit_time=fit_time,
-                score_time=score_time,
-                error=error,
-                stopped=bool(stopped),
-            )
-            self._rows[params, share, fold] = row, time_limit
+        )
+        with decoding_stored_values():
+            self.seed = int(seed)
+            self.splits = splits and unpack_splits(splits)
+            self._results = dict(_decode_result(*columns) for _, *columns in stored)
+        query = "SELECT DISTINCT share FROM proposals WHERE plan = ?"
+        self.proposals = {
+            fraction: self._proposals_from(fraction, 0)
+            for (fraction,) in self.db.execute(query, self._plan)
+        }
 
-    def _proposals_from(self, share: float, first: int) -> list[tuple[int, Params]]:
+    def _proposals_from(
+        self, train_fraction: float, first: int
+    ) -> list[tuple[int, Params]]:
         query = """SELECT number, batch, params FROM proposals
             WHERE plan = ? AND share = ? AND number >= ? ORDER BY number"""
-        rows = self.db.execute(query, self._plan, share, first)
-        if rows and rows[-1][0] != first + len(rows) - 1:
-            raise ValueError("a candidate is missing")
-        return [
-            (batch, self.request.restore(self.codec.load(p))) for _, batch, p in rows
-        ]
+        stored = self.db.execute(query, self._plan, train_fraction, first)
+        numbers = [number for number, _, _ in stored]
+        if numbers != list(range(first, first + len(stored))):
+            raise DamageError("a candidate is missing")
+        return [(batch, self._load_proposal(text)) for _, batch, text in stored]
+
+    def _load_proposal(self, text: str) -> Params:
+        with decoding_stored_values():
+            params = self.codec.load(text)
+        try:
+            return self.request.restore(params)
+        except ValueError as error:  # it is not in the space that the plan's key names
+            raise DamageError(error) from error
 
     def summary(self) -> str:
         """Whether the search resumes or begins."""
-        if not self._rows:
+        if not self._results:
             return f"Beginning a new search in {self.db.path}."
-        found = f"{len(self.proposals.get(1.0, ()))} candidates, {len(self._rows)} fits"
+        found = (
+            f"{len(self.proposals.get(1.0, ()))} candidates, {len(self._results)} fits"
+        )
         return f"Resumed from {self.db.path}: {found}."
 
     def successes(self) -> list[FoldResult]:
-        """The complete rows whose settings can be read back."""
+        """The complete results whose settings can be read back."""
         found = []
-        for (text, _, _), (row, _) in self._rows.items():
+        for (text, _, _), (result, _) in self._results.items():
             try:
                 params = self.codec.load(text)
             except LookupError:
                 continue
-            if row.status == Status.COMPLETE:
-                found.append(replace(row, params=params))
+            if result.status == Status.COMPLETE:
+                found.append(replace(result, params=params))
         return found
 
-    def recall(self, params: Params, share: float, fold: int) -> FoldResult | None:
+    def recall(
+        self, params: Params, train_fraction: float, fold: int
+    ) -> FoldResult | None:
         """A stored result, unless the fit must be tried again."""
-        key = self.codec.dump(params), share, fold
-        row, time_limit = self._rows.get(key, (None, None))
-        if row is None or row.status == Status.FAILED:
+        key = self.codec.dump(params), train_fraction, fold
+        result, time_limit = self._results.get(key, (None, None))
+        if result is None or result.status == Status.FAILED:
             return None
-        if row.status == Status.TIMED_OUT:
-            raised = (self.request.fit_timeout or math.inf) > (time_limit or 0)
-            return None if raised else row
+        if result.status == Status.TIMED_OUT:
+            has_more_time = (self.request.fit_timeout or math.inf) > (time_limit or 0)
+            return None if has_more_time else result
         if not self.request.needs_train_scores:
-            return replace(row, train_scores=None, error=None)
-        return None if row.train_scores is None else row
+            return replace(result, train_scores=None, error=None)
+        return None if result.train_scores is None else result
 
     def add_batch(
-        self, share: float, first: int, batch: int, settings: list[Params]
+        self, train_fraction: float, first: int, batch: int, settings: list[Params]
     ) -> list[Params]:
         """Store proposals numbered from `first`, and return those to evaluate.
 
@@ -208,45 +216,50 @@ class Checkpoint:
         """
 
         def insert() -> list[Params] | None:
-            if stored := self._proposals_from(share, first):
+            if stored := self._proposals_from(train_fraction, first):
                 return [params for _, params in stored[: len(settings)]]
             for number, params in enumerate(settings, first):
-                self._insert_proposal(share, number, batch, params)
+                self._insert_proposal(train_fraction, number, batch, params)
             return None
 
         return self.db.write(insert) or settings
 
     def _insert_proposal(
-        self, share: float, number: int, batch: int, params: Params
+        self, train_fraction: float, number: int, batch: int, params: Params
     ) -> None:
-        values = self._plan, share, number, batch, self.codec.dump(params)
+        values = self._plan, train_fraction, number, batch, self.codec.dump(params)
         self.db.execute("INSERT INTO proposals VALUES (?, ?, ?, ?, ?)", *values)
 
-    def add(self, row: FoldResult) -> None:
+    def add(self, result: FoldResult) -> None:
         """Commit one result."""
-        self.db.write(partial(self._insert_row, row, self.request.fit_timeout))
+        self.db.write(partial(self._insert_result, result, self.request.fit_timeout))
 
-    def _insert_row(self, row: FoldResult, time_limit: float | None) -> None:
-        key = self._problem, self.codec.dump(row.params), row.train_fraction, row.fold
+    def _insert_result(self, result: FoldResult, time_limit: float | None) -> None:
+        key = (
+            self._problem,
+            self.codec.dump(result.params),
+            result.train_fraction,
+            result.fold,
+        )
         # A success gives way only to one that has the training scores it lacks.
         self.db.execute(
             """DELETE FROM results WHERE (problem, params, share, fold) = (?, ?, ?, ?)
             AND (status != 'complete' OR (? AND train_scores IS NULL))""",
             *key,
-            not row.failed and row.train_scores is not None,
+            not result.failed and result.train_scores is not None,
         )
         self.db.execute(
             "INSERT OR IGNORE INTO results VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
             *key,
-            row.status.value,
-            dump_scores(row.scores),
-            None if row.train_scores is None else dump_scores(row.train_scores),
-            dump_scores(row.constraints),
-            row.seconds,
-            row.fit_time,
-            row.score_time,
-            row.error and row.error.encode(errors="backslashreplace").decode(),
-            row.stopped,
+            result.status.value,
+            dump_scores(result.scores),
+            None if result.train_scores is None else dump_scores(result.train_scores),
+            dump_scores(result.constraints),
+            result.seconds,
+            result.fit_time,
+            result.score_time,
+            result.error and result.error.encode(errors="backslashreplace").decode(),
+            result.stopped,
             time_limit and float(time_limit),
         )
 
@@ -259,4 +272,36 @@ class Checkpoint:
             self._begin(None, self.seed, self._packed_splits())
 
         self.db.write(supersede)
-        self._rows, self.proposals = {}, {}
+        self._results, self.proposals = {}, {}
+
+
+def _decode_result(
+    params: str,
+    train_fraction: float,
+    fold: int,
+    status: str,
+    scores: str,
+    train_scores: str | None,
+    constraints: str,
+    seconds: float,
+    fit_time: float,
+    score_time: float,
+    error: str | None,
+    stopped: int,
+    time_limit: float | None,
+) -> tuple[_ResultKey, tuple[FoldResult, float | None]]:
+    """Turn the columns of the table ``results`` into a key, result and time limit."""
+    result = FoldResult(
+        fold=fold,
+        train_fraction=train_fraction,
+        scores=load_scores(scores),
+        constraints=load_scores(constraints),
+        status=Status(status),
+        seconds=seconds,
+        train_scores=None if train_scores is None else load_scores(train_scores),
+        fit_time=fit_time,
+        score_time=score_time,
+        error=error,
+        stopped=bool(stopped),
+    )
+    return (params, train_fraction, fold), (result, time_limit)
