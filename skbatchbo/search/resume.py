@@ -131,7 +131,7 @@ def _plan_key(search: Any, plan: SearchConfig, codec: Codec) -> str:
     return fingerprint(
         [
             space,
-            (plan.strategy.name, options),
+            (_strategy_name(plan), options),
             plan.seed if is_integer(search.random_state) else None,
             None
             if plan.given is None
@@ -143,6 +143,11 @@ def _plan_key(search: Any, plan: SearchConfig, codec: Codec) -> str:
             rule,
         ]
     )
+
+
+def _strategy_name(plan: SearchConfig) -> str:
+    """The strategy's registered name or, if it has none, that of its class."""
+    return getattr(plan.strategy, "name", type(plan.strategy).__qualname__)
 
 
 def _key_in_format_1(
@@ -161,7 +166,7 @@ def _key_in_format_1(
             "fit_params": task.fit_params,
             "score_params": task.score_params,
             "train_scores": task.return_train_score,
-            "strategy": plan.strategy.name,
+            "strategy": _strategy_name(plan),
             "seed": plan.seed if is_integer(search.random_state) else None,
             "initial_params": [plan.space.to_plain(p) for p in plan.given or ()],
         }

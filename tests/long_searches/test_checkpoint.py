@@ -14,6 +14,7 @@ from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
 from skbatchbo.cv.checkpoint import database
+from skbatchbo.strategies.base import KrigingStrategy
 from tests.helpers import (
     ROOT,
     Toy,
@@ -322,3 +323,17 @@ def test_a_full_disk_costs_one_warning(free_bytes, path):
     assert finish(start_script(FULL_DISK, path, free_bytes)) == "60 Cannot write\n"
     resumed = toy_search(n_iter=60, checkpoint=path).fit(X, y)
     same_results(resumed, toy_search(n_iter=60).fit(X, y))
+
+
+def test_a_strategy_with_no_name_resumes(path, log):
+    class Nameless(KrigingStrategy):
+        def _batch(self, context):
+            while True:
+                yield context.region.sobol(1, context.rng)[0]
+
+    options = {"strategy": Nameless(), "random_state": None, "refit": False}
+    first, second = (
+        toy_search(Toy(log=log), checkpoint=path, **options).fit(X, y) for _ in range(2)
+    )
+    same_results(first, second)
+    assert len(logged_fits(log)) == 24 + 1
