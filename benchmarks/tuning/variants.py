@@ -6,6 +6,7 @@ from benchmarks.tuning.tasks import Task, splits
 from skbatchbo import Optimizer
 from skbatchbo.engine.campaign import design_size
 from skbatchbo.engine.record import UNNAMED, FoldResult
+from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.config import SearchConfig, number_of_starts
 from skbatchbo.space.named import Space
@@ -34,7 +35,8 @@ class Started:
     def __init__(self, task: Task, seed: int, budget: int) -> None:
         space, (X, y, _, _) = Space(task.space), splits(task.data)[-1]
         n_initial = design_size(space, "auto", budget)
-        learned = learned_starts(task.estimator, space, X, y, len(y), run_steps=False)
+        data = DataPreview(X, y, len(y), run_steps=False)
+        learned = learned_starts(task.estimator, space, data)
         learned = learned[: number_of_starts(n_initial, budget)]
         plan = SearchConfig(
             space, Auto(), seed, n_initial, None, None, False, None, None, learned

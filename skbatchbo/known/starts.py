@@ -15,7 +15,7 @@ from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
 from skbatchbo.known.locate import Found, find
-from skbatchbo.known.suggest import typical_rows
+from skbatchbo.known.preview import DataPreview
 from skbatchbo.space.axes import Choices
 from skbatchbo.space.named import Space
 from skbatchbo.space.spellings import parse_dimension
@@ -31,27 +31,21 @@ def _positions(family: str, classes: bool) -> list[dict[str, float]]:
     )
 
 
-def learned_starts(
-    estimator: Any, space: Space, X: Any, y: Any, smallest_fold: int, run_steps: bool
-) -> list[Params]:
+def learned_starts(estimator: Any, space: Space, data: DataPreview) -> list[Params]:
     """Settings that did well between them, for those of the parameters that we know.
 
-    They may lie outside the space. Unless told to `run_steps`, this fits nothing.
+    They may lie outside the space.
     """
     starts: list[Params] = []
     for found in find(estimator):
         # Bad data or settings are for the fits to report, in scikit-learn's words.
         with suppress(TypeError, ValueError, LookupError, AttributeError):
-            own = _starts_of(
-                found, space, X, y, typical_rows(X, smallest_fold), run_steps
-            )
+            own = _starts_of(found, space, data)
             starts = [a | b for a, b in zip(starts or own, own or starts, strict=False)]
     return [start for start in starts if start]
 
 
-def _starts_of(
-    found: Found, space: Space, X: Any, y: Any, n_rows: int, run_steps: bool
-) -> list[Params]:
+def _starts_of(found: Found, space: Space, data: DataPreview) -> list[Params]:
     family, prefix = found.family, found.prefix
     searched = {
         name: axis for branch in space.branches for name, axis in branch.items()
@@ -66,7 +60,7 @@ def _starts_of(
         and axis.index(value) is not None
     }
     params = clone(found.estimator).get_params(deep=False) | offered
-    suggested = family.space(params, found.view(X, y, n_rows, run_steps))
+    suggested = family.space(params, data.view(found))
     starts = []
     for positions in _positions(family.name, is_classifier(found.estimator)):
         start = {

@@ -4,10 +4,8 @@ from typing import Any
 
 from skbatchbo._typing import Params
 from skbatchbo.known.locate import Found, find
+from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.view import count_rows
-
-# Two folds, the fewest there are, train on half of the rows.
-_SMALLEST_TRAINING_SHARE = 0.5
 
 
 def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
@@ -47,28 +45,23 @@ def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
     >>> suggest_space(model, *load_iris(return_X_y=True))["svc__gamma"]
     Real(0.00075, 7.5, log=True)
     """
-    return space_for(estimator, X, y, count_rows(X))
+    return space_for(estimator, DataPreview(X, y, count_rows(X), run_steps=True))
 
 
-def typical_rows(X: Any, smallest_fold: int) -> int:
-    """The training rows to plan for: the same for any cv, but one with small folds."""
-    return min(int(_SMALLEST_TRAINING_SHARE * count_rows(X)), smallest_fold)
-
-
-def space_for(estimator: Any, X: Any, y: Any, smallest_fold: int) -> dict[str, Any]:
-    """The same, where a fold may train on as few as `smallest_fold` rows."""
-    if not (members := find(estimator)):
+def space_for(estimator: Any, data: DataPreview) -> dict[str, Any]:
+    """Make the space of each known estimator inside `estimator`, under its prefix."""
+    members = find(estimator)
+    if not members:
         raise ValueError(
             f"No search space is known for {_innermost(estimator)}. Write one as a "
             "dict from parameter names to ranges or lists, such as param_distributions="
             "{'alpha': Real(1e-4, 1, log=True), 'depth': Integer(1, 8), 'kind': ['a', "
             f"'b']}}. Its parameters are {sorted(estimator.get_params())}."
         )
-    space, n_rows = {}, typical_rows(X, smallest_fold)
+    space = {}
     for found in members:
         params = found.estimator.get_params(deep=False)
-        data = found.view(X, y, n_rows, run_steps=True)
-        for name, dimension in found.family.space(params, data).items():
+        for name, dimension in found.family.space(params, data.view(found)).items():
             space[found.prefix + _spelling(found, name, params)] = dimension
     return space
 

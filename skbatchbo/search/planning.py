@@ -6,6 +6,7 @@ from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo.cv.fold import CVProblem
 from skbatchbo.engine.campaign import design_size
+from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import space_for, untuned_params
 from skbatchbo.search import validation
@@ -20,8 +21,10 @@ def make_plan(search: Any, task: CVProblem) -> tuple[Any, SearchConfig]:
     """The space as the user would write it, and all that guides the search."""
     n_rows = min(len(train) for train, _ in task.splits)
     dimensions, untuned = search.param_distributions, None
-    if is_auto := isinstance(dimensions, str):
-        dimensions = space_for(task.estimator, task.X, task.y, n_rows)
+    is_auto = isinstance(dimensions, str)
+    data = DataPreview(task.X, task.y, n_rows, run_steps=is_auto)
+    if is_auto:
+        dimensions = space_for(task.estimator, data)
     space, strategy = Space(dimensions), as_strategy(search.strategy)
     validation.check_parameter_names(search.estimator, space)
     rule = as_rule(space, search.constraint)
@@ -34,7 +37,7 @@ def make_plan(search: Any, task: CVProblem) -> tuple[Any, SearchConfig]:
         untuned = untuned_params(task.estimator, dimensions)
     learned = []
     if given is None and isinstance(strategy, Auto) and n_initial:
-        learned = learned_starts(task.estimator, space, task.X, task.y, n_rows, is_auto)
+        learned = learned_starts(task.estimator, space, data)
     steering = (
         [search.refit] if isinstance(search.refit, str) else metric_names(task.scorer)
     )
