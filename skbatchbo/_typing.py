@@ -12,3 +12,4 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Params = dict[str, Any]
+Splits = list[tuple[Any, Any]]  # the training and the test rows of each fold

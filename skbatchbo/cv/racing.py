@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skbatchbo._typing import Array
-from skbatchbo.execution.jobs import Candidate, Splits
+from skbatchbo._typing import Array, Splits
+from skbatchbo.execution.jobs import Candidate
 
 # On fewer rows, folds are too noisy to judge by and fits too cheap to be worth it.
 _FEWEST_ROWS = 1000

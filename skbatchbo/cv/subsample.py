@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skbatchbo.execution.jobs import Splits
+from skbatchbo._typing import Splits
 
 _FEWEST_OF_A_CLASS = 10
 

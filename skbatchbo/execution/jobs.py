@@ -9,8 +9,6 @@ import numpy as np
 from skbatchbo._typing import Params
 from skbatchbo.engine.record import FoldResult, Status
 
-Splits = list[tuple[Any, Any]]
-
 SKIPPED = "Skipped, because another fold of this candidate was stopped."
 
 

@@ -16,7 +16,8 @@ from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.failures import describe_dead_folds, report_failures
-from skbatchbo.cv.fold import CVProblem, FitSpec, list_splits
+from skbatchbo.cv.fold import FoldTask
+from skbatchbo.cv.problem import CVProblem, FitSpec, list_splits
 from skbatchbo.cv.racing import make_race
 from skbatchbo.execution.loop import Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
@@ -139,7 +140,7 @@ def optimize_cv(
             if params
             else None
         )
-        return FitSpec({}, estimator, keys, routes=routes)
+        return FitSpec({}, estimator, routes, cache_keys=keys)
 
     progress = Progress(n_trials, show_progress_bar)
     source = TrialSource(
@@ -165,14 +166,13 @@ def optimize_cv(
             splits,
             scorer,
             params,
-            raises=raise_on_error,
-            pruned_by=(TrialPruned,),
-            cache_size=cache_size,
+            raise_errors=raise_on_error,
+            pruning_errors=(TrialPruned,),
         )
         metrics = metric_names(scorer)
         race = make_race(splits, metrics[0] if metrics else None) if prune else None
         source.begin(len(splits), metrics, as_setting, race)
-        with open_pool(task, n_jobs, fit_timeout) as pool:
+        with open_pool(FoldTask(task, cache_size), n_jobs, fit_timeout) as pool:
             Loop(
                 source,
                 pool,

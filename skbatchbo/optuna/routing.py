@@ -11,7 +11,7 @@ from sklearn.utils.metadata_routing import (
 
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
-from skbatchbo.cv.fold import Routes
+from skbatchbo.cv.problem import Routes
 
 _METHODS = {"estimator": "fit", "scorer": "score", "splitter": "split"}
 

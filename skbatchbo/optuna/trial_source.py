@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo.cv.failures import raise_if_failed
-from skbatchbo.cv.fold import FitSpec
+from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.racing import Race
 from skbatchbo.engine.reader import Reader, status_of
 from skbatchbo.engine.record import FoldResult, Status
@@ -87,7 +87,7 @@ class TrialSource:
             candidate = Candidate(
                 trial.number, self._n_batches, trial.params, setting, folds
             )
-            candidate.uses_cache = setting.keys is not None
+            candidate.uses_cache = setting.cache_keys is not None
             candidates.append(candidate)
         self._n_batches += 1
         return candidates

@@ -10,7 +10,7 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
-from skbatchbo.cv.fold import CVProblem, FitSpec, configure
+from skbatchbo.cv.problem import CVProblem, FitSpec, configure
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
@@ -62,7 +62,7 @@ class Fits:
         keys = None
         if self.sharer and shared and not contexts:
             keys = self.sharer.keys(configure(self.task.estimator, params))
-        setting = FitSpec(params, None, keys, sample, contexts)
+        setting = FitSpec(params, None, None, sample, keys, contexts)
         share = 1.0 if sample is None else sample.train_fraction
         return Candidate(
             0, 0, params, setting, folds, share, uses_cache=keys is not None
@@ -76,7 +76,7 @@ class Fits:
         self._check(row)
 
     def _check(self, row: FoldResult) -> None:
-        if self.task.raises and row.train_fraction == 1:
+        if self.task.raise_errors and row.train_fraction == 1:
             raise_if_failed(row)
         if row.scores and UNNAMED not in row.scores:
             self.check_metrics(row.scores)

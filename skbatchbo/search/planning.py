@@ -4,7 +4,7 @@ from typing import Any
 
 from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.cv.fold import CVProblem
+from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.campaign import design_size
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts

@@ -13,9 +13,9 @@ from skbatchbo.cv.checkpoint import fingerprint1, format1
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
 from skbatchbo.cv.checkpoint.store import Checkpoint, CheckpointRequest
-from skbatchbo.cv.fold import CVProblem
 from skbatchbo.cv.identity.fingerprint import fingerprint
 from skbatchbo.cv.identity.objects import UnidentifiableError, without_idle_settings
+from skbatchbo.cv.problem import CVProblem
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices
 

@@ -20,7 +20,8 @@ from skbatchbo.cv import callbacks
 from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.failures import describe_dead_folds, report_failures
-from skbatchbo.cv.fold import (
+from skbatchbo.cv.fold import FoldTask
+from skbatchbo.cv.problem import (
     CVProblem,
     check_split_count,
     configure,
@@ -282,9 +283,8 @@ class BatchBOSearchCV(SearchBase):
             fit_params,
             score_params,
             return_train_score=self.return_train_score,
-            raises=self.error_score == "raise",
-            cache_size=self.cache_size,
-            caller=None if root is None else self,
+            raise_errors=self.error_score == "raise",
+            callback_owner=None if root is None else self,
         )
         with (
             tracked(self) as untracked,
@@ -370,7 +370,10 @@ class BatchBOSearchCV(SearchBase):
             )
             try:
                 with open_pool(
-                    task, self.n_jobs, self.fit_timeout, self.pre_dispatch
+                    FoldTask(task, self.cache_size),
+                    self.n_jobs,
+                    self.fit_timeout,
+                    self.pre_dispatch,
                 ) as pool:
                     size = resolve_batch_size(
                         self.batch_size, pool.n_workers, len(task.splits)

@@ -16,7 +16,7 @@ from skbatchbo._checks import (
 )
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
-from skbatchbo.cv.fold import configure
+from skbatchbo.cv.problem import configure
 from skbatchbo.search.warm_start import ranked_settings
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space

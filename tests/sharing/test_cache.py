@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.cv.cache import fit
+from skbatchbo.cv import fold_model
 from skbatchbo.cv.cache.memory import available_bytes, size_of
 from skbatchbo.cv.cache.store import Allowance, Cache, Entry
 from skbatchbo.search.search_cv import trace_of
@@ -87,7 +87,7 @@ def test_running_out_of_memory_ends_the_sharing_and_not_the_search(iris, monkeyp
         )
         return search.fit(*iris).cv_results_["mean_test_score"].tolist()
 
-    monkeypatch.setattr(fit, "_copy", lambda X: np.empty(2**60, np.uint8))
+    monkeypatch.setattr(fold_model, "_copy", lambda X: np.empty(2**60, np.uint8))
     assert run() == run(cache_size=0)
 
 

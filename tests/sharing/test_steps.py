@@ -264,6 +264,25 @@ def test_a_warning_that_a_step_keeps_to_itself_is_not_replayed():
     assert not caught
 
 
+@pytest.mark.parametrize("cache_size", [0, "auto"])
+def test_each_of_several_own_scorers_sees_unaltered_rows(cache_size):
+    def total(model, X, y):
+        return model.decision_function(X).sum()
+
+    model = make_pipeline(Logged(), RidgeClassifier())
+    scoring = {"first": total, "second": total}
+    search = BatchBOSearchCV(
+        model, ALPHAS, scoring=scoring, refit=False, cache_size=cache_size
+    )
+    results = search.fit(X, y).cv_results_
+    alone = cross_val_score(
+        model.set_params(**results["params"][0]), X, y, scoring=total
+    )
+    assert (
+        results["mean_test_second"][0] == results["mean_test_first"][0] == alone.mean()
+    )
+
+
 def test_a_subclass_of_pipeline_fits_in_its_own_way():
     class Halving(Pipeline):
         def fit(self, X, y):

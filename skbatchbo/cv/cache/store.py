@@ -118,16 +118,18 @@ class Cache:
 
 
 class Account:
-    """One fit's use of the cache: the time it was spared, and whether it may add."""
+    """One fit's use of the cache, if any: the time spared, and whether it may add."""
 
-    def __init__(self, cache: Cache) -> None:
-        self.cache, self.seconds_saved, self.repeatable = cache, 0.0, True
+    def __init__(self, cache: Cache | None) -> None:
+        self.cache = cache
+        self.seconds_saved = 0.0
+        self.repeatable = True
 
     def get(
         self, key: Hashable | None, make: Callable[[], Any], spare: int = 0
     ) -> Entry:
         """What `make` returns. Without a key it is made afresh, and not kept."""
-        if key is None or not self.repeatable:
+        if self.cache is None or key is None or not self.repeatable:
             return Entry(make())
 
         def timed() -> Entry:

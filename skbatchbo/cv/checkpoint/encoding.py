@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 from sklearn import clone
 
-from skbatchbo._typing import Params
+from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.identity.fingerprint import Identifier
 from skbatchbo.cv.identity.objects import UnidentifiableError
 from skbatchbo.engine.record import UNNAMED
-from skbatchbo.execution.jobs import Splits
 
 
 class Codec:

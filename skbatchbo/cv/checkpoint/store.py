@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from skbatchbo._typing import Params
+from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.checkpoint import format1
 from skbatchbo.cv.checkpoint.database import (
     DamageError,
@@ -21,7 +21,6 @@ from skbatchbo.cv.checkpoint.encoding import (
     unpack_splits,
 )
 from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.execution.jobs import Splits
 
 _SAME_TASK = "data", "splits"
 

@@ -1,0 +1,143 @@
+"""What a score is: the data, the splits, the scorer, and which metadata go where."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn import clone, get_config
+from sklearn.base import is_classifier
+
+from skbatchbo._typing import Params, Splits
+from skbatchbo.cv.subsample import Subsample, draw_subsample
+
+Routes = dict[str, dict[str, str]]  # method -> argument -> its name in `fit_params`
+
+
+@dataclass(frozen=True)
+class CVProblem:
+    """Everything that the fits of all candidates have in common.
+
+    Attributes
+    ----------
+    estimator : estimator object
+        The template that a candidate's parameters are set on.
+    scorer : callable
+        One scorer for all the metrics.
+    fit_params, score_params, split_params : dict
+        The metadata for the estimator's ``fit``, the scorer and the splitter.
+    raise_errors : bool
+        Whether a failed fit ends the search, and is not just recorded.
+    pruning_errors : tuple of type
+        The exceptions by which a fit prunes its own candidate.
+    callback_owner : estimator object, optional
+        The search on which scikit-learn's callbacks are set, if any are.
+    config : dict
+        scikit-learn's configuration, under which every fit runs.
+    """
+
+    estimator: Any
+    X: Any
+    y: Any
+    splits: Splits
+    scorer: Any
+    fit_params: Params = field(default_factory=dict)
+    score_params: Params = field(default_factory=dict)
+    split_params: Params = field(default_factory=dict)
+    return_train_score: bool = False
+    raise_errors: bool = False
+    pruning_errors: tuple[type[Exception], ...] = ()
+    callback_owner: Any = None
+    config: Params = field(default_factory=get_config)
+
+    @property
+    def n_folds(self) -> int:
+        """The number of splits."""
+        return len(self.splits)
+
+    def subsample(self, train_fraction: float) -> Subsample:
+        """Draw a fraction of the training rows of the largest fold."""
+        labels = self.y if is_classifier(self.estimator) else None
+        groups = self.split_params.get("groups")
+        return draw_subsample(self.splits, train_fraction, labels, groups)
+
+
+@dataclass(frozen=True)
+class FitSpec:
+    """What sets one candidate's fits apart from the others'.
+
+    Attributes
+    ----------
+    params : dict
+        The candidate's setting.
+    estimator : estimator object, optional
+        An estimator that was built for that setting, to use in place of the template.
+    routes : dict, optional
+        Which of the problem's `fit_params` that estimator and the scorer take.
+    subsample : Subsample, optional
+        Rows to train on, in place of the fold's.
+    cache_keys : tuple of bytes, optional
+        A key for each leading step that may be shared. With None, nothing is.
+    callback_contexts : list, optional
+        For each fold, the context of scikit-learn's callbacks.
+    """
+
+    params: Params
+    estimator: Any = None
+    routes: Routes | None = None
+    subsample: Subsample | None = None
+    cache_keys: tuple[bytes, ...] | None = None
+    callback_contexts: Sequence[Any] | None = None
+
+    @property
+    def train_fraction(self) -> float:
+        """The part of a fold's training rows that a fit sees."""
+        return 1.0 if self.subsample is None else self.subsample.train_fraction
+
+    def new_estimator(self, template: Any) -> Any:
+        """Make an unfitted estimator for this candidate."""
+        if self.estimator is not None:
+            return clone(self.estimator)
+        return configure(template, self.params)
+
+
+def configure(estimator: Any, params: Params) -> Any:
+    """Clone an estimator and set parameters. Values that are estimators are cloned."""
+    return clone(estimator).set_params(**clone(params, safe=False))
+
+
+def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
+    """Draw the splits once, so that every candidate is scored on the same."""
+    splits = [
+        (_indices(train), _indices(test)) for train, test in cv.split(X, y, **params)
+    ]
+    if not splits:
+        raise ValueError(
+            "No fits were performed: cv gave no splits. Is it a used-up generator? "
+            f"Got {cv!r}."
+        )
+    return splits
+
+
+def check_split_count(cv: Any, X: Any, y: Any, params: Params, splits: Splits) -> None:
+    """Refuse a splitter that miscounts, as scikit-learn's searches do."""
+    with suppress(AttributeError, TypeError, NotImplementedError):  # it cannot count
+        expected = cv.get_n_splits(X, y, **params)
+        if expected != len(splits):
+            raise ValueError(
+                "cv.split and cv.get_n_splits return inconsistent results. "
+                f"Expected {expected} splits, got {len(splits)}."
+            )
+
+
+def is_unseeded(cv: Any) -> bool:
+    """Whether a splitter shuffles with no seed, and so never repeats its splits."""
+    shuffles = hasattr(cv, "random_state") and getattr(cv, "shuffle", True)
+    return shuffles and cv.random_state is None
+
+
+def _indices(rows: Any) -> Any:
+    """Turn a mask of rows into their numbers."""
+    array = np.asarray(rows)
+    return np.flatnonzero(array) if array.dtype == bool else rows
