@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from skbatchbo._checks import as_number, check_count, draw_seed, is_number
 from skbatchbo._typing import Params
 from skbatchbo.cv.failures import report_failures
+from skbatchbo.cv.selection import rank_campaign
 from skbatchbo.engine.campaign import Campaign, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
@@ -86,26 +87,25 @@ def minimize(
     if call.takes_array:
         space = {f"x[{i}]": Real(*bounds) for i, bounds in enumerate(space)}
     space = Space(space)
-    if callable(rule := constraint) and call.takes_array:
+    if callable(constraint) and call.takes_array:
+        rule = constraint
         constraint = lambda params: rule(call.argument(params))  # noqa: E731
     campaign = Campaign(
         space,
         as_strategy(strategy),
         Reader([1], [None]),
-        n_initial=design_size(space, n_initial, n_calls),
+        n_initial=design_size(space.cube, n_initial, n_calls),
         seed=draw_seed(random_state),
         rule=as_rule(space, constraint),
     )
     source = _Calls(campaign, n_calls)
     with open_pool(call, n_jobs) as pool:
         size = resolve_batch_size(batch_size, pool.n_workers, n_folds=1)
-        Loop(source, pool, n_folds=1, batch_size=size).run()
+        Loop(pool, ask=source.ask, tell=source.tell, n_folds=1, batch_size=size).run()
     results = [result for (result,) in campaign.results]
-    report_failures(results, "Their values are NaN in func_vals.")
-    best, x_iters = (
-        results[campaign.best()[0]],
-        [call.argument(result.params) for result in results],
-    )
+    report_failures(campaign.results, "Their values are NaN in func_vals.")
+    best = results[rank_campaign(campaign).successes[0]]
+    x_iters = [call.argument(result.params) for result in results]
     return OptimizeResult(
         x=call.argument(dict(best.params)),
         fun=best.value,
@@ -133,6 +133,8 @@ def _is_bounds(space: Any) -> bool:
 
 @dataclass(frozen=True)
 class _Call:
+    """What a worker runs: the user's function."""
+
     func: Callable[..., float]
     takes_array: bool
 
@@ -150,14 +152,19 @@ class _Call:
                 value = self.func(**params)
         except Exception:
             return FoldResult(status=Status.FAILED, error=traceback.format_exc())
-        if not np.isfinite(result := as_number("A result", value)):
+        result = as_number("A result", value)
+        if not np.isfinite(result):
             return FoldResult(status=Status.FAILED, error=f"func returned {value}.")
         return FoldResult(scores={UNNAMED: result})
 
 
 class _Calls:
+    """Hands a campaign's settings to the loop, as candidates with one fold."""
+
     def __init__(self, campaign: Campaign, n_calls: int) -> None:
-        self.campaign, self.n_calls, self.n_batches = campaign, n_calls, 0
+        self.campaign = campaign
+        self.n_calls = n_calls
+        self.n_batches = 0
 
     def ask(self, n: int) -> list[Candidate]:
         batch = self.campaign.propose(min(n, self.n_calls - len(self.campaign.results)))
@@ -166,9 +173,6 @@ class _Calls:
             Candidate(number, self.n_batches - 1, params, params, to_run=[0])
             for number, params in zip(self.campaign.reserve(batch), batch, strict=True)
         ]
-
-    def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
-        pass
 
     def tell(self, candidate: Candidate) -> None:
         self.campaign.record(candidate.number, candidate.results)

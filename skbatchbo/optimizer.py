@@ -8,6 +8,7 @@ import numpy as np
 
 from skbatchbo._checks import as_number, check_count, check_option, draw_seed
 from skbatchbo._typing import Params
+from skbatchbo.cv.selection import rank_campaign
 from skbatchbo.engine.campaign import Campaign, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
@@ -73,7 +74,7 @@ class Optimizer:
             space,
             as_strategy(strategy),
             Reader([_SIGNS[each] for each in directions], self._objectives),
-            n_initial=design_size(space, n_initial),
+            n_initial=design_size(space.cube, n_initial),
             seed=draw_seed(random_state),
             rule=as_rule(space, constraint),
         )
@@ -148,7 +149,7 @@ class Optimizer:
         constraints = [None] * len(values) if constraints is None else constraints
         constraints = _one_each("constraints", constraints, len(values))
         keys = self._keys(params_list)
-        results = list(map(self._as_row, params_list, values, constraints))
+        results = list(map(self._as_result, params_list, values, constraints))
         numbers = [self._pending.pop(key, None) for key in keys]
         unasked = [p for p, n in zip(params_list, numbers, strict=True) if n is None]
         added = iter(self._campaign.reserve(unasked))
@@ -170,12 +171,13 @@ class Optimizer:
             raise ValueError(
                 "With several objectives no one setting is best. Use pareto_front()."
             )
-        if not (best := self._campaign.best()):
+        best = rank_campaign(self._campaign).leader
+        if best is None:
             raise ValueError(
                 "There is no successful result that is feasible, and so none to "
                 "recommend."
             )
-        (result,) = self._campaign.results[best[0]]
+        (result,) = self._campaign.results[best]
         return dict(result.params), result.value
 
     def pareto_front(self) -> list[tuple[Params, tuple[float, ...]]]:
@@ -186,15 +188,16 @@ class Optimizer:
         list of (dict, tuple of float)
             Each setting with the values told for it, best first by the first objective.
         """
-        results = (
-            self._campaign.results[number][0] for number in self._campaign.front()
-        )
+        campaign = self._campaign
+        history = campaign.reader.read(wanted=campaign.allowed())
+        front = history.candidates[history.front()]
+        results = (campaign.results[number][0] for number in front)
         return [(dict(result.params), result.values) for result in results]
 
     def _keys(self, batch: Sequence[Params]) -> list[int]:
         return point_keys(self._space.encode(batch)).tolist()
 
-    def _as_row(self, params: Params, value: Any, constraints: Any) -> FoldResult:
+    def _as_result(self, params: Params, value: Any, constraints: Any) -> FoldResult:
         n_objectives = len(self._objectives)
         if _is_list(value) and len(value) == n_objectives:
             numbers = [as_number("A result", each) for each in value]

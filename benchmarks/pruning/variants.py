@@ -7,8 +7,8 @@ from unittest.mock import patch
 
 from benchmarks.pruning.tasks import BUDGET, Task
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.execution.jobs import mean_score
-from skbatchbo.search.search_cv import trace_of
+from skbatchbo.engine.record import mean_score
+from skbatchbo.search.result import result_of
 
 # Arguments of the search, then internals to replace.
 VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -16,9 +16,12 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune-no-sharing": ({"cache_size": 0}, {}),
     "prune-no-starts": ({"initial_params": []}, {}),
     "no-prune": ({"prune": False}, {}),
-    "prune-no-scouting": ({}, {"skbatchbo.search.scouting._SHARES": ()}),
-    "prune-no-race": ({}, {"skbatchbo.search.driver.make_race": lambda *_: None}),
-    "prune-promote-only": ({}, {"skbatchbo.engine.reader._align": lambda *_: False}),
+    "prune-no-scouting": ({}, {"skbatchbo.search.scouting._TRAIN_FRACTIONS": ()}),
+    "prune-no-race": ({}, {"skbatchbo.cv.runner.make_race": lambda *_: None}),
+    "prune-promote-only": (
+        {},
+        {"skbatchbo.engine.campaign.Campaign.set_priors": lambda *_: None},
+    ),
     "prune-no-cost": ({}, {"skbatchbo.engine.proposer._cost_model": lambda *_: None}),
 }
 
@@ -42,10 +45,10 @@ def run_variant(name: str, task: Task, seed: int) -> list[Any]:
         stack.enter_context(patch("time.perf_counter", time.process_time))
         for target, replacement in replacements.items():
             stack.enter_context(patch(target, replacement))
-        trace = trace_of(search.fit(*task.parts[:2]))
-    finished = zip(trace.seconds, trace.rows, trace.pruned, strict=True)
+        result = result_of(search.fit(*task.parts[:2]))
+    finished = zip(result.finished_at, result.results, result.pruned, strict=True)
     return [
-        (float(t), rows[0].params, mean_score(rows))
-        for t, rows, pruned in finished
+        (float(seconds), folds[0].params, mean_score(folds))
+        for seconds, folds, pruned in finished
         if not pruned
     ]

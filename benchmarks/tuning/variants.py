@@ -34,17 +34,21 @@ class Started:
 
     def __init__(self, task: Task, seed: int, budget: int) -> None:
         space, (X, y, _, _) = Space(task.space), splits(task.data)[-1]
-        n_initial = design_size(space, "auto", budget)
+        n_initial = design_size(space.cube, "auto", budget)
         data = DataPreview(X, y, len(y), run_steps=False)
         learned = learned_starts(task.estimator, space, data)
         learned = learned[: number_of_starts(n_initial, budget)]
-        plan = SearchConfig(
-            space, Auto(), seed, n_initial, None, None, False, None, None, learned
+        config = SearchConfig(
+            dimensions=task.space,
+            space=space,
+            strategy=Auto(),
+            seed=seed,
+            n_iter=budget,
+            n_initial=n_initial,
+            learned=learned,
         )
-        self.campaign, self.start = (
-            plan.campaign(),
-            space.distinct(plan.learned_settings()),
-        )
+        self.campaign = config.new_campaign()
+        self.start = space.distinct(config.learned_settings())
 
     def ask(self, n: int) -> list[dict[str, Any]]:
         given, self.start = self.start[:n], self.start[n:]

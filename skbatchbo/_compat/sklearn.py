@@ -26,10 +26,9 @@ fit_context = _fit_context(prefer_skip_nested_validation=False)
 class SearchBase(BaseSearchCV):
     """Delegated methods, tags and routing as scikit-learn's searches have them."""
 
-    def _scorer_and_attribute(self) -> tuple[Any, Any]:
-        """One callable for all metrics, and the same as ``scorer_`` shows it."""
-        scorer = self._get_scorers()[0]
-        return scorer, getattr(scorer, "_scorers", scorer)
+    def _one_scorer(self) -> Any:
+        """One callable for all the metrics."""
+        return self._get_scorers()[0]
 
     def _route(self, X: Any, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         """The arguments of ``fit`` meant for the estimator, scorer and splitter."""
@@ -67,6 +66,11 @@ def scorer_parts(scorer: Any) -> tuple[Any, ...] | None:
     if not hasattr(scorer, "_score_func"):
         return None
     return scorer._score_func, scorer._sign, scorer._kwargs, scorer._response_method
+
+
+def named_scorers(scorer: Any) -> Any:
+    """A scorer as ``scorer_`` shows it: for several metrics, a dict of scorers."""
+    return getattr(scorer, "_scorers", scorer)
 
 
 def metric_names(scorer: Any) -> list[str]:

@@ -24,24 +24,35 @@ def raise_if_failed(result: FoldResult) -> None:
 
 
 def report_failures(
-    results: Sequence[FoldResult], consequence: str, metric: str | None = None
+    candidates: Sequence[Sequence[FoldResult]],
+    consequence: str,
+    metric: str | None = None,
+    dead_folds: Sequence[int] = (),
 ) -> None:
-    """Sum up all failures in one warning, or in an error if nothing succeeded."""
-    if errors := Counter(
-        result.error for result in results if result.error and not result.failed
-    ):
+    """Sum up all failures in one warning, or in an error if nothing succeeded.
+
+    `consequence` tells the user what a failure means for their results.
+    """
+    results = [result for folds in candidates for result in folds]
+    train_errors = Counter(r.error for r in results if r.error and not r.failed)
+    if train_errors:
         warn_user(
             "One or more of the train scores are non-finite. Scoring failed on the "
-            f"training rows of {errors.total()} fits, whose test scores stand. "
-            f"{consequence}\n{_details(errors)}"
+            f"training rows of {train_errors.total()} fits, whose test scores stand. "
+            f"{consequence}\n{_details(train_errors)}"
         )
-    if not (
-        errors := Counter(result.error or "" for result in results if result.failed)
-    ):
+    errors = Counter(result.error or "" for result in results if result.failed)
+    if not errors:
         return
     if all(result.failed and math.isnan(result.score(metric)) for result in results):
         raise AllFitsFailedError(
-            f"All the {len(results)} fits failed.\n{_details(errors)}"
+            f"All the {len(results)} fits failed. Check the estimator, the ranges, the "
+            f"scoring and the data against the errors below.\n{_details(errors)}"
+        )
+    if dead_folds:
+        consequence += (
+            f" Fold {', '.join(map(str, dead_folds))} (counting from 0) failed for "
+            "every candidate, so the other folds guided the search. Check cv."
         )
     n_run = sum(result.status != Status.PRUNED for result in results)
     warn_user(
@@ -51,17 +62,8 @@ def report_failures(
     )
 
 
-def describe_dead_folds(folds: Sequence[int]) -> str:
-    """A sentence for `report_failures` about folds that no candidate survived."""
-    if not folds:
-        return ""
-    return (
-        f" Fold {', '.join(map(str, folds))} (counting from 0) failed for every "
-        "candidate, so the other folds guided the search. Check cv."
-    )
-
-
 def _details(errors: Counter[str]) -> str:
+    """List the most common errors, each with its count."""
     details = "\n".join(
         f"{'-' * 80}\n{count} fits failed with the following error:\n{error}"
         for error, count in errors.most_common(_ERRORS_SHOWN)

@@ -1,8 +1,12 @@
 """Racing: stopping a candidate once its first folds show that it will lose."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skbatchbo._typing import Array, Splits
+from skbatchbo.cv.problem import CVProblem
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 
 # On fewer rows, folds are too noisy to judge by and fits too cheap to be worth it.
@@ -18,9 +22,9 @@ def is_worth_pruning(splits: Splits) -> bool:
     return max(len(train) + len(test) for train, test in splits) >= _FEWEST_ROWS
 
 
-def make_race(splits: Splits, metric: str | None) -> "Race | None":
+def make_race(problem: CVProblem, metric: str | None) -> "Race | None":
     """A race, unless there is too little to race on."""
-    if len(splits) < _FEWEST_FOLDS or not is_worth_pruning(splits):
+    if problem.n_folds < _FEWEST_FOLDS or not is_worth_pruning(problem.splits):
         return None
     return Race(metric)
 
@@ -44,12 +48,18 @@ class Race:
         rows = map(candidate.folds.get, candidate.to_run)
         return np.array([row.score(self.metric) if row else np.nan for row in rows])
 
-    def enter(self, candidate: Candidate) -> None:
-        """Learn from a candidate that is finished, pruned or not."""
-        self._finished.append(scores := self._scores(candidate))
-        complete = all(row.scores or row.failed for row in candidate.results)
-        if complete and candidate.feasible and _merit(scores) > _merit(self.best):
-            self.best = scores
+    @property
+    def has_leader(self) -> bool:
+        """Whether there is a complete candidate to compare others with."""
+        return self.best is not None
+
+    def update(
+        self, finished: Sequence[Sequence[FoldResult]], leader: int | None
+    ) -> None:
+        """Learn from the candidates that are finished, pruned or not."""
+        for results in finished[len(self._finished) :]:
+            self._finished.append(np.array([r.score(self.metric) for r in results]))
+        self.best = None if leader is None else self._finished[leader]
         if self.best is None:
             return
         gaps = [gap[~np.isnan(gap)] for gap in np.array(self._finished) - self.best]
@@ -100,10 +110,3 @@ class Race:
             if seen.mean() + _DEVIATIONS * np.sqrt(variance) < 0:
                 return n_run
         return None
-
-
-def _merit(scores: Array | None) -> tuple[int, float]:
-    """A fold that fails for everyone must not leave the race without a leader."""
-    if scores is None or np.isnan(scores).all():
-        return 0, 0.0
-    return int((~np.isnan(scores)).sum()), float(np.nanmean(scores))

@@ -1,4 +1,4 @@
-"""Results as arrays: what a model is fitted to, and which of them are best.
+"""Results as arrays: what a model is fitted to, and what a ranking is made from.
 
 k is the number of objectives, all minimised, and c the number of constraints.
 """
@@ -9,24 +9,34 @@ from functools import cached_property
 import numpy as np
 
 from skbatchbo._typing import Array, Mask
+from skbatchbo.acquisition.pareto import undominated
+
+NO_CANDIDATE = -1  # the number of a prior observation
 
 
 @dataclass(frozen=True)
 class History:
     """Finished points `X` with what is known of them, and the `pending` ones.
 
-    `candidates` holds the reader's number for each finished point. `values` has shape
-    (n, k), with NaN for a failure. Where `estimated`, it stands in for a result that
-    was pruned or is `sampled` from part of the data. `constraints` has shape (n, c),
-    with NaN where one was not measured and infinity where measuring it failed.
-    `dead_folds` failed for every candidate, and are left out of the values.
+    Attributes
+    ----------
+    candidates : ndarray of int
+        The reader's number for each finished point.
+    values : ndarray of shape (n, k)
+        The losses, with NaN for a failure.
+    estimated : ndarray of bool
+        Where a value stands in for a full result, being pruned or `subsampled`.
+    constraints : ndarray of shape (n, c)
+        NaN where one was not measured, and infinity where measuring it failed.
+    dead_folds : list of int
+        The folds that failed for every candidate, and are left out of the values.
     """
 
     X: Array
     candidates: np.ndarray
     values: Array
     estimated: Mask
-    sampled: Mask
+    subsampled: Mask
     constraints: Array
     seconds: Array
     pending: Array
@@ -57,23 +67,10 @@ class History:
 
     @cached_property
     def eligible(self) -> Mask:
-        """Which points may be called best."""
+        """Which points are real, feasible successes: those to improve on."""
         return self.succeeded & self.feasible & ~self.estimated
 
     def front(self) -> np.ndarray:
         """The indices of the eligible points that no other dominates."""
-        rows = np.flatnonzero(self.eligible)
-        return rows[undominated(self.values[rows])]
-
-
-def undominated(values: Array) -> np.ndarray:
-    """Indices of the rows that no other beats in one column and matches in the rest.
-
-    They come in rising order of the first column. Equal rows are all kept.
-    """
-    left, kept = np.lexsort(values.T[::-1]), []
-    while len(left):
-        leader = values[left[0]]
-        kept += left[(values[left] == leader).all(axis=1)].tolist()
-        left = left[(values[left] < leader).any(axis=1)]
-    return np.array(kept, dtype=int)
+        eligible = np.flatnonzero(self.eligible)
+        return eligible[undominated(self.values[eligible])]

@@ -70,7 +70,7 @@ class Proposer:
         if not history.is_informative():
             return
         n_dims, memory = region.n_dims, self._memory
-        if history.sampled.any():
+        if history.subsampled.any():
             history, region = _with_axis_for_samples(history), region.extended(1.0)
             memory = memory.setdefault("with samples", {})
         context = self._context(history, region, rng, memory)
@@ -119,21 +119,25 @@ class Proposer:
             )
         return context
 
-    def best(self, history: History, region: Region, rng: np.random.Generator) -> Array:
-        """What to rank the points by, lowest first; infinite unless eligible."""
-        risk = None
-        if history.is_informative():
-            targets = targets_of(self.strategy, history.X, history.values[:, 0])
-            # A memory of its own, so that asking does not change later proposals.
-            context = Context(targets, history.pending, region, rng)
-            with one_blas_thread():
-                risk = risk_of(self.strategy, context, history.X)
-        risk = history.values[:, 0] if risk is None else risk
-        return np.where(history.eligible, risk, np.inf)
+    def risks(
+        self, history: History, others: Array, region: Region, rng: np.random.Generator
+    ) -> Array | None:
+        """What the strategy ranks a history's points by, if not by their own results.
+
+        The losses of `others`, which have no point, follow in the same units.
+        """
+        if not history.is_informative():
+            return None
+        targets = targets_of(self.strategy, history.X, history.values[:, 0])
+        # A memory of its own, so that asking does not change later proposals.
+        context = Context(targets, history.pending, region, rng)
+        with one_blas_thread():
+            risks = risk_of(self.strategy, context, history.X)
+        return None if risks is None else np.append(risks, targets.scale(others))
 
 
 def _leaders(history: History) -> np.ndarray:
-    """The front, the feasible results best first, or else the nearest to feasible."""
+    """The points to search around: the front, the best, or the nearest to feasible."""
     rows = np.flatnonzero(history.eligible)
     rows = rows if len(rows) else np.flatnonzero(history.succeeded & history.feasible)
     if history.values.shape[1] > 1 and history.eligible.any():
@@ -175,7 +179,7 @@ def _cost_model(history: History, context: Context) -> Kriging:
 
 
 def _with_axis_for_samples(history: History) -> History:
-    X = np.column_stack([history.X, 1 - _DISTANCE_OF_SAMPLES * history.sampled])
+    X = np.column_stack([history.X, 1 - _DISTANCE_OF_SAMPLES * history.subsampled])
     pending = np.column_stack([history.pending, np.ones(len(history.pending))])
     return replace(history, X=X, pending=pending)
 

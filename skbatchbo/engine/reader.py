@@ -8,66 +8,65 @@ import numpy as np
 
 from skbatchbo._typing import Array, Mask
 from skbatchbo.engine.history import History
-from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.engine.priors import Priors
+from skbatchbo.engine.record import FoldResult, Status, status_of
 from skbatchbo.space.cube import point_keys
 
-_CODES = {status: code for code, status in enumerate(Status)}
-_PRECEDENCE = Status.RUNNING, Status.ABANDONED, Status.PRUNED
-
-
-def status_of(
-    results: Sequence[FoldResult], metrics: Sequence[str | None] = (None,)
-) -> Status:
-    """How a candidate stands: only the failure of one of `metrics` makes it fail."""
-    statuses = {result.status for result in results}
-    for status in (*_PRECEDENCE, Status.TIMED_OUT):
-        if status in statuses:
-            return status
-    scored = all(math.isfinite(result.score(m)) for result in results for m in metrics)
-    return Status.COMPLETE if scored else Status.FAILED
+_STATUS_CODES = {status: code for code, status in enumerate(Status)}
+# A trial that was pruned before it reported anything is taken to be among the worst.
+_QUANTILE_OF_SILENT_TRIALS = 0.9
 
 
 class Reader:
     """Holds each candidate's results in a form that is quick to read again and again.
 
-    `signs` turn each of `metrics` into a loss. A metric of None is a result's first.
+    Candidates are numbered from 0.
+
+    Parameters
+    ----------
+    signs : list of int
+        For each objective, what turns its score into a loss: 1 or -1.
+    metrics : list of str or None
+        For each objective, the name of its score. None is a result's first score.
+    candidates : list of list of FoldResult, optional
+        The results of the first candidates.
     """
 
-    def __init__(self, signs: Sequence[int], metrics: Sequence[str | None]) -> None:
-        self.signs, self.metrics = list(signs), list(metrics)
-        self._table = np.empty((0, len(self.signs) + 3))  # losses, status, share, time
+    def __init__(
+        self,
+        signs: Sequence[int],
+        metrics: Sequence[str | None],
+        candidates: Sequence[Sequence[FoldResult]] = (),
+    ) -> None:
+        self.signs = list(signs)
+        self.metrics = list(metrics)
+        columns = [("losses", float, len(signs)), ("status", int), ("seconds", float)]
+        self._buffer = np.empty(0, dtype=columns)
         self._size = 0
         self._by_fold: dict[int, dict[int, Array]] = {}
         self._constraints: dict[str, dict[int, float]] = {}
+        for candidate, results in enumerate(candidates):
+            self.put(candidate, results)
 
     def __len__(self) -> int:
         return self._size
 
     def put(self, candidate: int, results: Sequence[FoldResult]) -> None:
         """Set all the results of a candidate, which is an old one or the next."""
-        if candidate == len(self._table):
-            self._table = np.resize(
-                self._table, (2 * candidate + 16, len(self.signs) + 3)
-            )
+        if candidate == len(self._buffer):
+            self._buffer = np.resize(self._buffer, 2 * candidate + 16)
         self._size = max(self._size, candidate + 1)
-        ran = [
-            result
-            for result in results
-            if result.scores or result.fold is None or result.seconds
-        ]
-        losses = [self._losses(result) for result in ran] or [
-            self._losses(FoldResult())
-        ]
-        self._table[candidate] = (
-            *(losses[0] if len(losses) == 1 else np.mean(losses, axis=0)),
-            _CODES[status_of(results, self.metrics)],
-            results[0].train_fraction,
+        ran = [r for r in results if r.scores or r.fold is None or r.seconds]
+        losses = [self.losses_of(result) for result in ran or [FoldResult()]]
+        self._buffer[candidate] = (
+            losses[0] if len(losses) == 1 else np.mean(losses, axis=0),
+            _STATUS_CODES[status_of(results, self.metrics)],
             sum(result.seconds for result in ran) / len(losses),
         )
         self._by_fold.pop(candidate, None)
-        if results[0].fold is not None and results[0].train_fraction == 1:
+        if results[0].fold is not None:
             self._by_fold[candidate] = {
-                result.fold: np.array(self._losses(result))
+                result.fold: np.array(self.losses_of(result))
                 for result in results
                 if result.fold is not None and (result.scores or result.failed)
             }
@@ -76,74 +75,101 @@ class Reader:
                 measured = self._constraints.setdefault(name, {})
                 measured[candidate] = math.inf if math.isnan(value) else value
 
-    def _losses(self, result: FoldResult) -> list[float]:
+    def losses_of(self, result: FoldResult) -> list[float]:
+        """Turn a result into a loss for each objective, with NaN for a failure."""
         scores = map(result.score, self.metrics)
         return [
             sign * score if math.isfinite(score) else math.nan
             for sign, score in zip(self.signs, scores, strict=True)
         ]
 
-    def _with_status(self, *statuses: Status) -> Mask:
-        return np.isin(self._table[: self._size, -3], [_CODES[s] for s in statuses])
+    def fold_losses(self, candidate: int) -> Array:
+        """The first objective on each fold that ended, with NaN where it failed."""
+        folds = self._by_fold.get(candidate, {})
+        return np.array([losses[0] for losses in folds.values()])
 
     @property
-    def pruned(self) -> Mask:
-        """Which candidates were pruned."""
-        return self._with_status(Status.PRUNED)
+    def _table(self) -> np.ndarray:
+        return self._buffer[: self._size]
+
+    def has_status(self, *statuses: Status) -> Mask:
+        """Which candidates stand in one of these ways."""
+        codes = [_STATUS_CODES[status] for status in statuses]
+        return np.isin(self._table["status"], codes)
 
     @property
     def scores(self) -> Array:
         """Shape (candidates, k), as the user knows them; NaN unless complete."""
-        complete = self._with_status(Status.COMPLETE)[:, None]
-        return np.where(complete, self._table[: self._size, :-3] * self.signs, np.nan)
+        complete = self.has_status(Status.COMPLETE)[:, None]
+        return np.where(complete, self._table["losses"] * self.signs, np.nan)
 
-    def read(self, X: Array, wanted: Mask | None = None) -> History:
-        """The history of the `wanted` candidates, which lie at the rows of `X`."""
-        table = self._table[: self._size]
-        wanted = np.ones(len(table), dtype=bool) if wanted is None else wanted
-        values, seconds = table[:, :-3].copy(), table[:, -1].copy()
-        sampled, pruned = table[:, -2] < 1, self.pruned
-        running = self._with_status(Status.RUNNING)
-        failed = self._with_status(Status.FAILED, Status.TIMED_OUT)
+    def read(
+        self,
+        X: Array | None = None,
+        wanted: Mask | None = None,
+        priors: Priors | None = None,
+    ) -> History:
+        """Make the history of the candidates that have ended.
+
+        Parameters
+        ----------
+        X : ndarray of shape (candidates, d), optional
+            Their points. Without them, no candidate is taken for a retry of another.
+        wanted : ndarray of bool, optional
+            Which of them to read. By default, all.
+        priors : Priors, optional
+            Results on a subsample, to add as estimates.
+        """
+        if X is None:
+            X = np.empty((len(self), 0))
+        if wanted is None:
+            wanted = np.ones(len(self), dtype=bool)
+        pruned = self.has_status(Status.PRUNED)
+        running = self.has_status(Status.RUNNING)
+        failed = self.has_status(Status.FAILED, Status.TIMED_OUT)
+        values = self._table["losses"].copy()
         values[failed] = np.nan
+        dead_folds = self._leave_out_dead_folds(values, failed, wanted)
 
-        dead_folds = self._leave_out_dead_folds(values, failed, ~sampled & wanted)
-        kept = wanted & ~running & ~self._with_status(Status.ABANDONED)
-        kept &= ~(sampled & failed)  # the sample's size may be to blame
-        if (failed & kept).any():
+        kept = wanted & ~running & ~self.has_status(Status.ABANDONED)
+        if X.shape[1] and (failed & kept).any():
             # A retry that succeeded, or is running, takes the place of a failure.
             keys = point_keys(X)
-            retries = keys[~failed & ~sampled & (kept | running)]
+            retries = keys[~failed & (kept | running)]
             kept &= ~(failed & np.isin(keys, retries))
+        self._estimate_pruned(values, kept & pruned, kept & ~failed & ~pruned)
 
-        measured = kept & ~failed & ~pruned & ~sampled
-        if measured.any():
-            self._estimate_pruned(values, kept & pruned, measured)
-        if sampled.any():
-            kept &= ~sampled | _align(
-                X, values, seconds, kept & sampled, kept & ~failed
-            )
-        constraints = np.full((len(table), len(self._constraints)), np.nan)
-        for column, by_candidate in enumerate(self._constraints.values()):
-            constraints[list(by_candidate), column] = list(by_candidate.values())
         history = History(
             X[kept],
             np.flatnonzero(kept),
             values[kept],
-            estimated=(pruned | sampled)[kept],
-            sampled=sampled[kept],
-            constraints=constraints[kept],
-            seconds=seconds[kept],
+            estimated=pruned[kept],
+            subsampled=np.zeros(kept.sum(), dtype=bool),
+            constraints=self._constraint_table()[kept],
+            seconds=self._table["seconds"][kept],
             pending=X[running & wanted],
             dead_folds=dead_folds,
         )
-        return _with_modest_estimates(history)
+        if priors is not None:
+            history = priors.added_to(history)
+        return _cap_estimates(history)
+
+    def _constraint_table(self) -> Array:
+        """Shape (candidates, constraints), with NaN for what was not measured."""
+        table = np.full((len(self), len(self._constraints)), np.nan)
+        for column, by_candidate in enumerate(self._constraints.values()):
+            table[list(by_candidate), column] = list(by_candidate.values())
+        return table
 
     def _leave_out_dead_folds(
         self, values: Array, failed: Mask, among: Mask
     ) -> list[int]:
-        """Where a fold has failed for every candidate, judge them by the others."""
-        if (self._with_status(Status.COMPLETE) & among).any():
+        """Find the folds that failed for every candidate, and judge by the others.
+
+        A candidate that failed on no other fold gets its mean over those in `values`,
+        and is cleared in `failed`.
+        """
+        if (self.has_status(Status.COMPLETE) & among).any():
             return []
         tried = {i: folds for i, folds in self._by_fold.items() if among[i] and folds}
         alive = {
@@ -160,41 +186,43 @@ class Reader:
                 failed[i] = np.isnan(values[i]).any()
         return sorted(set().union(*tried.values()) - alive)
 
-    def _estimate_pruned(self, values: Array, pruned: Mask, measured: Mask) -> None:
-        if not pruned.any():
+    def _estimate_pruned(self, values: Array, pruned: Mask, complete: Mask) -> None:
+        """Write into `values` what each pruned candidate would have scored in full."""
+        if not pruned.any() or not complete.any():
             return
-        best = int(np.where(measured, values[:, 0], np.inf).argmin())
-        of_best, paired = self._by_fold.get(best, {}), np.zeros_like(pruned)
-        for i in self._by_fold.keys() & set(np.flatnonzero(pruned).tolist()):
+        reference = int(np.where(complete, values[:, 0], np.inf).argmin())
+        unpaired = pruned.copy()
+        for candidate in np.flatnonzero(pruned).tolist():
             # Folds differ in difficulty, so the mean of a few is not comparable.
-            both = of_best.keys() & self._by_fold[i].keys()
-            gaps = np.array([self._by_fold[i][fold] - of_best[fold] for fold in both])
-            if len(gaps) and len(gaps := gaps[~np.isnan(gaps).any(axis=1)]):
-                values[i], paired[i] = values[best] + gaps.mean(axis=0), True
+            differences = self._paired_differences(candidate, reference)
+            if len(differences):
+                values[candidate] = values[reference] + differences.mean(axis=0)
+                unpaired[candidate] = False
         # An early value says little, except that the trial was not among the good.
-        early, finished = pruned & ~paired, values[measured]
-        silent = early & np.isnan(values).any(axis=1)
-        values[early] = np.maximum(values[early], np.median(finished, axis=0))
-        values[silent] = np.quantile(finished, 0.9, axis=0)
+        silent = unpaired & np.isnan(values).any(axis=1)
+        median = np.median(values[complete], axis=0)
+        values[unpaired] = np.maximum(values[unpaired], median)
+        values[silent] = np.quantile(
+            values[complete], _QUANTILE_OF_SILENT_TRIALS, axis=0
+        )
+
+    def _paired_differences(self, candidate: int, reference: int) -> Array:
+        """One candidate's losses less another's, on the folds that both scored."""
+        own = self._by_fold.get(candidate, {})
+        other = self._by_fold.get(reference, {})
+        differences = np.array(
+            [own[fold] - other[fold] for fold in own if fold in other]
+        )
+        if not len(differences):
+            return differences
+        return differences[~np.isnan(differences).any(axis=1)]
 
 
-def _align(X: Array, values: Array, seconds: Array, sampled: Mask, known: Mask) -> bool:
-    """Shift samples' results to agree with full ones, if any point has both."""
-    full = np.flatnonzero(known & ~sampled & ~np.isnan(values).any(axis=1))
-    small = np.flatnonzero(sampled)
-    keys = point_keys(X)
-    _, i, j = np.intersect1d(keys[full], keys[small], return_indices=True)
-    if not len(i):
-        return False
-    values[small] += np.median(values[full[i]] - values[small[j]], axis=0)
-    seconds[small] *= np.median(seconds[full[i]] / (seconds[small[j]] + 1e-9))
-    return True
-
-
-def _with_modest_estimates(history: History) -> History:
-    """An estimate never beats the best real result, which is the one to improve on."""
+def _cap_estimates(history: History) -> History:
+    """Let no estimate beat the best real result, which is the one to improve on."""
     if not history.estimated.any() or not history.eligible.any():
         return history
-    values, floor = history.values.copy(), history.values[history.eligible].min(axis=0)
-    values[history.estimated] = np.maximum(values[history.estimated], floor)
+    values = history.values.copy()
+    lowest = values[history.eligible].min(axis=0)
+    values[history.estimated] = np.maximum(values[history.estimated], lowest)
     return replace(history, values=values)

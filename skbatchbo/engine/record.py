@@ -1,8 +1,11 @@
 """What is known about one evaluation, whichever front end asked for it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+
+import numpy as np
 
 from skbatchbo._typing import Params
 
@@ -65,6 +68,23 @@ class FoldResult:
         if metric is None or UNNAMED in self.scores:
             return next(iter(self.scores.values()), math.nan)
         return self.scores.get(metric, math.nan)
+
+
+def status_of(
+    results: Sequence[FoldResult], metrics: Sequence[str | None] = (None,)
+) -> Status:
+    """How a candidate stands: only the failure of one of `metrics` makes it fail."""
+    statuses = {result.status for result in results}
+    for status in (Status.RUNNING, Status.ABANDONED, Status.PRUNED, Status.TIMED_OUT):
+        if status in statuses:
+            return status
+    scores = (result.score(metric) for result in results for metric in metrics)
+    return Status.COMPLETE if all(map(math.isfinite, scores)) else Status.FAILED
+
+
+def mean_score(results: Sequence[FoldResult], metric: str | None = None) -> float:
+    """The mean test score, NaN if any fold failed or was not run."""
+    return float(np.mean([result.score(metric) for result in results]))
 
 
 def objective_names(n_objectives: int) -> list[str]:

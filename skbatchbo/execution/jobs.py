@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-import numpy as np
-
 from skbatchbo._typing import Params
 from skbatchbo.engine.record import FoldResult, Status
 
@@ -26,7 +24,10 @@ class Task(Protocol):
 
 @dataclass(eq=False)
 class Candidate:
-    """One setting to evaluate on the folds `to_run`, with the results so far."""
+    """One setting to evaluate on the folds `to_run`, with its `folds` so far.
+
+    The task gets the `payload`. `finished_at` is on the loop's clock.
+    """
 
     number: int
     batch: int
@@ -37,7 +38,6 @@ class Candidate:
     uses_cache: bool = False
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
-    feasible: bool = True
 
     @property
     def has_every_fold(self) -> bool:
@@ -55,6 +55,10 @@ class Candidate:
             result, params=self.params, fold=fold, train_fraction=self.train_fraction
         )
 
+    def amend(self, **changes: Any) -> None:
+        """Change fields of every fold's result."""
+        self.folds = {k: replace(result, **changes) for k, result in self.folds.items()}
+
     def prune(self, n_kept: int) -> None:
         """Keep the first folds, and forget any that ran ahead of the verdict."""
         for fold in self.to_run[n_kept:]:
@@ -62,7 +66,8 @@ class Candidate:
 
     def skip_rest_if_stopped(self, running: Iterable[int] = ()) -> None:
         """After a fit was ended from outside, give up the folds not yet started."""
-        if not (stopped := [result for result in self.results if result.stopped]):
+        stopped = [result for result in self.results if result.stopped]
+        if not stopped:
             return
         skipped = FoldResult(status=Status.FAILED, error=SKIPPED)
         if stopped[0].status == Status.PRUNED:
@@ -77,8 +82,3 @@ class Job:
 
     candidate: Candidate
     fold: int
-
-
-def mean_score(results: Sequence[FoldResult], metric: str | None = None) -> float:
-    """The mean test score, NaN if any fold failed or was not run."""
-    return float(np.mean([result.score(metric) for result in results]))

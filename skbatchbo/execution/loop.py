@@ -1,30 +1,35 @@
-"""The loop behind every front end: ask, evaluate, tell."""
+"""The loop that keeps workers busy: ask, evaluate, tell."""
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Protocol
 
-from skbatchbo.cv.racing import Race
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.pools.base import Pool
 
+# The batch size at which docs/benchmarks.md measures regret.
 _SMALLEST_AUTO_BATCH = 4
+# A race that has used this much of the time and has no leader yet finishes one first.
+_TIME_TO_HAVE_A_LEADER = 0.25
 
 
-class Source(Protocol):
-    """Where candidates come from, and where their results go."""
+class Pruner(Protocol):
+    """Decides which candidates to run first, and which to stop early."""
 
-    def ask(self, n: int) -> list[Candidate]:
-        """About `n` candidates, with any folds that are known; none ends the search."""
+    @property
+    def has_leader(self) -> bool:
+        """Whether there is a complete candidate to compare others with."""
 
-    def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
-        """Note one fit's result as soon as it is known, even if it came too late."""
+    def order(
+        self, candidates: list[Candidate], unstarted_first: bool
+    ) -> list[Candidate]:
+        """Sort candidates, the most promising first."""
 
-    def tell(self, candidate: Candidate) -> None:
-        """Note that a candidate is finished, and mark it if it is not feasible."""
+    def lost_after(self, candidate: Candidate) -> int | None:
+        """The number of folds after which a candidate was beaten, if it has been."""
 
 
 class Clock:
@@ -34,6 +39,7 @@ class Clock:
         self._start = time.perf_counter()
 
     def __call__(self) -> float:
+        """Read the clock."""
         return time.perf_counter() - self._start
 
 
@@ -44,125 +50,163 @@ def resolve_batch_size(batch_size: int | str, n_workers: int, n_folds: int) -> i
     return batch_size
 
 
-class Loop:
-    """Keeps a pool supplied with the folds of a source's candidates.
+def _ignore(*_: object) -> None:
+    pass
 
-    In a synchronous `race`, a batch's candidates all run their first fold. Then each,
-    the most promising first, is judged against those before it. Spare workers run folds
-    ahead of the verdicts, which therefore never depend on the number of workers.
+
+class Loop:
+    """Keeps a pool supplied with the folds of candidates.
+
+    With a `pruner` and in batches, all of a batch's candidates run their first fold.
+    Then each, the most promising first, is judged against those before it. Spare
+    workers run folds ahead of the verdicts, which therefore never depend on the number
+    of workers.
+
+    Parameters
+    ----------
+    ask : callable
+        Takes a number, and returns about that many candidates, with any folds that are
+        known. Given 0, it returns only candidates that were stored by an earlier run.
+    tell : callable, optional
+        Takes each candidate once it is complete, failed or pruned.
+    fold_finished : callable, optional
+        Takes a candidate and each new result, even one that came too late to count.
+    timeout : float, optional
+        The time on `clock` after which no fit starts.
     """
 
     def __init__(
         self,
-        source: Source,
         pool: Pool,
         *,
+        ask: Callable[[int], list[Candidate]],
+        tell: Callable[[Candidate], None] = _ignore,
+        fold_finished: Callable[[Candidate, FoldResult], None] = _ignore,
         n_folds: int,
         batch_size: int,
         clock: Clock | None = None,
         timeout: float | None = None,
         asynchronous: bool = False,
-        race: Race | None = None,
+        pruner: Pruner | None = None,
     ) -> None:
-        self.source, self.pool, self.race = source, pool, race
-        self.n_folds, self.batch_size = n_folds, batch_size
-        self.timeout, self.asynchronous = timeout or math.inf, asynchronous
-        self.clock = clock or Clock()
+        self._pool = pool
+        self._ask = ask
+        self._tell = tell
+        self._fold_finished = fold_finished
+        self._n_folds = n_folds
+        self._batch_size = batch_size
+        self._clock = clock or Clock()
+        self._timeout = timeout or math.inf
+        self._asynchronous = asynchronous
+        self._pruner = pruner
         self._open: list[Candidate] = []
         self._running: set[Job] = set()
+        self._may_have_more = True
 
     def run(self) -> None:
-        """Evaluate candidates until the source or the time runs out."""
-        has_more = True
+        """Evaluate candidates until there are no more, or the time runs out."""
         while True:
-            self._settle(in_turn=self.race is not None and not self.asynchronous)
-            self._dispatch(ahead=not (self.asynchronous and has_more))
-            if has_more and self.in_time() and (n := self._wanted()) > 0:
-                has_more = self.admit(self.source.ask(n))
-            elif self._worth_waiting():
-                for job, result in self.pool.collect():
+            self._settle(in_turn=self._pruner is not None and not self._asynchronous)
+            self._dispatch(ahead=not (self._asynchronous and self._may_have_more))
+            n_wanted = self._n_wanted()
+            if n_wanted > 0:
+                self._may_have_more = self._admit(self._ask(n_wanted))
+            elif self._is_worth_waiting():
+                for job, result in self._pool.collect():
                     self._finish(job, result)
             else:
                 self._settle(in_turn=False)
-                return
+                # Stored results cost no time, so they count even once it has run out.
+                if self._is_in_time() or not self._admit(self._ask(0)):
+                    return
 
-    def admit(self, candidates: list[Candidate]) -> bool:
+    def _admit(self, candidates: list[Candidate]) -> bool:
         """Take on candidates, and say whether there were any."""
         for candidate in candidates:
             candidate.skip_rest_if_stopped()
         self._open += candidates
         return bool(candidates)
 
-    def in_time(self) -> bool:
-        """Whether a fit may still start."""
-        return self.clock() < self.timeout
+    def _is_in_time(self) -> bool:
+        return self._clock() < self._timeout
 
     def _n_idle(self) -> int:
-        return self.pool.n_workers - len(self._running)
+        return self._pool.n_workers - len(self._running)
 
-    def _wanted(self) -> int:
-        if not self.asynchronous:
-            return 0 if self._open else self.batch_size
-        return math.ceil(self._n_idle() / (1 if self.race else self.n_folds))
+    def _n_wanted(self) -> int:
+        """The number of candidates to ask for now."""
+        if not self._may_have_more or not self._is_in_time():
+            return 0
+        if not self._asynchronous:
+            return 0 if self._open else self._batch_size
+        # In a race, a candidate occupies one worker at a time.
+        return math.ceil(self._n_idle() / (1 if self._pruner else self._n_folds))
 
-    def _worth_waiting(self) -> bool:
-        """Out of time, only a fit that can still complete its candidate is awaited."""
-        if self.in_time():
+    def _is_worth_waiting(self) -> bool:
+        """Whether a running fit matters: out of time, it must complete a candidate."""
+        if self._is_in_time():
             return bool(self._running and self._open)
         busy = {job.candidate for job in self._running}
-        return any(c in busy and not self._waiting(c) for c in self._open)
+        return any(c in busy and not self._waiting_jobs(c) for c in self._open)
 
-    def _waiting(self, candidate: Candidate) -> list[Job]:
+    def _waiting_jobs(self, candidate: Candidate) -> list[Job]:
+        """The folds of a candidate that have neither run nor started."""
         jobs = (Job(candidate, f) for f in candidate.to_run if f not in candidate.folds)
         return [job for job in jobs if job not in self._running]
 
     def _in_order(self) -> list[Candidate]:
         """The open candidates, as they are to be run and judged."""
-        if self.race is None:
+        if self._pruner is None:
             return list(self._open)
         # With time short, one complete result matters more than choosing it well.
-        hurried = self.race.best is None and self.clock() > self.timeout / 4
-        return self.race.order(self._open, unstarted_first=not hurried)
+        is_late = self._clock() > _TIME_TO_HAVE_A_LEADER * self._timeout
+        is_hurried = is_late and not self._pruner.has_leader
+        return self._pruner.order(self._open, unstarted_first=not is_hurried)
 
-    def _jobs(self, ahead: bool) -> Iterator[Job]:
-        """The jobs that are needed or, if none is and it may run `ahead`, likely."""
-        if self.race is None:
+    def _next_jobs(self, ahead: bool) -> Iterator[Job]:
+        """Yield the jobs that are needed or, to run `ahead`, those that may be."""
+        if self._pruner is None:
             for candidate in self._open:
-                yield from self._waiting(candidate)
+                yield from self._waiting_jobs(candidate)
             return
         busy = {job.candidate for job in self._running}
-        unbeaten = [c for c in self._in_order() if self.race.lost_after(c) is None]
-        upcoming = [job for c in unbeaten for job in self._waiting(c)[:1]]
+        unbeaten = [c for c in self._in_order() if self._pruner.lost_after(c) is None]
+        upcoming = [job for c in unbeaten for job in self._waiting_jobs(c)[:1]]
         needed = [job for job in upcoming if job.candidate not in busy]
         if needed or ahead:
-            yield from (needed or upcoming)[: self.pool.n_workers]
+            yield from (needed or upcoming)[: self._pool.n_workers]
 
     def _dispatch(self, ahead: bool) -> None:
-        while self._n_idle() and self.in_time():
-            if not (jobs := list(islice(self._jobs(ahead), 2 * self.n_folds))):
+        """Give every idle worker a job."""
+        while self._n_idle() and self._is_in_time():
+            # Two candidates' folds let the pool pick one that a worker has cached.
+            jobs = list(islice(self._next_jobs(ahead), 2 * self._n_folds))
+            if not jobs:
                 return
-            job = self.pool.choose(jobs)
+            job = self._pool.choose(jobs)
             self._running.add(job)
-            self.pool.submit(job)
+            self._pool.submit(job)
 
     def _finish(self, job: Job, result: FoldResult) -> None:
-        candidate, result = job.candidate, job.candidate.label(job.fold, result)
+        """Take in the result of one job."""
+        candidate = job.candidate
+        result = candidate.label(job.fold, result)
         self._running.remove(job)
-        self.source.fold_finished(candidate, result)
+        self._fold_finished(candidate, result)
         if candidate.finished_at is None:
             candidate.folds[job.fold] = result
             running = (j.fold for j in self._running if j.candidate is candidate)
             candidate.skip_rest_if_stopped(running)
 
     def _settle(self, in_turn: bool) -> None:
+        """Prune the beaten, and tell the finished; `in_turn`, up to the first open."""
         for candidate in self._in_order():
-            if self.race and (n_folds := self.race.lost_after(candidate)):
+            n_folds = self._pruner.lost_after(candidate) if self._pruner else None
+            if n_folds is not None:
                 candidate.prune(n_folds)
             if candidate.has_every_fold:
                 self._open.remove(candidate)
-                candidate.finished_at = self.clock()
-                self.source.tell(candidate)
-                if self.race:
-                    self.race.enter(candidate)
+                candidate.finished_at = self._clock()
+                self._tell(candidate)
             elif in_turn:
                 return

@@ -14,9 +14,11 @@ class Progress:
     def __init__(self, total: int | None, verbosity: int) -> None:
         self._verbosity = verbosity
         self._bar = tqdm(total=total, unit="candidate") if verbosity else None
-        self._best = -math.inf
-        self._n_scouted = self._n_fits = self._n_helped = 0
-        self._shares, self._seconds_saved = False, 0.0
+        self._n_scouted = 0
+        self._n_fits = 0
+        self._n_fits_helped = 0
+        self._seconds_saved = 0.0
+        self._uses_cache = False
 
     def say(self, message: str) -> None:
         """Print a line without tearing the bar."""
@@ -24,26 +26,23 @@ class Progress:
             tqdm.write(message)
 
     def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
-        """Describe one fit."""
+        """Count one fit and, at verbosity 2, describe it."""
         seconds = result.fit_time + result.score_time
         self._n_fits += 1
-        self._shares |= candidate.uses_cache
-        self._n_helped += result.seconds > seconds
+        self._uses_cache |= candidate.uses_cache
+        self._n_fits_helped += result.seconds > seconds
         self._seconds_saved += result.seconds - seconds
-        if self._verbosity > 1:
-            settings = ", ".join(
-                f"{name}={value}" for name, value in result.params.items()
-            )
+        if self._verbosity <= 1:
+            return
+        if result.train_fraction == 1:
             where = f"CV {(result.fold or 0) + 1}/{len(candidate.to_run)}"
-            where = (
-                where
-                if result.train_fraction == 1
-                else f"scouting on {result.train_fraction:.0%}"
-            )
-            self.say(
-                f"[{where}] END {settings}; {_scores(result)}; "
-                f"total time={seconds:.2f}s"
-            )
+        else:
+            where = f"scouting on {result.train_fraction:.0%}"
+        setting = ", ".join(f"{name}={value}" for name, value in result.params.items())
+        scores = " ".join(
+            _score_text(result, name) for name in result.scores or [UNNAMED]
+        )
+        self.say(f"[{where}] END {setting}; {scores}; total time={seconds:.2f}s")
 
     def scout_finished(self) -> None:
         """Count a fit on a sample, which is no candidate."""
@@ -51,14 +50,16 @@ class Progress:
         if self._bar is not None:
             self._bar.set_description(f"scouted {self._n_scouted}")
 
-    def candidate_finished(self, score: float) -> None:
+    def candidate_finished(self) -> None:
         """Advance the bar."""
-        if self._bar is None:
-            return
-        if score > self._best:
-            self._best = score
-            self._bar.set_postfix_str(f"best score={score:.4g}", refresh=False)
-        self._bar.update()
+        if self._bar is not None:
+            self._bar.update()
+
+    def show_best(self, score: float) -> None:
+        """Put the best candidate's score beside the bar; NaN shows none."""
+        if self._bar is not None:
+            text = "" if math.isnan(score) else f"best score={score:.4g}"
+            self._bar.set_postfix_str(text, refresh=False)
 
     def finish(self, reason: str | None) -> None:
         """Fill the bar, and say why the search ended and how much work was shared."""
@@ -68,10 +69,10 @@ class Progress:
             self._bar.close()
         if reason:
             self.say(f"Stopped: {reason}.")
-        if self._shares:
+        if self._uses_cache:
             self.say(
-                f"{self._n_helped} of {self._n_fits} fits reused shared work, which "
-                f"would have taken {self._seconds_saved:.2f}s to repeat."
+                f"{self._n_fits_helped} of {self._n_fits} fits reused shared work, "
+                f"which would have taken {self._seconds_saved:.2f}s to repeat."
             )
 
     def close(self) -> None:
@@ -80,15 +81,11 @@ class Progress:
             self._bar.close()
 
 
-def _scores(result: FoldResult) -> str:
-    def shown(name: str) -> str:
-        test, train = (
-            result.scores.get(name, math.nan),
-            (result.train_scores or {}).get(name),
-        )
-        if train is not None:
-            both = f"(train={train:.3f}, test={test:.3f})"
-            return f"{name}: {both}" if name else f"score={both}"
-        return f"{name}: (test={test:.3f})" if name else f"score={test:.3f}"
-
-    return " ".join(map(shown, result.scores or [UNNAMED]))
+def _score_text(result: FoldResult, metric: str) -> str:
+    """One metric's scores, as scikit-learn's searches print them."""
+    test = result.scores.get(metric, math.nan)
+    train = (result.train_scores or {}).get(metric)
+    if train is None:
+        return f"{metric}: (test={test:.3f})" if metric else f"score={test:.3f}"
+    both = f"(train={train:.3f}, test={test:.3f})"
+    return f"{metric}: {both}" if metric else f"score={both}"

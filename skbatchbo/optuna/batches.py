@@ -9,11 +9,12 @@ import numpy as np
 
 from skbatchbo._typing import Array, Params
 from skbatchbo.acquisition.region import Region
+from skbatchbo.engine.campaign import design_size
 from skbatchbo.engine.history import History
 from skbatchbo.engine.proposer import Proposer
 from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
-from skbatchbo.space.design import SobolSequence, default_design_size
+from skbatchbo.space.design import SobolSequence
 from skbatchbo.strategies.base import ConvergedError, Strategy
 
 
@@ -108,11 +109,9 @@ class Batches:
         return _Batch(self._situation(request, request.running), cube, points)
 
     def _is_starting(self, cube: Cube, history: History) -> bool:
-        size = self.n_startup
-        if isinstance(size, str):
-            size = default_design_size(int((cube.sizes > 1).sum()))
+        n_known = len(history.X) + len(history.pending)
         return (
-            len(history.X) + len(history.pending) < size or not history.is_informative()
+            n_known < design_size(cube, self.n_startup) or not history.is_informative()
         )
 
     def _modelled(

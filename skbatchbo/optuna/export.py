@@ -1,6 +1,6 @@
 """From a finished search to an Optuna study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,62 +15,63 @@ from optuna.distributions import (
 from optuna.trial import TrialState
 
 from skbatchbo._checks import is_integer, is_number
-from skbatchbo._typing import Params
-from skbatchbo.engine.reader import status_of
-from skbatchbo.engine.record import Status
-from skbatchbo.execution.jobs import mean_score
+from skbatchbo._typing import Array, Params
+from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.optuna.attributes import user_attributes
 from skbatchbo.optuna.sampler import BatchBOSampler
-from skbatchbo.search.cv_results import Trace
 from skbatchbo.space.axes import Axis, Choices, Steps
 from skbatchbo.space.named import Space
 
 _STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}
 
 
-def trace_to_study(trace: Trace, storage: Any, study_name: str | None) -> optuna.Study:
-    """A maximising study with one trial for each candidate."""
-    settings = [rows[0].params for rows in trace.rows]
-    placed = [_storable(params, trace.space) for params in settings]
-    translations = {
-        name: _translate(
-            [branch[name] for branch in trace.space.branches if name in branch],
-            [params[name] for params in placed if name in params],
+def export_study(
+    space: Space,
+    candidates: Sequence[Sequence[FoldResult]],
+    *,
+    metric: str,
+    batches: Sequence[int],
+    finished_at: Array,
+    storage: Any,
+    study_name: str | None,
+) -> optuna.Study:
+    """Make a study that maximises `metric`, with one trial for each candidate."""
+    settings = [_storable(results[0].params, space) for results in candidates]
+    distributions, converters = {}, {}
+    for name in dict.fromkeys(name for params in settings for name in params):
+        distributions[name], converters[name] = _translate(
+            [branch[name] for branch in space.branches if name in branch],
+            [params[name] for params in settings if name in params],
         )
-        for name in dict.fromkeys(name for params in placed for name in params)
-    }
     study = optuna.create_study(
         storage=storage,
         study_name=study_name,
         direction="maximize",
         sampler=BatchBOSampler(),
     )
-    start = datetime.now() - timedelta(seconds=trace.seconds.max())
-    for i, (rows, params) in enumerate(zip(trace.rows, placed, strict=True)):
-        state = _STATES.get(status_of(rows, [trace.metric]), TrialState.FAIL)
-        attributes = user_attributes(rows, trace.batches[i], trace.metric)
-        if len(params) < len(settings[i]):
-            attributes["params"] = repr(settings[i])
+    start = datetime.now() - timedelta(seconds=finished_at.max())
+    for i, (results, params) in enumerate(zip(candidates, settings, strict=True)):
+        state = _STATES.get(status_of(results, [metric]), TrialState.FAIL)
+        attributes = user_attributes(results, batches[i], metric)
+        if len(params) < len(results[0].params):
+            attributes["params"] = repr(results[0].params)
         trial = optuna.create_trial(
             state=state,
-            value=mean_score(rows, trace.metric)
-            if state == TrialState.COMPLETE
-            else None,
-            params={
-                name: translations[name][1](value) for name, value in params.items()
-            },
-            distributions={name: translations[name][0] for name in params},
+            value=mean_score(results, metric) if state == TrialState.COMPLETE else None,
+            params={name: converters[name](value) for name, value in params.items()},
+            distributions={name: distributions[name] for name in params},
             user_attrs=attributes,
         )
-        end = trial.datetime_complete = start + timedelta(seconds=trace.seconds[i])
-        spent = timedelta(seconds=sum(row.fit_time for row in rows))
+        end = start + timedelta(seconds=finished_at[i])
+        spent = timedelta(seconds=sum(result.fit_time for result in results))
         trial.datetime_start = max(start, end - spent)
+        trial.datetime_complete = end
         study.add_trial(trial)
     return study
 
 
 def _storable(params: Params, space: Space) -> Params:
-    """The untuned estimator can have values, such as None, that no range can hold."""
+    """Leave out the values that no range can hold, such as an untuned None."""
 
     def fits(name: str, value: Any) -> bool:
         axes = [branch[name] for branch in space.branches if name in branch]

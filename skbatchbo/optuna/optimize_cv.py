@@ -2,27 +2,24 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from optuna import Study, Trial, TrialPruned
 from optuna.study import StudyDirection
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
-from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
+from skbatchbo._checks import check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.cv.cache.keys import CacheKeys
-from skbatchbo.cv.failures import describe_dead_folds, report_failures
-from skbatchbo.cv.fold import FoldTask
-from skbatchbo.cv.problem import CVProblem, FitSpec, list_splits
-from skbatchbo.cv.racing import make_race
-from skbatchbo.execution.loop import Loop, resolve_batch_size
-from skbatchbo.execution.pools import open_pool
-from skbatchbo.execution.progress import Progress
-from skbatchbo.optuna.routing import route
+from skbatchbo.cv.failures import report_failures
+from skbatchbo.cv.options import RunOptions
+from skbatchbo.cv.problem import CVProblem, list_splits
+from skbatchbo.cv.runner import CVRunner
+from skbatchbo.optuna.routing import Router
 from skbatchbo.optuna.trial_source import Callback, TrialSource, check_metric_count
 
 
@@ -120,84 +117,65 @@ def optimize_cv(
     >>> study.best_value > 0.97
     True
     """
-    _check_directions(study, scoring, prune)
     check_count("n_trials", n_trials)
-    check_count("batch_size", batch_size, auto=True)
-    check_seconds("timeout", timeout)
-    check_seconds("fit_timeout", fit_timeout)
-    check_option("asynchronous", asynchronous, (False, True))
-    check_cache_size(cache_size)
-    X, y, groups = indexable(X, y, groups)
-    params, sharer = params or {}, CacheKeys()
-
-    def scorer_for(estimator: Any) -> Any:
-        return check_scoring(estimator, scoring, raise_exc=raise_on_error)
-
-    def as_setting(estimator: Any) -> FitSpec:
-        keys = sharer.keys(clone(estimator)) if cache_size else None
-        routes = (
-            route(params, estimator, scorer_for(estimator), splitter)
-            if params
-            else None
-        )
-        return FitSpec({}, estimator, routes, cache_keys=keys)
-
-    progress = Progress(n_trials, show_progress_bar)
-    source = TrialSource(
-        study, make_estimator, n_trials, list(callbacks or ()), raise_on_error, progress
+    options = RunOptions(
+        n_candidates=n_trials,
+        batch_size=batch_size,
+        n_jobs=n_jobs,
+        timeout=timeout,
+        fit_timeout=fit_timeout,
+        asynchronous=asynchronous,
+        prune=prune,
+        cache_size=cache_size,
+        verbose=int(bool(show_progress_bar)),
+        has_one_objective=len(study.directions) == 1,
     )
-    with compat.optimize_loop(study), closing(progress), closing(source):
-        # Whether folds are stratified depends on the kind of estimator.
-        if (first := source.peek()) is None:
+    _check_directions(study, scoring, prune)
+    X, y, groups = indexable(X, y, groups)
+    params = params or {}
+    make_scorer = partial(check_scoring, scoring=scoring, raise_exc=raise_on_error)
+
+    source = TrialSource(study, make_estimator, n_trials, list(callbacks or ()))
+    with compat.optimize_loop(study), closing(source):
+        first = source.first_estimator()
+        if first is None:
             return study
-        splitter, scorer = (
-            check_cv(cv, y, classifier=is_classifier(first)),
-            scorer_for(first),
-        )
-        routes = route(params, first, scorer, splitter)["split"]
-        split_params = {"groups": groups} | {
-            k: params[name] for k, name in routes.items()
-        }
-        splits = list_splits(splitter, X, y, split_params)
-        task = CVProblem(
+        splitter = check_cv(cv, y, classifier=is_classifier(first))
+        router = Router(params, make_scorer, splitter)
+        split_params = {"groups": groups} | router.split_params(first)
+        problem = CVProblem(
             None,
             X,
             y,
-            splits,
-            scorer,
-            params,
+            list_splits(splitter, X, y, split_params),
+            make_scorer(first),
+            fit_params=params,
+            split_params=split_params,
             raise_errors=raise_on_error,
             pruning_errors=(TrialPruned,),
         )
-        metrics = metric_names(scorer)
-        race = make_race(splits, metrics[0] if metrics else None) if prune else None
-        source.begin(len(splits), metrics, as_setting, race)
-        with open_pool(FoldTask(task, cache_size), n_jobs, fit_timeout) as pool:
-            Loop(
-                source,
-                pool,
-                n_folds=len(splits),
-                batch_size=resolve_batch_size(batch_size, pool.n_workers, len(splits)),
-                timeout=timeout,
-                asynchronous=asynchronous,
-                race=race,
-            ).run()
-        progress.finish(None)
+        metric = next(iter(metric_names(problem.scorer)), None)
+        with CVRunner(problem, options, metric=metric) as runner:
+            source.connect(runner, router)
+            runner.run(source)
+            runner.progress.finish(None)
     report_failures(
-        [row for candidate in source.told for row in candidate.results],
-        "A trial fails if one of its objectives did."
-        + describe_dead_folds(source.dead_folds()),
-        source.objectives[0],
+        source.results,
+        "A trial fails if one of its objectives did.",
+        metric,
+        runner.ranking().dead_folds,
     )
     return study
 
 
 def _check_directions(study: Study, scoring: Any, prune: bool) -> None:
-    check_option("prune", prune, (False, True))
+    """Refuse a study whose directions do not suit the scoring, or pruning."""
     directions = study.directions
     if prune and len(directions) > 1:
         raise ValueError(
-            "prune=True needs one objective: a front has no one best to race."
+            f"prune=True needs one objective, but the study has {len(directions)}: a "
+            "trial that loses on one may still be best on another. Pass prune=False, "
+            "or turn the other objectives into constraints."
         )
     scorers = list(scoring.values()) if isinstance(scoring, dict) else scoring
     scorers = scorers if isinstance(scorers, list | tuple) else [scorers]

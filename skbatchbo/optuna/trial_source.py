@@ -1,8 +1,7 @@
-"""A study as the loop's source of candidates."""
+"""A study as the runner's source of candidates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,66 +9,115 @@ from optuna import Study, Trial, TrialPruned
 from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
-from skbatchbo.cv.failures import raise_if_failed
+from skbatchbo._compat.sklearn import metric_names
+from skbatchbo._typing import Params
 from skbatchbo.cv.problem import FitSpec
-from skbatchbo.cv.racing import Race
-from skbatchbo.engine.reader import Reader, status_of
-from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.execution.jobs import Candidate, mean_score
-from skbatchbo.execution.progress import Progress
+from skbatchbo.cv.runner import CVRunner, Proposal
+from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
+from skbatchbo.execution.jobs import Candidate
 from skbatchbo.optuna.attributes import mark_abandoned, user_attributes
+from skbatchbo.optuna.routing import Router
 
 Callback = Callable[[Study, FrozenTrial], None]
 
 
-@dataclass
 class TrialSource:
-    """Asks for trials and tells their results. `peek` comes first, and then `begin`."""
+    """Asks a study for trials, and tells it their results.
 
-    study: Study
-    make_estimator: Callable[[Trial], Any]
-    n_left: int
-    callbacks: list[Callback]
-    raises: bool
-    progress: Progress
-    told: list[Candidate] = field(default_factory=list, init=False)
+    The splits depend on the kind of estimator, so `first_estimator` is called before
+    there is a runner to `connect`.
 
-    def __post_init__(self) -> None:
+    Attributes
+    ----------
+    results : list of list of FoldResult
+        Those of each trial that it has finished.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        make_estimator: Callable[[Trial], Any],
+        n_trials: int,
+        callbacks: list[Callback],
+    ) -> None:
+        self.results: list[list[FoldResult]] = []
+        self._study = study
+        self._make_estimator = make_estimator
+        self._n_left = n_trials
+        self._callbacks = callbacks
         self._n_batches = 0
-        self._running: dict[int, tuple[Trial, ExitStack]] = {}
-        self._prepared: list[tuple[Trial, Any]] = []
+        self._running: dict[int, Trial] = {}
+        self._heartbeats: dict[int, ExitStack] = {}
+        self._prepared: list[tuple[Trial, Any]] = []  # with their estimators
 
-    def peek(self) -> Any:
-        """The first estimator, or None if there is to be none."""
+    def first_estimator(self) -> Any:
+        """Begin the first trial and return its estimator, or None if there is none."""
         self._prepare(1)
         return self._prepared[0][1] if self._prepared else None
 
-    def begin(
-        self,
-        n_folds: int,
-        metrics: list[str],
-        as_setting: Callable[[Any], FitSpec],
-        race: Race | None,
-    ) -> None:
-        """Take in what depends on the first estimator. A callable has no `metrics`."""
-        self._n_folds, self._metrics = n_folds, metrics
-        self._as_setting, self._race = as_setting, race
+    def connect(self, runner: CVRunner, router: Router) -> None:
+        """Take in the runner, and what routes each estimator's metadata."""
+        self._runner = runner
+        self._router = router
+        self._metrics = metric_names(runner.problem.scorer)
+
+    def ask(self, n: int) -> list[Proposal]:
+        """Begin up to `n` trials."""
+        self._prepare(n)
+        batch, self._prepared = self._prepared[:n], self._prepared[n:]
+        proposals = [
+            Proposal(trial.number, self._n_batches, self._spec(trial.params, estimator))
+            for trial, estimator in batch
+        ]
+        self._n_batches += bool(proposals)
+        return proposals
+
+    def check_metrics(self, scores: dict[str, float]) -> None:
+        """Learn a callable scorer's metrics, and require one for each direction."""
+        if not self._metrics:
+            self._metrics = list(scores)
+            check_metric_count(self._study, len(self._metrics))
+
+    def tell(self, candidate: Candidate) -> None:
+        """Finish a trial, and amend the candidate with the trial's constraints."""
+        self.results.append(candidate.results)
+        trial = self._running[candidate.number]
+        n_objectives = len(self._study.directions)
+        objectives: Sequence[str | None] = self._metrics[:n_objectives] or [None]
+        attributes = user_attributes(candidate.results, candidate.batch, objectives[0])
+        for name, value in attributes.items():
+            trial.set_user_attr(name, value)
+        status = status_of(candidate.results, objectives)
+        if status == Status.COMPLETE:
+            values = [mean_score(candidate.results, metric) for metric in objectives]
+            frozen = self._finish(trial, TrialState.COMPLETE, values)
+        elif status == Status.PRUNED:
+            self._report_estimate(trial, candidate)
+            frozen = self._finish(trial, TrialState.PRUNED)
+        else:
+            frozen = self._finish(trial, TrialState.FAIL)
+        candidate.amend(constraints=compat.constraints(frozen))
+
+    def close(self) -> None:
+        """Leave no trial running."""
+        for heartbeat in self._heartbeats.values():
+            heartbeat.close()
+        stored = compat.all_trials(self._study)
+        for trial in self._running.values():
+            if not stored[trial.number].state.is_finished():
+                mark_abandoned(self._study, trial)
+                self._study.tell(trial, state=TrialState.FAIL)
 
     def _prepare(self, n: int) -> None:
-        while (
-            len(self._prepared) < n
-            and self.n_left
-            and not compat.was_stopped(self.study)
-        ):
-            self.n_left -= 1
-            compat.fail_stale_trials(self.study)
-            trial, heartbeat = self.study.ask(), ExitStack()
-            self._running[trial.number] = trial, heartbeat
-            heartbeat.enter_context(compat.heartbeat(self.study, trial))
+        """Begin trials until `n` have an estimator, or the study is to end."""
+        while len(self._prepared) < n and self._n_left:
+            if compat.was_stopped(self._study):
+                return
+            trial = self._begin_trial()
             try:
-                estimator = self.make_estimator(trial)
+                estimator = self._make_estimator(trial)
             except TrialPruned:
-                self._finish(trial, None, TrialState.PRUNED)
+                self._finish(trial, TrialState.PRUNED)
                 continue
             if not hasattr(estimator, "fit") or isinstance(estimator, type):
                 raise TypeError(
@@ -79,81 +127,35 @@ class TrialSource:
                 )
             self._prepared.append((trial, estimator))
 
-    def ask(self, n: int) -> list[Candidate]:
-        self._prepare(n)
-        prepared, self._prepared, candidates = self._prepared, [], []
-        for trial, estimator in prepared:
-            setting, folds = self._as_setting(estimator), range(self._n_folds)
-            candidate = Candidate(
-                trial.number, self._n_batches, trial.params, setting, folds
-            )
-            candidate.uses_cache = setting.cache_keys is not None
-            candidates.append(candidate)
-        self._n_batches += 1
-        return candidates
+    def _begin_trial(self) -> Trial:
+        self._n_left -= 1
+        compat.fail_stale_trials(self._study)
+        trial = self._study.ask()
+        self._running[trial.number] = trial
+        heartbeat = self._heartbeats[trial.number] = ExitStack()
+        heartbeat.enter_context(compat.heartbeat(self._study, trial))
+        return trial
 
-    def fold_finished(self, candidate: Candidate, row: FoldResult) -> None:
-        if self.raises:
-            raise_if_failed(row)
-        if row.scores and not self._metrics:
-            self._metrics = list(row.scores)
-            check_metric_count(self.study, len(self._metrics))
+    def _spec(self, params: Params, estimator: Any) -> FitSpec:
+        return FitSpec(params, estimator, self._router.routes(estimator))
 
-    @property
-    def objectives(self) -> list[str | None]:
-        """The metrics that are the trials' values."""
-        return [*self._metrics[: len(self.study.directions)]] or [None]
-
-    def tell(self, candidate: Candidate) -> None:
-        self.told.append(candidate)
-        trial, rows = self._running[candidate.number][0], candidate.results
-        for name, value in user_attributes(
-            rows, candidate.batch, self.objectives[0]
-        ).items():
-            trial.set_user_attr(name, value)
-        status = status_of(rows, self.objectives)
-        if status == Status.COMPLETE:
-            values = [mean_score(rows, metric) for metric in self.objectives]
-            candidate.feasible = self._finish(trial, values, TrialState.COMPLETE)
-        elif status == Status.PRUNED:
-            if self._race and np.isfinite(estimate := self._race.estimate(candidate)):
-                trial.report(
-                    estimate, step=0
-                )  # other samplers rank pruned trials by it
-            self._finish(trial, None, TrialState.PRUNED)
-        else:
-            self._finish(trial, None, TrialState.FAIL)
+    def _report_estimate(self, trial: Trial, candidate: Candidate) -> None:
+        """Report what a pruned trial would have scored, for other samplers."""
+        race = self._runner.race
+        estimate = np.nan if race is None else race.estimate(candidate)
+        if np.isfinite(estimate):
+            trial.report(estimate, step=0)
 
     def _finish(
-        self, trial: Trial, values: list[float] | None, state: TrialState
-    ) -> bool:
-        """Tell the study, and return whether the trial proved feasible."""
-        # Another worker may have taken the trial for dead, and failed it.
-        frozen = self.study.tell(trial, values, state, skip_if_finished=True)
-        self._running.pop(trial.number)[1].close()
-        feasible = all(value <= 0 for value in compat.constraints(frozen).values())
-        is_shown = feasible and len(self.study.directions) == 1
-        self.progress.candidate_finished(values[0] if values and is_shown else np.nan)
-        for callback in self.callbacks:
-            callback(self.study, frozen)
-        return feasible
-
-    def dead_folds(self) -> list[int]:
-        """The folds that failed for every trial."""
-        reader = Reader([-1] * len(self.objectives), self.objectives)
-        for number, candidate in enumerate(self.told):
-            reader.put(number, candidate.results)
-        return reader.read(np.zeros((len(reader), 1))).dead_folds
-
-    def close(self) -> None:
-        """Leave no trial running."""
-        stored = compat.all_trials(self.study)
-        for _, heartbeat in self._running.values():
-            heartbeat.close()
-        for trial, _ in self._running.values():
-            if not stored[trial.number].state.is_finished():
-                mark_abandoned(self.study, trial)
-                self.study.tell(trial, state=TrialState.FAIL)
+        self, trial: Trial, state: TrialState, values: list[float] | None = None
+    ) -> FrozenTrial:
+        """Tell the study and the callbacks, and return the trial as it was stored."""
+        frozen = self._study.tell(trial, values, state, skip_if_finished=True)
+        del self._running[trial.number]
+        self._heartbeats.pop(trial.number).close()
+        for callback in self._callbacks:
+            callback(self._study, frozen)
+        return frozen
 
 
 def check_metric_count(study: Study, n_metrics: int) -> None:

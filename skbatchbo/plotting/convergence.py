@@ -46,11 +46,11 @@ def plot_convergence(
     ax = ax or pyplot().subplots(layout="constrained")[1]
     legend: dict[str, Any] = {}
     for label, run in runs.items():
-        where = run.seconds if x == "time" else np.arange(1, len(run.scores) + 1)
+        where = run.seconds if x == "time" else np.arange(1, len(run.X) + 1)
         if where is None:
             raise ValueError("An Optimizer keeps no times. Use x='candidates'.")
         order = np.argsort(where, kind="stable")
-        best = run.sign * np.fmin.accumulate(run.sign * run.scores[order])
+        best = run.sign * run.ranking.best_so_far(order)
         (legend[label],) = ax.step(where[order], best, where="post")
         marks = {reason: where[rows] for reason, rows in run.excluded.items()}
         marks["scouting"] = run.scouted_at if x == "time" else run.scouted_at[:0]

@@ -63,7 +63,7 @@ def _new_panels(n: int) -> np.ndarray:
 
 def _draw(ax: Any, run: Run, column: int) -> None:
     scale = Scale(run.names[column], run.cube.axes[column])
-    best, grid = run.best_row([column]), scale.grid(100)
+    best, grid = run.best_with([column]), scale.grid(100)
     points = np.tile(run.X[best], (len(grid), 1))
     points[:, column] = grid
     x, middle = scale.coordinates(grid), run.predict(points)
@@ -76,7 +76,7 @@ def _draw(ax: Any, run: Run, column: int) -> None:
         ax.fill_between(x, low, high, alpha=0.25)
 
     tried, edge = scale.coordinates(run.X[:, column]), ax.get_xaxis_transform()
-    shown, eligible = run.applies([column]), ~np.isnan(run.scores)
+    shown, eligible = run.applies([column]), run.ranking.complete
     if eligible[best]:
         ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
     marks = [(rows, EXCLUDED_STYLES[reason]) for reason, rows in run.excluded.items()]

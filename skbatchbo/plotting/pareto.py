@@ -49,7 +49,7 @@ def plot_pareto(
         )
     ax = ax or pyplot().subplots(layout="constrained")[1]
     points, on_front = run.values[:, chosen], run.front
-    dominated = ~np.isnan(run.scores) & ~on_front
+    dominated = run.ranking.complete & ~on_front
     if dominated.any():
         ax.scatter(*points[dominated].T, color="tab:blue", alpha=0.4, label="dominated")
     if (infeasible := run.excluded["infeasible"]).any():

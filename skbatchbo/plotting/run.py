@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from optuna import Study
 
 from skbatchbo._compat.optuna import all_trials
-from skbatchbo._typing import Array, Mask
+from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.acquisition.region import Region
-from skbatchbo.engine.history import History
+from skbatchbo.cv.selection import Ranking, Standing, rank_candidates
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.engine.record import Status
 from skbatchbo.optimizer import Optimizer, campaign_of
 from skbatchbo.optuna.study_history import StudyHistory
-from skbatchbo.search.search_cv import BatchBOSearchCV, trace_of
+from skbatchbo.search.result import result_of
+from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.space.cube import INACTIVE, Cube
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto
@@ -35,6 +37,7 @@ class Run:
     X: Array
     placed: Mask
     reader: Reader
+    ranking: Ranking
     batches: Array
     seconds: Array | None
     score_labels: list[str]
@@ -42,17 +45,8 @@ class Run:
     scouted_at: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if not self._history.succeeded.any():
+        if not self.reader.read().succeeded.any():
             raise ValueError("There is no successful result to plot.")
-
-    @cached_property
-    def _history(self) -> History:
-        return self.reader.read(self.X)
-
-    def _where(self, among_history: Any) -> Mask:
-        chosen = np.zeros(len(self.X), dtype=bool)
-        chosen[self._history.candidates[among_history]] = True
-        return chosen
 
     @property
     def sign(self) -> int:
@@ -64,43 +58,35 @@ class Run:
         """The name of the first objective."""
         return self.score_labels[0]
 
-    @cached_property
+    @property
     def values(self) -> Array:
         """Shape (n, k), as the user saw them; NaN where failed or pruned."""
-        values, history = np.full_like(self.reader.scores, np.nan), self._history
-        real = ~history.estimated
-        values[history.candidates[real]] = history.values[real] * self.reader.signs
-        return values
-
-    @property
-    def scores(self) -> Array:
-        """The first objective where it may be called best, and NaN elsewhere."""
-        return np.where(self._where(self._history.eligible), self.values[:, 0], np.nan)
+        return self.ranking.losses * self.reader.signs
 
     @property
     def front(self) -> Mask:
         """Which candidates are feasible, and dominated by no other."""
-        return self._where(self._history.front())
+        history = self.reader.read()
+        return np.isin(np.arange(len(self.X)), history.candidates[history.front()])
 
     @property
     def excluded(self) -> dict[str, Mask]:
         """Which candidates cannot be best, by the reason."""
-        history, pruned = self._history, self.reader.pruned
-        scored = history.succeeded & ~history.estimated
+        standings = self.ranking.standings
         return {
-            "failed": np.isnan(self.values).any(axis=1) & ~pruned,
-            "pruned": pruned,
-            "infeasible": self._where(scored & ~history.feasible),
+            "failed": standings >= Standing.FAILED,
+            "pruned": standings == Standing.PRUNED,
+            "infeasible": standings == Standing.INFEASIBLE,
         }
 
     def applies(self, columns: list[int]) -> np.ndarray:
         """Which points have all of these parameters."""
         return self.placed & self.cube.active(self.X)[:, columns].all(axis=1)
 
-    def best_row(self, columns: list[int]) -> int:
-        """The best of the points that have these parameters, or the first of them."""
-        losses = np.nan_to_num(self.sign * self.scores, nan=np.finfo(float).max)
-        return int(np.argmin(np.where(self.applies(columns), losses, np.inf)))
+    def best_with(self, columns: list[int]) -> int:
+        """The best of the candidates that have all of these parameters."""
+        order = self.ranking.order
+        return int(order[self.applies(columns)[order]][0])
 
     def columns(self, params: Sequence[str] | None) -> list[int]:
         """The columns of `params`, or of all that vary; of namesakes, the best."""
@@ -113,9 +99,7 @@ class Run:
         ]
         if params is None:
             return varying
-        varying.sort(
-            key=lambda column: -self.sign * self.scores[self.best_row([column])]
-        )
+        varying.sort(key=lambda column: -self.ranking.ranks[self.best_with([column])])
         by_name = {self.names[column]: column for column in varying}
         for name in params:
             if name not in by_name:
@@ -160,44 +144,44 @@ def as_run(source: Any, several_objectives: bool = False) -> Run:
     return run
 
 
-def _from_rows(
-    space: Space,
-    reader: Reader,
-    candidates: Sequence[Sequence[FoldResult]],
-    **fields: Any,
-) -> Run:
-    for number, rows in enumerate(candidates):
-        reader.put(number, rows)
-    X = space.locate([rows[0].params for rows in candidates])
+def _in_space(space: Space, settings: Sequence[Params], **fields: Any) -> Run:
+    """Make a run of settings in a named space."""
+    X = space.locate(settings)
     placed = np.asarray(~np.isnan(X).any(axis=1))
     X[~placed] = INACTIVE
-    return Run(space.names, space.cube, X, placed, reader, **fields)
+    return Run(space.names, space.cube, X, placed, **fields)
 
 
 def _from_search(search: BatchBOSearchCV) -> Run:
-    trace = trace_of(search)
-    return _from_rows(
-        trace.space,
-        Reader([-1], [trace.metric]),
-        trace.rows,
-        batches=np.array(trace.batches),
-        seconds=trace.seconds,
-        score_labels=[f"mean CV {trace.metric}"],
-        scouted_at=trace.scouted_at,
+    result = result_of(search)
+    return _in_space(
+        result.space,
+        result.settings,
+        reader=Reader([-1], [result.metric], result.results),
+        ranking=result.ranking(),
+        batches=np.array(result.batches),
+        seconds=result.finished_at,
+        score_labels=[f"mean CV {result.metric}"],
+        scouted_at=result.scouted_at,
     )
 
 
 def _from_optimizer(optimizer: Optimizer) -> Run:
     campaign = campaign_of(optimizer)
-    told = [rows for rows in campaign.results if rows[0].status != Status.RUNNING]
-    told = [rows for rows in told if campaign.allows(rows[0].params)]
-    return _from_rows(
+    is_shown = campaign.allowed() & ~campaign.reader.has_status(Status.RUNNING)
+    told = list(compress(campaign.results, is_shown))
+    reader = Reader(campaign.reader.signs, campaign.reader.metrics, told)
+    risks = campaign.risks()
+    return _in_space(
         campaign.space,
-        Reader(campaign.reader.signs, campaign.reader.metrics),
-        told,
+        [results[0].params for results in told],
+        reader=reader,
+        ranking=rank_candidates(
+            reader, risks=None if risks is None else risks[is_shown]
+        ),
         batches=np.arange(len(told)),
         seconds=None,
-        score_labels=_objective_labels(len(campaign.reader.signs)),
+        score_labels=_objective_labels(len(reader.signs)),
         batch_label="result",
     )
 
@@ -205,7 +189,8 @@ def _from_optimizer(optimizer: Optimizer) -> Run:
 def _from_study(study: Study) -> Run:
     study_history = StudyHistory(study, current=False)
     study_history.update(all_trials(study))
-    if not (trials := study_history.finished):
+    trials = study_history.finished
+    if not trials:
         raise ValueError("The study has no finished trial to plot.")
     cube, settings = (
         study_history.cube(),
@@ -221,6 +206,7 @@ def _from_study(study: Study) -> Run:
         study_history.points(cube, settings),
         np.array(list(map(bool, settings))),
         study_history.reader,
+        rank_candidates(study_history.reader),
         batches=np.array(batches),
         seconds=np.array([elapsed.total_seconds() for elapsed in ends - starts.min()]),
         score_labels=study.metric_names or _objective_labels(len(study.directions)),

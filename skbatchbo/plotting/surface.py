@@ -48,7 +48,7 @@ def plot_surface(
     run = as_run(search)
     columns = _two_columns(run, params)
     scales = [Scale(run.names[column], run.cube.axes[column]) for column in columns]
-    best, shown = run.best_row(columns), run.applies(columns)
+    best, shown = run.best_with(columns), run.applies(columns)
     ax = ax or pyplot().subplots(figsize=(7, 4.8), layout="constrained")[1]
 
     grids = [scale.grid(80) for scale in scales]
@@ -67,7 +67,7 @@ def plot_surface(
 
     x = scales[0].coordinates(run.X[:, columns[0]])
     y = scales[1].coordinates(run.X[:, columns[1]])
-    rows = shown & ~np.isnan(run.scores)
+    rows = shown & run.ranking.complete
     dots = ax.scatter(
         x[rows],
         y[rows],

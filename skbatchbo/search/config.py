@@ -1,100 +1,194 @@
-"""What a search will ask for, as opposed to what its scores mean."""
+"""Which scores a search will ask for, as opposed to what a score is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from skbatchbo._checks import draw_seed
+from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
-from skbatchbo.engine.campaign import Campaign
+from skbatchbo.cv.problem import CVProblem
+from skbatchbo.engine.campaign import Campaign, Stream, design_size
 from skbatchbo.engine.reader import Reader
+from skbatchbo.known.preview import DataPreview
+from skbatchbo.known.starts import learned_starts
+from skbatchbo.known.suggest import space_for, untuned_params
+from skbatchbo.search.initial_params import check_initial_params
+from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.space.named import Space
-from skbatchbo.space.rule import Rule
-from skbatchbo.strategies.base import Strategy
+from skbatchbo.space.rule import Rule, as_rule
+from skbatchbo.strategies import Auto
+from skbatchbo.strategies.base import Strategy, as_strategy
 
+# Random ways to complete a partial setting, before the rule is taken to forbid it.
 _FILLERS_TO_TRY = 256
 
 
-def number_of_starts(n_initial: int, n_iter: int) -> int:
-    """Known settings leave part of the design, so that misleading ones cost little."""
-    return max(min(n_initial * 3 // 4, n_iter // 2), 1)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SearchConfig:
-    """The space and how to search it. `metric` steers; None is a scorer's first.
+    """A search's space, and how to search it.
 
-    A search starts with the estimator as it was, `untuned`, which may lie outside the
-    space. Then come the settings `given` by the user or else the `learned` ones. Both
-    may leave parameters out, and only the user's are refused if the rule forbids them.
+    Attributes
+    ----------
+    dimensions : dict or list of dict
+        The `space`, as the user would write it.
+    metric : str or None
+        The metric that steers. None is the scorer's first.
+    untuned : dict or None
+        The estimator as given, if it is to be tried. It may lie outside the space.
+    given, learned : list of dict
+        The starts from `initial_params` or, where that is None, from other data sets.
+        They may leave parameters out.
+    check_metrics : callable, optional
+        Refuses several scores among which `refit` names none.
     """
 
+    dimensions: Any
     space: Space
     strategy: Strategy
     seed: int
+    n_iter: int
     n_initial: int
-    metric: str | None
-    rule: Rule | None
-    weigh_time: bool
-    untuned: Params | None
-    given: list[Params] | None
+    metric: str | None = None
+    rule: Rule | None = None
+    weigh_time: bool = False
+    n_iter_no_change: int | None = None
+    tol: float = 0.0
+    error_score: float = np.nan
+    untuned: Params | None = None
+    given: list[Params] | None = None
     learned: list[Params]
+    check_metrics: Callable[[dict[str, float]], None] | None = None
 
-    def campaign(self, n_initial: int | None = None, stream: int = 0) -> Campaign:
-        """A new campaign; one with another `stream` draws other points."""
+    def new_campaign(
+        self, *, with_design: bool = True, seed_offset: int = 0
+    ) -> Campaign:
+        """Begin a campaign. One with another `seed_offset` draws other points."""
         return Campaign(
             self.space,
             self.strategy,
             Reader([-1], [self.metric]),
-            n_initial=self.n_initial if n_initial is None else n_initial,
-            seed=self.seed + stream,
+            n_initial=self.n_initial if with_design else 0,
+            seed=self.seed + seed_offset,
             rule=self.rule,
             weigh_time=self.weigh_time,
         )
 
     def first_settings(self) -> list[Params]:
-        """Those that come before any scouting or design."""
-        untuned = [] if self.untuned is None else [self.untuned]
-        return [
-            params for params in untuned if self._allows_untuned()
-        ] + self._completed(self.given or [])
+        """The untuned estimator and the user's starts, which come before all else."""
+        given = self.given or []
+        settings = []
+        for params, completed in zip(given, self._complete(given), strict=True):
+            if completed is None:
+                raise ValueError(f"initial_params: constraint forbids {params!r}.")
+            settings.append(completed)
+        if self.untuned is not None and self._allows_untuned(self.untuned):
+            return [self.untuned, *settings]
+        return settings
 
     def learned_settings(self) -> list[Params]:
         """The learned starts that the rule allows."""
-        return self._completed(self.learned)
+        return [params for params in self._complete(self.learned) if params is not None]
 
-    def _allows_untuned(self) -> bool:
-        try:
-            return self.rule is None or self.rule.allows(self.untuned or {})
-        except ValueError:  # a rule for numbers cannot judge a default such as None
-            return False
-
-    def _completed(self, partial_settings: list[Params]) -> list[Params]:
-        """What a setting leaves out comes from a design, as the rule permits."""
-        rng, n_dims = np.random.default_rng([self.seed, 4]), self.space.cube.n_dims
-        design = maximin_latin_hypercube(len(partial_settings), n_dims, rng)
-        completed = []
-        for params, point in zip(partial_settings, design, strict=True):
-            fillers = [
-                point,
-                *rng.random((_FILLERS_TO_TRY if self.rule else 0, n_dims)),
-            ]
-            options = (self.space.nearest(params, filler)[0] for filler in fillers)
-            allowed = (s for s in options if self.rule is None or self.rule.allows(s))
-            if (setting := next(allowed, None)) is not None:
-                completed.append(setting)
-            elif partial_settings is self.given:
-                raise ValueError(f"initial_params: constraint forbids {params!r}.")
-        return completed
-
-    def as_in_space(self, params: Params) -> Params:
-        """A stored setting with its values as they were given, or else an error."""
+    def restore(self, params: Params) -> Params:
+        """Give a stored setting its values as the user wrote them, or else raise."""
         if self.untuned is not None and not self.space.holds(params):
             return self.untuned
         return self.space.from_plain(self.space.to_plain(params))
 
     def may_fit(self, params: Params) -> bool:
         """Whether a setting, perhaps from another space, is known to be allowed."""
-        return self.rule is None or (
-            self.space.holds(params) and self.rule.allows(params)
-        )
+        if self.rule is None:
+            return True
+        return self.space.holds(params) and self.rule.allows(params)
+
+    def _allows_untuned(self, untuned: Params) -> bool:
+        try:
+            return self.rule is None or self.rule.allows(untuned)
+        except ValueError:  # a rule for numbers cannot judge a default such as None
+            return False
+
+    def _complete(self, partial_settings: list[Params]) -> list[Params | None]:
+        """Fill in what each setting leaves out; None where the rule allows no way."""
+        rng = np.random.default_rng([self.seed, Stream.FILLERS])
+        n_dims = self.space.cube.n_dims
+        design = maximin_latin_hypercube(len(partial_settings), n_dims, rng)
+        completed = []
+        for params, point in zip(partial_settings, design, strict=True):
+            spare_points = rng.random((_FILLERS_TO_TRY if self.rule else 0, n_dims))
+            fillers = [point, *spare_points]
+            options = (self.space.nearest(params, filler)[0] for filler in fillers)
+            allowed = (s for s in options if self.rule is None or self.rule.allows(s))
+            completed.append(next(allowed, None))
+        return completed
+
+
+def make_config(search: Any, problem: CVProblem) -> SearchConfig:
+    """Work out a search's configuration from its arguments and its data."""
+    is_automatic = isinstance(search.param_distributions, str)
+    smallest_fold = min(len(train) for train, _ in problem.splits)
+    data = DataPreview(problem.X, problem.y, smallest_fold, run_steps=is_automatic)
+    dimensions = search.param_distributions
+    if is_automatic:
+        dimensions = space_for(problem.estimator, data)
+    space = Space(dimensions)
+    strategy = as_strategy(search.strategy)
+    check_parameter_names(search.estimator, space)
+    rule = as_rule(space, search.constraint)
+    metric = _steering_metric(search.refit, problem.scorer)
+
+    n_initial = design_size(space.cube, search.n_initial, search.n_iter)
+    n_starts = number_of_starts(n_initial, search.n_iter)
+    given = check_initial_params(
+        search.initial_params, space, rule, n_starts, _names_of(metric, search.scoring)
+    )
+    untuned = None
+    if is_automatic and given != []:
+        untuned = untuned_params(problem.estimator, dimensions)
+    learned = []
+    if given is None and isinstance(strategy, Auto) and n_initial:
+        learned = learned_starts(problem.estimator, space, data)[:n_starts]
+
+    return SearchConfig(
+        dimensions=dimensions,
+        space=space,
+        strategy=strategy,
+        seed=draw_seed(search.random_state),
+        n_iter=search.n_iter,
+        n_initial=n_initial,
+        metric=metric,
+        rule=rule,
+        weigh_time=search.timeout is not None,
+        n_iter_no_change=search.n_iter_no_change,
+        tol=search.tol,
+        error_score=np.nan if problem.raise_errors else search.error_score,
+        untuned=untuned,
+        given=given,
+        learned=learned,
+        check_metrics=search._require_refit_among,
+    )
+
+
+def number_of_starts(n_initial: int, n_iter: int) -> int:
+    """The most candidates to take from known settings.
+
+    They leave a quarter of the design and half of the budget, so that misleading ones
+    cost little.
+    """
+    return max(min(n_initial * 3 // 4, n_iter // 2), 1)
+
+
+def _steering_metric(refit: Any, scorer: Any) -> str | None:
+    """The metric that `refit` names, or else the first, if the names are known."""
+    if isinstance(refit, str):
+        return refit
+    return next(iter(metric_names(scorer)), None)
+
+
+def _names_of(metric: str | None, scoring: Any) -> list[str]:
+    """The names under which an earlier search may have stored the steering metric."""
+    scorer = scoring.get(metric) if isinstance(scoring, dict) else scoring
+    return [name for name in (metric, scorer) if isinstance(name, str)]

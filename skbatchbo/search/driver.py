@@ -1,133 +1,157 @@
 """The stages of a search, in order: recheck the checkpoint, scout, and search."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
-from skbatchbo.cv.racing import make_race
-from skbatchbo.engine.record import FoldResult
-from skbatchbo.execution.jobs import Candidate, Job
-from skbatchbo.execution.loop import Clock, Loop
-from skbatchbo.execution.pools.base import Pool
+from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.options import RunOptions
+from skbatchbo.cv.problem import CVProblem
+from skbatchbo.cv.runner import CVRunner
+from skbatchbo.engine.record import UNNAMED
+from skbatchbo.execution.jobs import Candidate
+from skbatchbo.execution.loop import Clock
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.fits import Fits
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import recheck
+from skbatchbo.search.result import SearchResult
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
 
-_SCOUTS_IN_A_BATCH = 4
 
+class SearchDriver:
+    """Runs one search. However that ends, `result` describes what had finished."""
 
-@dataclass
-class Stages:
-    """Runs a search. However it ends, `source` and `scouts` hold what had finished."""
-
-    fits: Fits
-    plan: SearchConfig
-    clock: Clock
-    n_iter: int
-    timeout: float | None
-    asynchronous: bool
-    prune: bool
-    n_iter_no_change: int | None
-    tol: float
-    source: SearchSource | None = field(default=None, init=False)
-    scouts: list[Candidate] = field(default_factory=list, init=False)
-
-    def run(self, pool: Pool, batch_size: int) -> str | None:
-        """Search, and say why it ended if that was before `n_iter` candidates."""
-        fits, plan, self._pool = self.fits, self.plan, pool
-        if fits.checkpoint is not None:
-            recheck(fits.checkpoint, plan, self._fit_again)
-        start, scouting = plan.first_settings(), Scouting([], [], [])
-        if self.prune and len(start) < self.n_iter:
-            scouting = scout(fits, plan, self.n_iter, self.timeout, self._run_scouts)
-        self.scouts = scouting.scouts
-        start += (
-            scouting.promoted or self._whole_grid(len(start)) or plan.learned_settings()
+    def __init__(
+        self,
+        problem: CVProblem,
+        config: SearchConfig,
+        options: RunOptions,
+        checkpoint: Checkpoint | None,
+        clock: Clock,
+    ) -> None:
+        if checkpoint is not None:  # what was drawn at random must be as it was
+            problem = replace(problem, splits=checkpoint.splits or problem.splits)
+            config = replace(config, seed=checkpoint.seed)
+        self._config = config
+        self._runner = CVRunner(
+            problem,
+            options,
+            metric=config.metric,
+            checkpoint=checkpoint,
+            clock=clock,
+            never_repeated=config.space.continuous_names,
         )
-        n_designed = (
-            len(start) if scouting.promoted else max(plan.n_initial, len(start))
-        )
-        campaign = plan.campaign(0 if scouting.promoted else None)
-        for scouted in scouting.informative:
-            (number,) = campaign.reserve([scouted.params], scouted.train_fraction)
-            campaign.record(number, scouted.results)
+        self._scouting = Scouting()
+        self._source: SearchSource | None = None
 
-        patience = self.n_iter_no_change
-        plateau = None if patience is None else Plateau(patience, self.tol, n_designed)
-        source = self.source = SearchSource(
-            fits,
-            campaign,
-            start,
-            self.n_iter,
-            rehearse=not self.asynchronous and self.timeout is None,
-            room=plateau.room if plateau else None,
-        )
-        loop = Loop(
-            source,
-            pool,
-            n_folds=len(fits.task.splits),
-            batch_size=batch_size,
-            clock=self.clock,
-            timeout=self.timeout,
-            asynchronous=self.asynchronous,
-            race=make_race(fits.task.splits, plan.metric) if self.prune else None,
-        )
-        _run_to_the_end(loop, source)
-        if len(source.finished) == self.n_iter:
+    def run(self, callback_context: Any = None) -> SearchResult:
+        """Search, and return the result. Raises `TimeoutError` if there is none."""
+        config = self._config
+        with self._runner as runner:
+            if runner.checkpoint is not None:
+                recheck(runner.checkpoint, runner, config)
+            first = config.first_settings()
+            if runner.options.prune and len(first) < config.n_iter:
+                self._scouting = scout(runner, config)
+            self._source = self._make_source(first, callback_context)
+            runner.run(self._source)
+            reason = self._reason_for_ending(self._source)
+            result = self.result()
+            if result is not None:
+                runner.progress.show_best(result.best_score())
+            runner.progress.finish(reason)
+        if result is None:
+            raise TimeoutError(
+                f"No candidate finished within timeout={runner.options.timeout} "
+                "seconds. Raise timeout, or use fewer folds or more workers."
+            )
+        return result
+
+    def result(self) -> SearchResult | None:
+        """Describe the candidates that have finished, if any has."""
+        if self._source is None or not self._source.finished:
             return None
-        if plateau and plateau.room(source) <= 0:
-            return f"no gain in n_iter_no_change={patience} candidates (tol={self.tol})"
-        if not loop.in_time():
-            return f"timeout={self.timeout} seconds had passed"
-        if campaign.converged:
+        finished = sorted(self._source.finished, key=lambda candidate: candidate.number)
+        campaign = self._source.campaign
+        risks = campaign.risks()
+        names = metric_names(self._runner.problem.scorer) or _names_scored(finished)
+        return SearchResult(
+            space=self._config.space,
+            metric_names=names,
+            metric=(self._config.metric or names[0]) if names else "score",
+            error_score=self._config.error_score,
+            results=[candidate.results for candidate in finished],
+            batches=[candidate.batch for candidate in finished],
+            finished_at=np.array([candidate.finished_at for candidate in finished]),
+            scouted_at=np.array(self._scouting.finished_at),
+            risks=None if risks is None else risks[[c.number for c in finished]],
+            batch_size=self._runner.batch_size,
+            diagnostics=campaign.proposer.diagnostics,
+        )
+
+    def _make_source(self, first: list[Params], callback_context: Any) -> SearchSource:
+        """Decide how the search on all the rows begins, after the `first` settings."""
+        config = self._config
+        promoted = self._scouting.promoted
+        if promoted:  # the scouts have covered the space, and stand in for a design
+            starts = first + promoted
+            n_designed = len(starts)
+            campaign = config.new_campaign(with_design=False)
+            campaign.set_priors(self._scouting.ranked)
+        else:
+            starts = first + (self._whole_grid(len(first)) or config.learned_settings())
+            n_designed = max(config.n_initial, len(starts))
+            campaign = config.new_campaign()
+        plateau = None
+        if config.n_iter_no_change is not None:
+            plateau = Plateau(config.n_iter_no_change, config.tol, n_designed)
+        return SearchSource(
+            self._runner,
+            config,
+            campaign,
+            starts,
+            config.n_iter,
+            plateau=plateau,
+            callback_context=callback_context,
+        )
+
+    def _whole_grid(self, n_first: int) -> list[Params]:
+        """Every setting in listed order, if all are sure to be tried in full anyway."""
+        config = self._config
+        timeout = self._runner.options.timeout
+        may_end_early = (
+            timeout or config.n_iter_no_change or config.strategy.min_improvement
+        )
+        if may_end_early or self._runner.options.prune:
+            return []
+        grid = config.space.grid(config.n_iter - n_first)
+        return [params for params in grid if config.may_fit(params)]
+
+    def _reason_for_ending(self, source: SearchSource) -> str | None:
+        """Say why the search ended, if that was before `n_iter` candidates."""
+        config = self._config
+        if len(source.finished) == config.n_iter:
+            return None
+        if source.is_on_a_plateau:
+            patience = config.n_iter_no_change
+            return (
+                f"no gain in n_iter_no_change={patience} candidates (tol={config.tol})"
+            )
+        if self._runner.is_out_of_time:
+            return f"timeout={self._runner.options.timeout} seconds had passed"
+        if source.campaign.converged:
             return "the expected improvement fell below min_improvement"
         return "every allowed setting has been tried"
 
-    def _whole_grid(self, n_first: int) -> list[Params]:
-        """A grid that is sure to be covered needs no model, and goes in order."""
-        plan = self.plan
-        limits = self.timeout, self.n_iter_no_change, plan.strategy.min_improvement
-        if self.prune or any(limits):
-            return []
-        return [
-            params
-            for params in plan.space.grid(self.n_iter - n_first)
-            if plan.may_fit(params)
-        ]
 
-    def _run_scouts(self, source: SearchSource, timeout: float | None) -> None:
-        # The batch is not sized by the workers, on which the result would then depend.
-        loop = Loop(
-            source,
-            self._pool,
-            n_folds=1,
-            batch_size=_SCOUTS_IN_A_BATCH,
-            clock=self.clock,
-            timeout=timeout,
-            asynchronous=self.asynchronous or self.timeout is not None,
-        )
-        _run_to_the_end(loop, source)
-
-    def _fit_again(self, stored: FoldResult) -> FoldResult:
-        sample = (
-            None
-            if stored.train_fraction == 1
-            else self.fits.sample(stored.train_fraction)
-        )
-        folds = [stored.fold or 0]
-        candidate = self.fits.unknown_candidate(
-            stored.params, folds, sample, shared=False
-        )
-        self._pool.submit(Job(candidate, folds[0]))
-        while True:
-            for _, row in self._pool.collect():
-                return row
-
-
-def _run_to_the_end(loop: Loop, source: SearchSource) -> None:
-    """Stored results cost no time, so they count even once it has run out."""
-    loop.run()
-    while source.stored and loop.admit(source.ask(0)):
-        loop.run()
+def _names_scored(candidates: list[Candidate]) -> list[str]:
+    """The metrics if there are several, which for a callable only results can tell."""
+    for candidate in candidates:
+        for result in candidate.results:
+            if result.scores and UNNAMED not in result.scores:
+                return list(result.scores)
+    return []

@@ -1,9 +1,13 @@
 """Ending a search on a plateau."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from skbatchbo.search.source import SearchSource
+import numpy as np
+
+from skbatchbo.cv.selection import rank_candidates
+from skbatchbo.engine.reader import Reader
+from skbatchbo.execution.jobs import Candidate
 
 
 @dataclass(frozen=True)
@@ -18,15 +22,12 @@ class Plateau:
     tol: float
     n_designed: int
 
-    def room(self, source: SearchSource) -> int:
-        """How many more candidates may start."""
-        history = source.campaign.history()
-        rows = history.eligible
-        numbers = history.candidates[rows] - source.first_number
-        best, counted_from = math.inf, self.n_designed
-        for number, loss in zip(numbers, history.values[rows, 0], strict=True):
-            if loss < best - self.tol:
-                counted_from = max(counted_from, number + 1)
-            best = min(best, loss)
-        # In an asynchronous search, those still running may yet end the plateau.
-        return counted_from + self.patience - len(source.finished)
+    def n_allowed(self, reader: Reader, finished: Sequence[Candidate]) -> int:
+        """How many more candidates may finish with no gain."""
+        sequence = sorted(candidate.number for candidate in finished)
+        best = rank_candidates(reader).best_so_far(sequence)
+        best = np.nan_to_num(best, nan=np.inf)
+        best_before = np.append(np.inf, best[:-1])
+        gains = np.flatnonzero(best < best_before - self.tol)
+        n_until_last_gain = int(gains[-1]) + 1 if len(gains) else 0
+        return max(n_until_last_gain, self.n_designed) + self.patience - len(finished)

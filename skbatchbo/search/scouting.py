@@ -1,96 +1,134 @@
-"""Scouting: a cheap search on a sample of a fold, whose leaders start the real one."""
+"""Scouting: trying many settings on a subsample, so that the best start the search."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.racing import is_worth_pruning
-from skbatchbo.cv.subsample import largest_fold
+from skbatchbo.cv.runner import CVRunner
+from skbatchbo.cv.selection import rank_candidates
+from skbatchbo.cv.subsample import Subsample, largest_fold
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.fits import Fits
 from skbatchbo.search.source import SearchSource
 
-_SHARES = 1 / 8, 1 / 4, 1 / 2
+# These sizes were chosen on the design tasks of benchmarks/pruning.
+_TRAIN_FRACTIONS = 1 / 8, 1 / 4, 1 / 2
 _FEWEST_ROWS = 250
-_MOST_SCOUTS, _FEWEST_SCOUTS = 48, 12
-_SHARE_OF_BUDGET = 0.1
-_ENOUGH_TO_JUDGE_A_SAMPLE = 8
-# Small samples favour settings that suit small data, so a spread is promoted.
+_FEWEST_SCOUTS = 12
+_MOST_SCOUTS = 48
+_FRACTION_OF_BUDGET = 0.1  # for each subsample
+_SCOUTS_TO_JUDGE_A_SUBSAMPLE = 8
+# Small subsamples favour settings that suit small data, so a spread is promoted.
 _PROMOTED_RANKS = 1, 3, 6, 10
+# Whole groups, or many rare classes, can leave a subsample too large to save time.
+_LARGEST_USEFUL_FRACTION = 0.75
 
 
-@dataclass(frozen=True)
+@dataclass
 class Scouting:
-    """Every scout, the `informative` ones on the last sample, and those `promoted`."""
+    """What scouting found.
 
-    scouts: list[Candidate]
-    informative: list[Candidate]
-    promoted: list[Params]
-
-
-def scout(
-    fits: Fits,
-    plan: SearchConfig,
-    n_iter: int,
-    timeout: float | None,
-    run: Callable[[SearchSource, float | None], None],
-) -> Scouting:
-    """Scout on ever larger samples until one tells the settings apart.
-
-    `run` evaluates a source's candidates up to a number of seconds.
+    Attributes
+    ----------
+    finished_at : list of float
+        When each scout ended, on whichever subsample.
+    ranked : list of FoldResult
+        The successes on the subsample that told settings apart, best first.
     """
-    splits, scouts = fits.task.splits, []
+
+    finished_at: list[float] = field(default_factory=list)
+    ranked: list[FoldResult] = field(default_factory=list)
+
+    @property
+    def promoted(self) -> list[Params]:
+        """The settings that start the search on all the rows."""
+        ranks = [rank for rank in _PROMOTED_RANKS if rank <= len(self.ranked)]
+        return [self.ranked[rank - 1].params for rank in ranks]
+
+
+def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
+    """Try settings on ever larger subsamples, until one tells them apart."""
+    scouting = Scouting()
+    splits = runner.problem.splits
+    if not is_worth_pruning(splits):
+        return scouting
     n_rows = len(splits[largest_fold(splits)][0])
-    shares = [share for share in _SHARES if share * n_rows >= _FEWEST_ROWS]
-    stored = fits.checkpoint.proposals if fits.checkpoint else {}
-    is_over = 1.0 in stored  # the real search has begun, so only its past is replayed
-    for attempt, share in enumerate(shares if is_worth_pruning(splits) else (), 1):
-        sample = fits.sample(share)
-        affordable = int(_SHARE_OF_BUDGET * n_iter * len(splits) / share)
-        n_scouts = min(max(affordable, _FEWEST_SCOUTS), _MOST_SCOUTS)
-        if len(sample.rows) > 0.75 * n_rows:  # whole groups, or many rare classes
+    fractions = [f for f in _TRAIN_FRACTIONS if f * n_rows >= _FEWEST_ROWS]
+    for attempt, train_fraction in enumerate(fractions, 1):
+        subsample = runner.problem.subsample(train_fraction)
+        if len(subsample.rows) > _LARGEST_USEFUL_FRACTION * n_rows:
             break
-        source = SearchSource(
-            fits,
-            plan.campaign(stream=attempt),
-            plan.learned_settings(),
-            len(stored.get(share, ())) if is_over else n_scouts,
-            rehearse=timeout is None and not is_over,
-            sample=sample,
-            room=lambda source: 0 if _teaches_nothing(source, plan) else math.inf,
-        )
-        run(source, timeout and attempt * _SHARE_OF_BUDGET * timeout)
-        scouts += source.finished
-        ranked = _ranked(source, plan)
-        if _teaches_nothing(source, plan):
+        source = _ScoutSource(runner, config, subsample, attempt)
+        runner.run(source, subsample)
+        scouting.finished_at += [c.finished_at or 0.0 for c in source.finished]
+        if source.is_subsample_too_small():
             continue
-        if len({candidate.results[0].score(plan.metric) for candidate in ranked}) > 1:
-            places = [rank - 1 for rank in _PROMOTED_RANKS if rank <= len(ranked)]
-            return Scouting(scouts, ranked, [ranked[place].params for place in places])
-        if (
-            timeout is not None
-        ):  # too few finished in time, and more rows would be slower
+        results = source.results()
+        ranking = rank_candidates(Reader([-1], [config.metric], [[r] for r in results]))
+        if len(set(ranking.ranks[ranking.complete])) > 1:
+            scouting.ranked = [results[number] for number in ranking.successes]
             break
-    return Scouting(scouts, [], [])
+        if runner.options.timeout is not None:
+            break  # too few finished in time, and more rows would be slower
+    return scouting
 
 
-def _ranked(source: SearchSource, plan: SearchConfig) -> list[Candidate]:
-    """The scouts that have a score, best first."""
-    scored = [
-        c for c in source.finished if np.isfinite(c.results[0].score(plan.metric))
-    ]
-    return sorted(scored, key=lambda c: -c.results[0].score(plan.metric))
+class _ScoutSource(SearchSource):
+    """Hands out the learned starts, and then settings spread over the space.
 
+    No model is fitted: the campaign is told nothing, and only keeps settings apart.
+    """
 
-def _teaches_nothing(source: SearchSource, plan: SearchConfig) -> bool:
-    """Whether the first settings all tie, or mostly fail, on this sample."""
-    first = source.finished[:_ENOUGH_TO_JUDGE_A_SAMPLE]
-    if len(first) < _ENOUGH_TO_JUDGE_A_SAMPLE:
-        return False
-    scores = np.array([candidate.results[0].score(plan.metric) for candidate in first])
-    scores = scores[np.isfinite(scores)]
-    return len(scores) <= len(first) / 4 or len(set(scores)) == 1
+    def __init__(
+        self, runner: CVRunner, config: SearchConfig, subsample: Subsample, attempt: int
+    ) -> None:
+        fraction = subsample.train_fraction
+        n_fits = _FRACTION_OF_BUDGET * config.n_iter * runner.problem.n_folds
+        n_scouts = min(max(int(n_fits / fraction), _FEWEST_SCOUTS), _MOST_SCOUTS)
+        stored = runner.checkpoint.proposals if runner.checkpoint else {}
+        if 1.0 in stored:  # the real search has begun, so only its past is replayed
+            n_scouts = len(stored.get(fraction, ()))
+        campaign = config.new_campaign(seed_offset=attempt)
+        starts = config.learned_settings()
+        super().__init__(
+            runner, config, campaign, starts, n_scouts, train_fraction=fraction
+        )
+
+    def results(self) -> list[FoldResult]:
+        """The result of each finished scout, in the order in which they were asked."""
+        in_order = sorted(self.finished, key=lambda scout: scout.number)
+        return [scout.results[0] for scout in in_order]
+
+    def is_subsample_too_small(self) -> bool:
+        """Whether the first scouts all tie, or three quarters of them fail."""
+        first = self.results()[:_SCOUTS_TO_JUDGE_A_SUBSAMPLE]
+        if len(first) < _SCOUTS_TO_JUDGE_A_SUBSAMPLE:
+            return False
+        scores = np.array([result.score(self.config.metric) for result in first])
+        scores = scores[np.isfinite(scores)]
+        return len(scores) <= len(first) / 4 or len(set(scores)) == 1
+
+    def tell(self, candidate: Candidate) -> None:
+        self.finished.append(candidate)
+
+    def _n_allowed(self) -> int:
+        if self.is_subsample_too_small():
+            return 0
+        if not self._stored_batches and self._has_used_its_time():
+            return 0
+        return super()._n_allowed()
+
+    def _has_used_its_time(self) -> bool:
+        """Whether the fits have taken their part of the timeout, on every worker.
+
+        The clock would also count the start of the workers, which any search pays for.
+        """
+        timeout = self.runner.options.timeout
+        if timeout is None:
+            return False
+        spent = sum(result.fit_time + result.score_time for result in self.results())
+        return spent >= _FRACTION_OF_BUDGET * timeout * self.runner.n_workers

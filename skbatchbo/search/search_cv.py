@@ -3,51 +3,55 @@
 import os
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from copy import copy
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+from optuna import Study
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
-from sklearn.utils.validation import check_is_fitted
 
-from skbatchbo._compat.sklearn import SearchBase, fit_context, metric_names
+from skbatchbo._compat.sklearn import (
+    SearchBase,
+    fit_context,
+    has_callbacks,
+    named_scorers,
+)
 from skbatchbo._typing import Params
 from skbatchbo.cv import callbacks
-from skbatchbo.cv.cache.keys import CacheKeys
-from skbatchbo.cv.checkpoint.database import Database
-from skbatchbo.cv.failures import describe_dead_folds, report_failures
-from skbatchbo.cv.fold import FoldTask
-from skbatchbo.cv.problem import (
-    CVProblem,
-    check_split_count,
-    configure,
-    list_splits,
-)
+from skbatchbo.cv.failures import report_failures
+from skbatchbo.cv.options import RunOptions
+from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
 from skbatchbo.execution.interrupts import reraising_interrupts
-from skbatchbo.execution.loop import Clock, resolve_batch_size
-from skbatchbo.execution.pools import open_pool
-from skbatchbo.execution.progress import Progress
-from skbatchbo.optuna.export import trace_to_study
-from skbatchbo.search import cv_results as results
-from skbatchbo.search import validation
-from skbatchbo.search.driver import Stages
-from skbatchbo.search.fits import Fits
-from skbatchbo.search.planning import make_plan
+from skbatchbo.execution.loop import Clock
+from skbatchbo.optuna.export import export_study
+from skbatchbo.search import cv_results
+from skbatchbo.search.config import make_config
+from skbatchbo.search.driver import SearchDriver
+from skbatchbo.search.result import SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked
+from skbatchbo.search.validation import check_arguments
 from skbatchbo.strategies.base import Strategy
 
-if TYPE_CHECKING:
-    from optuna import Study
-
-_RESULTS = {
-    *("cv_results_", "param_distributions_", "batch_size_", "diagnostics_", "scorer_"),
-    *("n_splits_", "refit_time_", "multimetric_", "feature_names_in_", "_trace"),
-}
+_FITTED_ATTRIBUTES = (
+    "_result",
+    "batch_size_",
+    "best_estimator_",
+    "best_index_",
+    "best_params_",
+    "best_score_",
+    "cv_results_",
+    "diagnostics_",
+    "feature_names_in_",
+    "multimetric_",
+    "n_splits_",
+    "param_distributions_",
+    "refit_time_",
+    "scorer_",
+)
 
 
 class BatchBOSearchCV(SearchBase):
@@ -265,40 +269,25 @@ class BatchBOSearchCV(SearchBase):
             The fitted search.
         """
         clock = Clock()
-        self._forget_results()
-        validation.check_arguments(self)
-        scorer, scorer_attribute = self._scorer_and_attribute()
-        X, y = indexable(X, y)
-        fit_params, score_params, split_params = self._route(X, params)
-        cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        splits = list_splits(cv, X, y, split_params)
-        check_split_count(cv, X, y, split_params, splits)
+        for name in _FITTED_ATTRIBUTES:
+            self.__dict__.pop(name, None)
+        check_arguments(self)
+        options = self._run_options()
+        problem = self._make_problem(X, y, params)
         root = self._root_callback_context(n_subtasks=1 + bool(self.refit))
-        task = CVProblem(
-            clone(self.estimator),
-            X,
-            y,
-            splits,
-            scorer,
-            fit_params,
-            score_params,
-            return_train_score=self.return_train_score,
-            raise_errors=self.error_score == "raise",
-            callback_owner=None if root is None else self,
-        )
         with (
             tracked(self) as untracked,
-            callbacks.callback_task(root, self, X, y, fit_params),
+            callbacks.callback_task(
+                root, self, problem.X, problem.y, problem.fit_params
+            ),
         ):
             with untracked():
-                self._search(task, split_params, scorer_attribute, clock, root)
+                self._search(problem, options, clock, root)
             if self.refit:
-                self._refit(task, root)
+                self._refit(problem, root)
         return self
 
-    def to_study(
-        self, storage: Any = None, *, study_name: str | None = None
-    ) -> "Study":
+    def to_study(self, storage: Any = None, *, study_name: str | None = None) -> Study:
         """Copy the results into an Optuna study, for Optuna's plots and dashboard.
 
         Parameters
@@ -314,133 +303,133 @@ class BatchBOSearchCV(SearchBase):
             One trial for each candidate, maximising the metric that steered. Choices
             that Optuna cannot store appear as their ``repr``.
         """
-        return trace_to_study(trace_of(self), storage, study_name)
+        result = result_of(self)
+        return export_study(
+            result.space,
+            result.results,
+            metric=result.metric,
+            batches=result.batches,
+            finished_at=result.finished_at,
+            storage=storage,
+            study_name=study_name,
+        )
 
-    def _forget_results(self) -> None:
-        for name in [
-            name for name in vars(self) if name in _RESULTS or name.startswith("best_")
-        ]:
-            delattr(self, name)
+    def _run_options(self) -> RunOptions:
+        return RunOptions(
+            n_candidates=self.n_iter,
+            batch_size=self.batch_size,
+            n_jobs=self.n_jobs,
+            timeout=self.timeout,
+            fit_timeout=self.fit_timeout,
+            asynchronous=self.asynchronous,
+            prune=self.prune,
+            cache_size=self.cache_size,
+            verbose=self.verbose,
+            pre_dispatch=self.pre_dispatch,
+        )
+
+    def _make_problem(self, X: Any, y: Any, params: Params) -> CVProblem:
+        """Route the metadata and draw the splits, as scikit-learn's searches do."""
+        scorer = self._one_scorer()
+        X, y = indexable(X, y)
+        fit_params, score_params, split_params = self._route(X, params)
+        cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        splits = list_splits(cv, X, y, split_params)
+        check_split_count(cv, X, y, split_params, splits)
+        return CVProblem(
+            clone(self.estimator),
+            X,
+            y,
+            splits,
+            scorer,
+            fit_params,
+            score_params,
+            split_params,
+            return_train_score=self.return_train_score,
+            raise_errors=self.error_score == "raise",
+            callback_owner=self if has_callbacks(self) else None,
+        )
 
     def _search(
-        self,
-        task: CVProblem,
-        split_params: Params,
-        scorer: Any,
-        clock: Clock,
-        root: Any,
+        self, problem: CVProblem, options: RunOptions, clock: Clock, root: Any
     ) -> None:
-        dimensions, plan = make_plan(self, task)
-        with ExitStack() as stack:
-            progress = stack.enter_context(closing(Progress(self.n_iter, self.verbose)))
-            checkpoint = None
-            if self.checkpoint is not None:
-                db = stack.enter_context(closing(Database(self.checkpoint)))
-                checkpoint = open_checkpoint(db, self, task, plan, split_params)
-                progress.say(checkpoint.summary())
-                plan = replace(plan, seed=checkpoint.seed)
-                task = replace(task, splits=checkpoint.splits or task.splits)
-            context = root and root.subcontext(
-                task_name="search",
-                max_subtasks=self.n_iter * len(task.splits),
-                sequential_subtasks=False,
-            )
-            stack.enter_context(callbacks.callback_task(context, self))
-            sharer = CacheKeys(plan.space.continuous_names) if self.cache_size else None
-            groups = split_params.get("groups")
-            fits = Fits(
-                task,
-                groups,
-                sharer,
-                checkpoint,
-                progress,
-                self._require_refit_among,
-                context,
-            )
-            stages = Stages(
-                fits,
-                plan,
-                clock,
-                self.n_iter,
-                self.timeout,
-                self.asynchronous,
-                self.prune,
-                self.n_iter_no_change,
-                self.tol,
-            )
+        """Run the search, and keep whatever had finished, however it ends."""
+        config = make_config(self, problem)
+        context = root and root.subcontext(
+            task_name="search",
+            max_subtasks=self.n_iter * problem.n_folds,
+            sequential_subtasks=False,
+        )
+        with (
+            open_checkpoint(self, problem, config) as checkpoint,
+            callbacks.callback_task(context, self),
+        ):
+            driver = SearchDriver(problem, config, options, checkpoint, clock)
             try:
-                with open_pool(
-                    FoldTask(task, self.cache_size),
-                    self.n_jobs,
-                    self.fit_timeout,
-                    self.pre_dispatch,
-                ) as pool:
-                    size = resolve_batch_size(
-                        self.batch_size, pool.n_workers, len(task.splits)
-                    )
-                    self.batch_size_ = size
-                    progress.finish(stages.run(pool, size))
+                result = driver.run(context)
             except BaseException:
                 with suppress(Exception):  # the first error is the one to report
-                    self._store_results(stages, dimensions, scorer)
+                    self._store_result(driver.result(), problem, config.dimensions)
                 raise
-        self._report(stages)
-        self._store_results(stages, dimensions, scorer)
-
-    def _report(self, stages: Stages) -> None:
-        if not (source := stages.source) or not source.finished:
-            raise TimeoutError(
-                f"No candidate finished within timeout={self.timeout} seconds. Raise "
-                "timeout, or use fewer folds or more workers."
-            )
-        consequence = f"Their scores are set to error_score={self.error_score}."
-        consequence += describe_dead_folds(source.campaign.history().dead_folds)
-        rows = [row for candidate in source.finished for row in candidate.results]
-        report_failures(rows, consequence, stages.plan.metric)
-
-    def _store_results(self, stages: Stages, dimensions: Any, scorer: Any) -> None:
-        if not (source := stages.source) or not (finished := source.finished):
-            return
-        names = metric_names(stages.fits.task.scorer) or results.names_in(finished)
-        metric = (stages.plan.metric or names[0]) if names else "score"
-        self.param_distributions_ = dimensions
-        self.scorer_, self.n_splits_ = scorer, len(stages.fits.task.splits)
-        self.multimetric_ = bool(names)
-        self.diagnostics_ = source.campaign.proposer.diagnostics
-        self._trace = trace = results.Trace.of(source, stages.scouts, metric)
-        self.cv_results_ = table = self._tabulate(
-            [candidate.params for candidate in finished],
-            self.n_splits_,
-            results.fold_table(trace, names, self.error_score),
-            batch=trace.batches,
+        self._store_result(result, problem, config.dimensions)
+        # This comes last, since the user's filters may turn its warning into an error.
+        report_failures(
+            result.results,
+            f"Their scores are set to error_score={self.error_score}.",
+            result.metric,
+            result.ranking().dead_folds,
         )
+
+    def _store_result(
+        self, result: SearchResult | None, problem: CVProblem, dimensions: Any
+    ) -> None:
+        """Set the fitted attributes, but for those of the refit."""
+        if result is None:
+            return
+        self._result = result
+        self.param_distributions_ = dimensions
+        self.batch_size_ = result.batch_size
+        self.diagnostics_ = result.diagnostics
+        self.scorer_ = named_scorers(problem.scorer)
+        self.n_splits_ = problem.n_folds
+        self.multimetric_ = bool(result.metric_names)
+        self.cv_results_ = self._tabulate(
+            result.settings,
+            problem.n_folds,
+            cv_results.fold_records(result),
+            batch=result.batches,
+        )
+        cv_results.set_ranks(self.cv_results_, result)
         if self.prune:
-            results.allow_for_pruning(table, trace, source)
-        if self.multimetric_ and not self.refit:
+            cv_results.mark_pruned(self.cv_results_, result)
+
+        winner = result.ranking().winner
+        if winner is None or (self.multimetric_ and not self.refit):
             return
         if callable(self.refit):
-            # It must not choose a pruned candidate, and np.argmax would take its NaN.
-            rows = np.flatnonzero(~trace.pruned)
-            shown = results.only_rows(table, rows) if trace.pruned.any() else table
-            self.best_index_ = int(rows[self._choose_by_function(shown)])
+            self.best_index_ = self._ask_refit_function(result)
         else:
-            self.best_index_ = results.best_row(source)
-            self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
-        self.best_params_ = table["params"][self.best_index_]
+            self.best_index_ = winner
+            self.best_score_ = self.cv_results_[f"mean_test_{result.metric}"][winner]
+        self.best_params_ = self.cv_results_["params"][self.best_index_]
 
-    def _refit(self, task: CVProblem, root: Any) -> None:
-        estimator = configure(task.estimator, self.best_params_)
+    def _ask_refit_function(self, result: SearchResult) -> int:
+        """Return the candidate that a callable `refit` picks."""
+        # It must not choose a pruned candidate, and np.argmax would take its NaN.
+        shown = ~result.pruned
+        table = cv_results.select_candidates(self.cv_results_, shown)
+        return int(np.flatnonzero(shown)[self._choose_by_function(table)])
+
+    def _refit(self, problem: CVProblem, root: Any) -> None:
+        """Fit the best candidate on all the data."""
+        estimator = configure(problem.estimator, self.best_params_)
         context = root and root.subcontext(task_name="refit-with-best-params")
         start = time.perf_counter()
         with reraising_interrupts():
-            callbacks.fit(estimator, task.X, task.y, task.fit_params, self, context)
+            callbacks.fit(
+                estimator, problem.X, problem.y, problem.fit_params, self, context
+            )
         self.refit_time_ = time.perf_counter() - start
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_
-
-
-def trace_of(search: BatchBOSearchCV) -> results.Trace:
-    """The record of a fitted search."""
-    check_is_fitted(search, "cv_results_")
-    return search._trace

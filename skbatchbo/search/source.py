@@ -1,96 +1,158 @@
-"""The candidates of one stage: from the checkpoint, the start, and then the model."""
+"""A search's candidates: from the checkpoint, then the starts, then the model."""
 
 from collections import deque
-from collections.abc import Callable
 from itertools import groupby
+from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.subsample import Subsample
+from skbatchbo.cv.problem import FitSpec
+from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.campaign import Campaign
-from skbatchbo.engine.record import FoldResult
-from skbatchbo.execution.jobs import Candidate, mean_score
-from skbatchbo.search.fits import Fits
+from skbatchbo.engine.record import UNNAMED
+from skbatchbo.execution.jobs import Candidate
+from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.plateau import Plateau
 
 
 class SearchSource:
-    """Connects the loop to a campaign, for `n_candidates` on a `sample` or in full.
+    """Connects the runner to a campaign.
 
-    With `rehearse`, the strategy proposes each stored batch again. Its answer is
-    ignored, but its warm starts end up as if the run had never been interrupted.
+    Parameters
+    ----------
+    starts : list of dict
+        The settings to try before any that the campaign proposes.
+    n_candidates : int
+        The most to hand out.
+    train_fraction : float, default=1.0
+        The fraction of the rows under which the checkpoint files its proposals.
+    plateau : Plateau, optional
+        A rule for ending early.
+    callback_context : object, optional
+        The context of scikit-learn's callbacks, of which each fit is a subtask.
+
+    Attributes
+    ----------
+    finished : list of Candidate
+        Those that are complete, failed or pruned, in the order in which they ended.
     """
 
     def __init__(
         self,
-        fits: Fits,
+        runner: CVRunner,
+        config: SearchConfig,
         campaign: Campaign,
-        start: list[Params],
+        starts: list[Params],
         n_candidates: int,
         *,
-        rehearse: bool,
-        sample: Subsample | None = None,
-        room: Callable[["SearchSource"], float] | None = None,
+        train_fraction: float = 1.0,
+        plateau: Plateau | None = None,
+        callback_context: Any = None,
     ) -> None:
-        self.fits, self.campaign, self.sample = fits, campaign, sample
-        self.n_candidates, self.rehearse, self.room = n_candidates, rehearse, room
-        self.candidates: list[Candidate] = []
-        self.first_number = len(campaign.results)
-        self._share = 1.0 if sample is None else sample.train_fraction
-        stored = (
-            fits.checkpoint.proposals.get(self._share, []) if fits.checkpoint else []
-        )
-        self._start = campaign.space.distinct(start)
-        if len(stored) < len(self._start):  # a stored plan may have had another start
-            self._start = campaign.space.distinct(
-                [params for _, params in stored] + start
-            )
-        self.stored = deque(
-            [params for _, params in group]
-            for _, group in groupby(stored[:n_candidates], lambda entry: entry[0])
+        self.runner = runner
+        self.config = config
+        self.campaign = campaign
+        self.finished: list[Candidate] = []
+        self._n_candidates = n_candidates
+        self._train_fraction = train_fraction
+        self._plateau = plateau
+        self._callback_context = callback_context
+        self._n_batches = 0
+
+        stored = []
+        if runner.checkpoint is not None:
+            stored = runner.checkpoint.proposals.get(train_fraction, [])
+        self._starts = campaign.space.distinct(starts)
+        if len(stored) < len(self._starts):  # the stored run may have had other starts
+            stored_settings = [params for _, params in stored]
+            self._starts = campaign.space.distinct(stored_settings + starts)
+        self._stored_batches = deque(
+            [params for _, params in batch]
+            for _, batch in groupby(stored[:n_candidates], lambda entry: entry[0])
         )
 
     @property
-    def finished(self) -> list[Candidate]:
-        """The candidates that are complete, failed or pruned."""
-        return [c for c in self.candidates if c.finished_at is not None]
+    def is_on_a_plateau(self) -> bool:
+        """Whether the plateau rule allows no more candidates."""
+        if self._plateau is None:
+            return False
+        return self._plateau.n_allowed(self.campaign.reader, self.finished) <= 0
 
-    def ask(self, n: int) -> list[Candidate]:
-        batch = self.candidates[-1].batch + 1 if self.candidates else 0
-        room = self.n_candidates - len(self.candidates)
-        if self.room is not None:
-            room = int(min(room, self.room(self)))
-        if room <= 0:
+    def ask(self, n: int) -> list[Proposal]:
+        """Hand out the next stored batch, or else up to `n` new candidates."""
+        n_allowed = self._n_allowed()
+        if n_allowed <= 0:
             return []
-        if self.stored:
-            settings = self.stored[0][:room]
-            del self.stored[0][:room]
-            if not self.stored[0]:
-                self.stored.popleft()
-            if self.rehearse:
-                self._propose(len(settings))
-        elif (settings := self._propose(min(n, room))) and self.fits.checkpoint:
-            first = len(self.candidates)
-            settings = self.fits.checkpoint.add_batch(
-                self._share, first, batch, settings
+        if self._stored_batches:
+            settings = self._replay(n_allowed)
+        else:
+            settings = self._propose_and_store(min(n, n_allowed))
+        if not settings:
+            return []
+        proposals = [
+            self._proposal(number, params)
+            for number, params in zip(
+                self.campaign.reserve(settings), settings, strict=True
             )
-        self.campaign.reserve(settings)
-        new = [
-            self.fits.candidate(number, batch, params, self.sample)
-            for number, params in enumerate(settings, len(self.candidates))
         ]
-        self.candidates += new
-        return new
+        self._n_batches += 1
+        return proposals
 
-    def fold_finished(self, candidate: Candidate, row: FoldResult) -> None:
-        self.fits.finished(candidate, row)
+    def check_metrics(self, scores: dict[str, float]) -> None:
+        """Refuse several scores among which `refit` names none."""
+        if self.config.check_metrics is not None and UNNAMED not in scores:
+            self.config.check_metrics(scores)
 
     def tell(self, candidate: Candidate) -> None:
-        self.campaign.record(self.first_number + candidate.number, candidate.results)
-        if self.sample is None:
-            metric = self.campaign.reader.metrics[0]
-            self.fits.progress.candidate_finished(mean_score(candidate.results, metric))
-        else:
-            self.fits.progress.scout_finished()
+        """Give a candidate's results to the model."""
+        self.finished.append(candidate)
+        self.campaign.record(candidate.number, candidate.results)
+
+    @property
+    def _n_asked(self) -> int:
+        return len(self.campaign.results)
+
+    def _n_allowed(self) -> int:
+        """How many more candidates may start."""
+        n_left = self._n_candidates - self._n_asked
+        if self._plateau is None:
+            return n_left
+        return min(n_left, self._plateau.n_allowed(self.campaign.reader, self.finished))
+
+    def _replay(self, n: int) -> list[Params]:
+        """Take up to `n` settings of the next stored batch."""
+        batch = self._stored_batches.popleft()
+        if batch[n:]:
+            self._stored_batches.appendleft(batch[n:])
+        options = self.runner.options
+        if options.timeout is None and not options.asynchronous:
+            # Each model starts from the last one, so fitting them all again lets a
+            # seeded search go on as if it had never been interrupted.
+            self._propose(len(batch[:n]))
+        return batch[:n]
+
+    def _propose_and_store(self, n: int) -> list[Params]:
+        settings = self._propose(n)
+        if not settings or self.runner.checkpoint is None:
+            return settings
+        return self.runner.checkpoint.add_batch(
+            self._train_fraction, self._n_asked, self._n_batches, settings
+        )
 
     def _propose(self, n: int) -> list[Params]:
-        given = self._start[len(self.candidates) : len(self.candidates) + n]
-        return given + self.campaign.propose(n - len(given), alongside=given)
+        starts = self._starts[self._n_asked : self._n_asked + n]
+        return starts + self.campaign.propose(n - len(starts), alongside=starts)
+
+    def _proposal(self, number: int, params: Params) -> Proposal:
+        spec = FitSpec(params, callback_contexts=self._callback_contexts(number))
+        return Proposal(number, self._n_batches, spec)
+
+    def _callback_contexts(self, number: int) -> list[Any] | None:
+        if self._callback_context is None:
+            return None
+        n_folds = self.runner.problem.n_folds
+        return [
+            self._callback_context.subcontext(
+                task_name="candidate-split-evaluation", task_id=number * n_folds + fold
+            )
+            for fold in range(n_folds)
+        ]

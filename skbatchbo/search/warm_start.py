@@ -21,7 +21,9 @@ from skbatchbo.space.named import Space
 _NUMPY_WRAPPER = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
-def ranked_settings(earlier: Any, space: Space) -> list[Params] | None:
+def ranked_settings(
+    earlier: Any, space: Space, metric_names: list[str]
+) -> list[Params] | None:
     """The successful settings, best first; None if `earlier` is no search."""
     metric = None
     if isinstance(earlier, Study):

@@ -9,7 +9,7 @@ from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import ExpectedImprovement, QuantileImprovement
 from skbatchbo.acquisition.functions import Pointwise, Smooth
 from skbatchbo.acquisition.hypervolume import HypervolumeImprovement
-from skbatchbo.engine.history import undominated
+from skbatchbo.acquisition.pareto import undominated
 from skbatchbo.strategies.context import Context
 from skbatchbo.surrogate.kriging import Kriging
 

@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbatchbo import minimize
-from skbatchbo.engine.history import undominated
-from skbatchbo.engine.reader import Reader, status_of
-from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.acquisition.pareto import undominated
+from skbatchbo.engine.priors import Priors
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import FoldResult, Status, status_of
 from skbatchbo.surrogate.targets import compress, make_targets
 
 NAN = np.nan
@@ -28,12 +29,15 @@ def whole(score=None, status=Status.COMPLETE, **fields):
     ]
 
 
-def read(*candidates, at=None, signs=(1,), metrics=(None,), wanted=None):
-    reader = Reader(signs, metrics)
-    for number, rows in enumerate(candidates):
-        reader.put(number, rows)
+def read(*candidates, at=None, signs=(1,), metrics=(None,), **options):
     positions = np.arange(len(candidates)) if at is None else np.array(at)
-    return reader.read(positions[:, None] / 100, wanted)
+    return Reader(signs, metrics, candidates).read(positions[:, None] / 100, **options)
+
+
+def priors(*losses, seconds):
+    """At the positions 1, 2 and so on."""
+    X = np.arange(1, len(losses) + 1)[:, None] / 100
+    return Priors(X, np.array(losses)[:, None], np.full(len(losses), seconds))
 
 
 def test_a_value_is_the_signed_mean_of_the_named_metric():
@@ -121,20 +125,15 @@ def test_a_trial_pruned_early_is_poor_but_no_failure():
     assert read(*complete, *pruned).values[11:, 0].tolist() == [5, 8, 9]
 
 
-def test_samples_are_shifted_onto_the_full_results_and_their_failures_ignored():
-    samples = [folds(s, train_fraction=0.1, seconds=1.0) for s in (12.0, 15.0, 11.0)]
-    failed = [FoldResult(fold=0, train_fraction=0.1, status=Status.FAILED)]
-    full = folds(1.0, 3.0, seconds=8.0)
-    history = read(*samples, failed, full, at=[1, 2, 3, 4, 1])
-    assert history.candidates.tolist() == [0, 1, 2, 4]
+def test_priors_are_shifted_onto_the_full_results_once_a_point_has_both():
+    scouts, full = priors(12.0, 15.0, 11.0, seconds=1.0), folds(1.0, 3.0, seconds=8.0)
+    history = read(full, at=[1], priors=scouts)
+    assert history.candidates.tolist() == [-1, -1, -1, 0]
     assert history.values[:, 0].tolist() == [2, 5, 2, 2]
-    assert (
-        history.sampled.tolist()
-        == history.estimated.tolist()
-        == [True, True, True, False]
-    )
+    assert history.subsampled.tolist() == [True, True, True, False]
+    assert history.eligible.tolist() == [False, False, False, True]
     assert_allclose(history.seconds, 8)
-    assert read(*samples, full).candidates.tolist() == [3]
+    assert read(full, at=[4], priors=scouts).candidates.tolist() == [0]
 
 
 def test_a_constraint_is_met_at_zero_and_not_when_nan_or_missing():
@@ -192,9 +191,13 @@ def test_an_infinite_fold_is_as_dead_as_a_failed_one():
     assert read(folds(np.inf, 1.0), folds(None, 2.0)).values[:, 0].tolist() == [1, 2]
 
 
-def test_a_success_on_a_sample_or_in_another_space_revives_no_dead_fold():
-    candidates = folds(None, 1.0), folds(5.0, train_fraction=0.1), folds(3.0, 3.0)
-    history = read(*candidates, wanted=np.array([True, True, False]))
+def test_a_success_on_a_subsample_or_in_another_space_revives_no_dead_fold():
+    history = read(
+        folds(None, 1.0),
+        folds(3.0, 3.0),
+        wanted=np.array([True, False]),
+        priors=priors(5.0, seconds=1.0),
+    )
     assert history.dead_folds == [0] and history.values.tolist() == [[1]]
 
 
@@ -203,12 +206,10 @@ def test_a_fold_on_which_a_pruned_candidate_failed_is_not_compared():
     assert read(folds(1.0, 5.0, 9.0), pruned).values[:, 0].tolist() == [5, 6]
 
 
-def test_samples_are_aligned_by_the_median_pair_and_never_by_a_failure():
-    samples = [
-        folds(s, train_fraction=0.1, seconds=2.0) for s in (11.0, 13.0, 99.0, 20.0)
-    ]
+def test_priors_are_aligned_by_the_median_pair_and_never_by_a_failure():
     full = [folds(s, seconds=6.0) for s in (1.0, 2.0, 3.0, None)]
-    history = read(*samples, *full, at=[1, 2, 3, 4] * 2)
+    scouts = priors(11.0, 13.0, 99.0, 20.0, seconds=2.0)
+    history = read(*full, at=[1, 2, 3, 4], priors=scouts)
     assert history.values[:4, 0].tolist() == [1, 2, 88, 9]
     assert_allclose(history.seconds[:4], 6)
 

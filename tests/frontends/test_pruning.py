@@ -14,7 +14,7 @@ from skbatchbo.cv.racing import Race
 from skbatchbo.cv.subsample import draw_subsample
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.search.search_cv import trace_of
+from skbatchbo.search.result import result_of
 
 X, y = np.arange(4000.0)[:, None], np.arange(4000) % 2
 FITS = []
@@ -187,7 +187,7 @@ def test_a_precomputed_kernel_and_weights_are_cut_with_their_rows():
         SVC(kernel="precomputed"), {"C": [1e-4, 1e-3, 1e-2]}, prune=True, refit=False
     )
     search.fit(data @ data.T, labels, sample_weight=np.linspace(0.5, 1, 2600))
-    assert len(trace_of(search).scouted_at) == 3
+    assert len(result_of(search).scouted_at) == 3
 
 
 def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
@@ -222,8 +222,8 @@ def raced(*scores):
 
 def test_the_racing_rule_against_its_formula():
     race, best = Race(None), np.array([5.0, 7.0, 6.0, 9.0])
-    race.enter(raced(*best))
-    race.enter(raced(*best + np.array([-1, -3, -1, -3])))
+    rival = best + np.array([-1, -3, -1, -3])
+    race.update([raced(*best).results, raced(*rival).results], leader=0)
     margin = 1.3 * np.std([-1, -3, -1, -3], ddof=1) * np.sqrt(1 - 1 / 4)
     assert race.lost_after(raced(5 - margin - 1e-6)) == 1
     assert race.lost_after(raced(5 - margin + 1e-6)) is None

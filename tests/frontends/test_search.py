@@ -271,7 +271,8 @@ def test_eqi_does_not_refit_a_fluke():
     search = toy_search(
         n_iter=55, scoring=scoring, strategy=strategy, initial_params=first
     ).fit(X, y)
-    assert tried(search)[search.cv_results_["rank_test_score"].argmin()] == 0.7
+    assert tried(search)[search.cv_results_["mean_test_score"].argmax()] == 0.7
+    assert search.cv_results_["rank_test_score"].argmin() == search.best_index_
     assert search.best_estimator_.a == pytest.approx(0.3, abs=0.2)
 
 

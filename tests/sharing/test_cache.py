@@ -12,7 +12,7 @@ from skbatchbo import BatchBOSearchCV
 from skbatchbo.cv import fold_model
 from skbatchbo.cv.cache.memory import available_bytes, size_of
 from skbatchbo.cv.cache.store import Allowance, Cache, Entry
-from skbatchbo.search.search_cv import trace_of
+from skbatchbo.search.result import result_of
 
 MB = 2**20
 ALPHAS = {"ridgeclassifier__alpha": [1, 2, 3]}
@@ -96,6 +96,6 @@ def test_every_fit_is_charged_for_a_shared_step_but_only_one_spends_the_time(iri
         FunctionTransformer(lambda X: time.sleep(0.1) or X), RidgeClassifier()
     )
     search = BatchBOSearchCV(model, ALPHAS, cv=2, refit=False).fit(*iris)
-    first, *later = (rows[0] for rows in trace_of(search).rows)
+    first, *later = (rows[0] for rows in result_of(search).results)
     assert first.fit_time >= 0.1
     assert all(row.seconds >= row.fit_time + row.score_time + 0.2 for row in later)

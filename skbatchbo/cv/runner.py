@@ -1,0 +1,256 @@
+"""`CVRunner`: cross-validating candidates, for the search and `optimize_cv` alike."""
+
+import math
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol, Self
+
+from skbatchbo._typing import Params
+from skbatchbo.cv.cache.keys import CacheKeys
+from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.failures import raise_if_failed
+from skbatchbo.cv.fold import FoldTask
+from skbatchbo.cv.options import RunOptions
+from skbatchbo.cv.problem import CVProblem, FitSpec
+from skbatchbo.cv.racing import make_race
+from skbatchbo.cv.selection import Ranking, rank_candidates
+from skbatchbo.cv.subsample import Subsample
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import FoldResult, mean_score
+from skbatchbo.execution.jobs import Candidate
+from skbatchbo.execution.loop import Clock, Loop, resolve_batch_size
+from skbatchbo.execution.pools import open_pool
+from skbatchbo.execution.progress import Progress
+
+# Fixed, since a size that followed the workers would make the scouts depend on them.
+_BATCH_ON_A_SUBSAMPLE = 4
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A source's request for one candidate, which it knows by its `number`."""
+
+    number: int
+    batch: int
+    spec: FitSpec
+
+
+class CandidateSource(Protocol):
+    """Where candidates come from, and where their results go."""
+
+    def ask(self, n: int) -> list[Proposal]:
+        """Propose about `n` candidates; for 0, only those of an earlier run."""
+
+    def check_metrics(self, scores: dict[str, float]) -> None:
+        """Refuse a fit's scores if they lack a metric that the source needs."""
+
+    def tell(self, candidate: Candidate) -> None:
+        """Take in a finished candidate, and amend it with what the source knows."""
+
+
+class CVRunner:
+    """Cross-validates candidates on workers that last as long as its ``with`` block.
+
+    It shares their work through the cache, takes their folds from the checkpoint and
+    adds the new ones to it, races them, and shows the progress.
+
+    Parameters
+    ----------
+    problem : CVProblem
+        What a score is.
+    options : RunOptions
+        How to run the fits.
+    metric : str or None
+        The metric that says who is best. None is the scorer's first.
+    checkpoint : Checkpoint, optional
+        An open checkpoint of this problem.
+    clock : Clock, optional
+        What the timeout is measured on. By default it starts now.
+    never_repeated : collection of str, optional
+        Parameters on which no two candidates agree, and whose steps are not cached.
+
+    Attributes
+    ----------
+    batch_size : int
+        The batch size, with "auto" resolved.
+    results : list of list of FoldResult
+        Those of each candidate that has finished on all the rows, in that order.
+    """
+
+    def __init__(
+        self,
+        problem: CVProblem,
+        options: RunOptions,
+        *,
+        metric: str | None,
+        checkpoint: Checkpoint | None = None,
+        clock: Clock | None = None,
+        never_repeated: Collection[str] = (),
+    ) -> None:
+        self.problem = problem
+        self.options = options
+        self.metric = metric
+        self.checkpoint = checkpoint
+        self.clock = clock or Clock()
+        self.race = make_race(problem, metric) if options.prune else None
+        self.results: list[Sequence[FoldResult]] = []
+        self._reader = Reader([-1], [metric])
+        self._cache_keys = CacheKeys(never_repeated) if options.cache_size else None
+
+    def __enter__(self) -> Self:
+        options = self.options
+        task = FoldTask(self.problem, options.cache_size)
+        with ExitStack() as stack:
+            self.progress = Progress(options.n_candidates, options.verbose)
+            stack.enter_context(closing(self.progress))
+            if self.checkpoint is not None:
+                self.progress.say(self.checkpoint.summary())
+            self._pool = stack.enter_context(
+                open_pool(
+                    task, options.n_jobs, options.fit_timeout, options.pre_dispatch
+                )
+            )
+            self.n_workers = self._pool.n_workers
+            self.batch_size = resolve_batch_size(
+                options.batch_size, self.n_workers, self.problem.n_folds
+            )
+            self._resources = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._resources.__exit__(*error)
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether the timeout has passed."""
+        return self.clock() >= (self.options.timeout or math.inf)
+
+    def run(self, source: CandidateSource, subsample: Subsample | None = None) -> None:
+        """Evaluate a source's candidates, until it has no more or time runs out.
+
+        With a `subsample`, each is fitted once, on that, and none is raced or ranked.
+        """
+        options = self.options
+        is_full = subsample is None
+        # Under a timeout, a scout is too brief to leave workers waiting for its batch.
+        is_hurried = not is_full and options.timeout is not None
+        Loop(
+            self._pool,
+            ask=partial(self._ask, source, subsample),
+            fold_finished=partial(self._fold_finished, source),
+            tell=partial(self._tell, source),
+            n_folds=self.problem.n_folds if is_full else 1,
+            batch_size=self.batch_size if is_full else _BATCH_ON_A_SUBSAMPLE,
+            clock=self.clock,
+            timeout=options.timeout,
+            asynchronous=options.asynchronous or is_hurried,
+            pruner=self.race if is_full else None,
+        ).run()
+
+    def evaluate(
+        self,
+        settings: Sequence[Params],
+        folds: Sequence[int],
+        subsample: Subsample | None = None,
+    ) -> list[list[FoldResult]]:
+        """Fit each setting afresh on some folds, and return its results.
+
+        Nothing is cached, stored, raced or shown, and the timeout does not apply.
+        """
+        specs = [FitSpec(params, subsample=subsample) for params in settings]
+        candidates = [
+            Candidate(number, 0, spec.params, spec, folds, spec.train_fraction)
+            for number, spec in enumerate(specs)
+        ]
+        batches = iter([candidates])
+        Loop(
+            self._pool,
+            ask=lambda _: next(batches, []),
+            n_folds=len(folds),
+            batch_size=len(settings),
+        ).run()
+        return [candidate.results for candidate in candidates]
+
+    def ranking(self) -> Ranking:
+        """Rank the candidates in `results`."""
+        return rank_candidates(self._reader)
+
+    def add_results(self, candidates: Sequence[Sequence[FoldResult]]) -> None:
+        """Add finished candidates to `results`, and see who leads now."""
+        for results in candidates:
+            self._reader.put(len(self.results), results)
+            self.results.append(results)
+        if self.race is None and not self.options.verbose:
+            return
+        leader = self.ranking().leader
+        if self.race is not None:
+            self.race.update(self.results, leader)
+        if leader is not None and self.options.has_one_objective:
+            self.progress.show_best(mean_score(self.results[leader], self.metric))
+
+    def _ask(
+        self, source: CandidateSource, subsample: Subsample | None, n: int
+    ) -> list[Candidate]:
+        """Ask for candidates, and give each the folds that the checkpoint has."""
+        candidates = [
+            self._candidate(proposal, subsample) for proposal in source.ask(n)
+        ]
+        for candidate in candidates:
+            self._recall_folds(candidate)
+            for result in candidate.results:
+                self._check(source, result)
+        return candidates
+
+    def _candidate(self, proposal: Proposal, subsample: Subsample | None) -> Candidate:
+        """Make a proposal ready for the workers."""
+        spec = replace(proposal.spec, subsample=subsample)
+        # scikit-learn's callbacks expect to hear of every step's fit.
+        if self._cache_keys is not None and not spec.callback_contexts:
+            estimator = spec.new_estimator(self.problem.estimator)
+            spec = replace(spec, cache_keys=self._cache_keys.keys(estimator))
+        return Candidate(
+            proposal.number,
+            proposal.batch,
+            spec.params,
+            payload=spec,
+            to_run=range(self.problem.n_folds)
+            if subsample is None
+            else [subsample.fold],
+            train_fraction=spec.train_fraction,
+            uses_cache=spec.cache_keys is not None,
+        )
+
+    def _recall_folds(self, candidate: Candidate) -> None:
+        if self.checkpoint is None:
+            return
+        for fold in candidate.to_run:
+            stored = self.checkpoint.recall(
+                candidate.params, candidate.train_fraction, fold
+            )
+            if stored is not None:
+                candidate.folds[fold] = candidate.label(fold, stored)
+
+    def _fold_finished(
+        self, source: CandidateSource, candidate: Candidate, result: FoldResult
+    ) -> None:
+        if self.checkpoint is not None:
+            self.checkpoint.add(result)
+        self.progress.fold_finished(candidate, result)
+        self._check(source, result)
+
+    def _check(self, source: CandidateSource, result: FoldResult) -> None:
+        """Raise what a result calls for, whether it is new or was stored."""
+        if self.problem.raise_errors and result.train_fraction == 1:
+            raise_if_failed(result)
+        if result.scores:
+            source.check_metrics(result.scores)
+
+    def _tell(self, source: CandidateSource, candidate: Candidate) -> None:
+        source.tell(candidate)
+        if candidate.train_fraction < 1:
+            self.progress.scout_finished()
+            return
+        self.add_results([candidate.results])
+        self.progress.candidate_finished()

@@ -1,0 +1,104 @@
+"""From the argument `initial_params` to the settings that a search tries first."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from skbatchbo._typing import Params
+from skbatchbo._warnings import warn_user
+from skbatchbo.search.warm_start import ranked_settings
+from skbatchbo.space.axes import same_value
+from skbatchbo.space.named import Space
+from skbatchbo.space.rule import Rule
+
+
+def check_initial_params(
+    initial_params: Any,
+    space: Space,
+    rule: Rule | None,
+    n_earlier: int,
+    metric_names: list[str],
+) -> list[Params] | None:
+    """Return the settings to try first, with each value as the space has it.
+
+    Of an earlier search they are the best `n_earlier`, moved into the space. It is
+    ranked by the first of `metric_names` that it has, or else by its own metric.
+    """
+    if initial_params is None:
+        return None
+    try:
+        if isinstance(initial_params, Iterator):
+            initial_params = list(initial_params)
+        ranked = ranked_settings(initial_params, space, metric_names)
+        if ranked is not None:
+            return _move_into(space, ranked, rule, n_earlier)
+        if isinstance(initial_params, Mapping):
+            initial_params = [initial_params]
+        if isinstance(initial_params, str) or not np.iterable(initial_params):
+            raise TypeError(
+                "expected a list of dicts, a fitted search, a cv_results_ or an Optuna "
+                f"study, got {initial_params!r}."
+            )
+        settings = [_check_within(space, params) for params in initial_params]
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"initial_params: {error}") from None
+    return space.distinct(settings)
+
+
+def _nearest(space: Space, params: Params) -> tuple[Params, list[str]]:
+    """As `Space.nearest`, but leave out what `params` has no usable value for."""
+    low, changed = space.nearest(params, np.zeros(space.cube.n_dims))
+    high, _ = space.nearest(params, np.ones(space.cube.n_dims))
+
+    def is_usable(name: str) -> bool:
+        # A value that came from the filler differs between the two fillers.
+        same = low[name] is high[name] or same_value(low[name], high[name])
+        return name not in changed or same
+
+    return {k: v for k, v in low.items() if k in params and is_usable(k)}, changed
+
+
+def _check_within(space: Space, params: Any) -> Params:
+    """Return a setting that the user wrote, unless it lies outside the space."""
+    if not isinstance(params, Mapping):
+        raise TypeError(f"Expected a dict of parameters, got {params!r}.")
+    setting, changed = _nearest(space, dict(params))
+    if not changed:
+        return setting
+    name = changed[0]
+    if name in space.names:
+        fault = f"{name}={params[name]!r} is outside its dimension"
+    else:
+        fault = f"{name!r} is not one of its parameters"
+    raise ValueError(f"{params!r} is not in the search space: {fault}.")
+
+
+def _move_into(
+    space: Space, ranked: list[Params], rule: Rule | None, n: int
+) -> list[Params]:
+    """Return the first `n` settings that stay distinct and allowed in the space."""
+    if not ranked:
+        raise ValueError("the earlier search has no successful result.")
+    if not any(name in space.names for params in ranked for name in params):
+        raise ValueError(
+            f"the earlier search tuned {list(ranked[0])}, "
+            "none of which is in the space."
+        )
+    settings: list[Params] = []
+    moved: dict[str, None] = {}
+    for params in ranked:
+        setting, changed = _nearest(space, params)
+        is_forbidden = rule and space.holds(setting) and not rule.allows(setting)
+        is_repeat = any(same_value(setting, other) for other in settings)
+        if setting and not is_forbidden and not is_repeat:
+            settings.append(setting)
+            moved |= dict.fromkeys(changed)
+        if len(settings) == n:
+            break
+    if moved:
+        warn_user(
+            f"initial_params: the earlier search's values of {', '.join(moved)} are "
+            "outside this space, and were moved into it."
+        )
+    return settings
