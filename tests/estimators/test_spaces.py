@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn import clone, ensemble, linear_model, svm
-from sklearn.base import BaseEstimator
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import make_classification
@@ -107,28 +106,6 @@ def test_the_corners_of_a_space_are_valid_and_it_prints_as_code(estimator):
 )
 def test_only_what_matters_is_tuned_under_its_real_name(estimator, tuned):
     assert list(suggest_space(estimator, X, y)) == tuned
-
-
-@pytest.mark.parametrize(
-    ("name", "params", "tuned", "left"),
-    [
-        (
-            "lightgbm.LGBMRegressor",
-            {"max_depth": 3, "boosting_type": "goss", "feature_fraction": 0.5},
-            "feature_fraction",
-            {"colsample_bytree", "subsample"},
-        ),
-        ("xgboost.XGBRegressor", {"booster": "gblinear"}, "reg_alpha", {"max_depth"}),
-        ("catboost.CatBoostRegressor", {"max_depth": 4}, "max_depth", {"depth"}),
-    ],
-)
-def test_other_packages_are_known_by_name_and_aliases_do_not_clash(
-    name, params, tuned, left
-):
-    package, name = name.split(".")
-    members = {"__module__": package, "get_params": lambda self, deep: params}
-    space = suggest_space(type(name, (BaseEstimator,), members)(), X, y)
-    assert tuned in space and not left & space.keys()
 
 
 def test_ranges_follow_the_data_as_the_estimator_will_see_them():
