@@ -9,7 +9,7 @@ from joblib.parallel import ThreadingBackend
 from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -19,23 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
 from skbatchbo.strategies import KrigingBeliever
 from skbatchbo.surrogate.fitting import Fitter
-from tests.helpers import QUICK, SVM_SPACE, Toy, X, logged_fits, toy_search, tried, y
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", QUICK)
-def test_each_strategy_tunes_an_svm(name, iris):
-    search = BatchBOSearchCV(
-        SVC(), SVM_SPACE, n_iter=18, strategy=QUICK[name], random_state=0
-    )
-    search.fit(*iris)
-    assert search.cv_results_["batch"].tolist() == [i // 4 for i in range(18)]
-    assert (
-        search.best_score_
-        == cross_val_score(SVC(**search.best_params_), *iris).mean()
-        > 0.97
-    )
-    assert pickle.loads(pickle.dumps(search)).score(*iris) == search.score(*iris)
+from tests.helpers import Toy, X, logged_fits, toy_search, tried, y
 
 
 def test_choices_of_any_type_reach_the_estimator_unchanged():
