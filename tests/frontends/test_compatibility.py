@@ -1,4 +1,8 @@
-"""Scripts for RandomizedSearchCV, run under both names on a space that both exhaust."""
+"""Scripts for RandomizedSearchCV, run under both names on the same candidates.
+
+A small grid is covered in order, with no model. So each script also runs on a wide
+space, and scikit-learn is then given the very candidates that we tried.
+"""
 
 import inspect
 import warnings
@@ -6,14 +10,20 @@ import warnings
 import numpy as np
 import pytest
 import sklearn
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import accuracy_score, make_scorer
-from sklearn.model_selection import GroupKFold, RandomizedSearchCV, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    RandomizedSearchCV,
+    cross_val_score,
+    cross_validate,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -21,10 +31,15 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from skbatchbo import BatchBOSearchCV
+from skbatchbo.strategies import Auto
 
 X, y = load_iris(return_X_y=True)
 GRID, GROUPS = {"C": [0.01, 0.05, 1.0]}, np.arange(150) % 6
 WEIGHTS = np.random.default_rng(0).random(150)
+WIDE = {"C": stats.loguniform(1e-3, 1)}
+MODELLED = {"n_iter": 10, "n_initial": 4, "initial_params": [], "random_state": 0}
+# Under this the design is the same, so only a model can make the candidates differ.
+OTHER_MODEL = Auto(kernel="matern12")
 
 
 def with_routing(search):
@@ -82,14 +97,60 @@ SCRIPTS = {
 }
 
 
+WIDE_SPACES = {
+    "no y": {"n_clusters": range(2, 60)},
+    "transformer": {"n_components": [1, 2, 3], "tol": stats.uniform(0, 1)},
+    "two outputs": {"alpha": stats.loguniform(0.01, 100)},
+    "branches": [WIDE, {"kernel": ["poly", "sigmoid"], "coef0": stats.uniform(0, 1)}],
+    "failures": {"C": stats.uniform(-0.5, 1.5)},
+}
+
+
+def tried(search):
+    return search.cv_results_["params"]
+
+
+def as_grid(search):
+    return [{name: [value] for name, value in row.items()} for row in tried(search)]
+
+
+def assert_a_model_proposed(search, under_other_model):
+    ours, others, n = tried(search), tried(under_other_model), search.n_initial
+    assert len(ours) == len(others) == search.n_iter
+    assert ours[:n] == others[:n] and ours[n:] != others[n:]
+
+
 def public(search):
-    return {name for name in dir(search) if name[0] != "_" and hasattr(search, name)}
+    names = {name for name in dir(search) if name[0] != "_" and hasattr(search, name)}
+    return {name.replace("param_grid", "param_distributions") for name in names}
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_a_script_gives_the_same_under_both_names(name):
-    theirs, ours = SCRIPTS[name](RandomizedSearchCV), SCRIPTS[name](BatchBOSearchCV)
+    assert_alike(SCRIPTS[name](BatchBOSearchCV), SCRIPTS[name](RandomizedSearchCV))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_a_script_gives_the_same_on_the_candidates_of_a_model(name):
+    def run(kind, space, **more):
+        return SCRIPTS[name](
+            lambda estimator, _, **options: kind(estimator, space, **options, **more)
+        )
+
+    space = WIDE_SPACES.get(name, WIDE)
+    ours = run(BatchBOSearchCV, space, **MODELLED)
+    other = run(BatchBOSearchCV, space, strategy=OTHER_MODEL, **MODELLED)
+    assert_a_model_proposed(ours, other)
+    theirs = run(GridSearchCV, as_grid(ours))
+    assert_alike(ours, theirs)
+    assert getattr(ours, "best_index_", None) == getattr(theirs, "best_index_", None)
+    if name == "failures":
+        assert np.isnan(ours.cv_results_["mean_test_score"]).any()
+
+
+def assert_alike(ours, theirs):
     assert public(theirs) <= public(ours)
     assert not [
         extra for extra in public(ours) - public(theirs) if extra.startswith("best")
@@ -104,6 +165,8 @@ def test_a_script_gives_the_same_under_both_names(name):
         assert type(ours.cv_results_[key]) is type(expected)
         if key != "params":
             assert ours.cv_results_[key].dtype == expected.dtype
+        if key.startswith("param_"):
+            assert ours.cv_results_[key][rows].tolist() == expected.tolist()
         if "_test_" in key or "_train_" in key:
             np.testing.assert_allclose(ours.cv_results_[key][rows], expected)
     for attribute in (
@@ -135,18 +198,45 @@ def test_nested_cross_validation(n_jobs):
     )
 
 
-@pytest.mark.parametrize("error_score", [np.nan, "raise"])
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_nested_cross_validation_of_a_model(n_jobs):
+    def nested(**options):
+        search = BatchBOSearchCV(SVC(), WIDE, cv=3, **MODELLED, **options)
+        kept = {"return_estimator": True, "return_indices": True}
+        return cross_validate(search, X, y, cv=2, n_jobs=n_jobs, **kept)
+
+    found, other = nested(n_jobs=2), nested(strategy=OTHER_MODEL)
+    for i, ours in enumerate(found["estimator"]):
+        assert_a_model_proposed(ours, other["estimator"][i])
+        train, test = found["indices"]["train"][i], found["indices"]["test"][i]
+        theirs = GridSearchCV(SVC(), as_grid(ours), cv=3).fit(X[train], y[train])
+        assert_alike(ours, theirs)
+        assert found["test_score"][i] == theirs.score(X[test], y[test])
+
+
 @pytest.mark.parametrize(
-    ("estimator", "space"),
-    [(LogisticRegression(), {"C": [0.1, 1.0]}), (Ridge(), {"alpha": [0.1, 1.0]})],
+    ("estimator", "space", "error_score", "modelled"),
+    [
+        (LogisticRegression(), {"C": [0.1, 1.0]}, np.nan, False),
+        (LogisticRegression(), {"C": [0.1, 1.0]}, "raise", False),
+        (LogisticRegression(), {"C": stats.loguniform(0.01, 1)}, "raise", True),
+        (Ridge(), {"alpha": [0.1, 1.0]}, np.nan, False),
+        (Ridge(), {"alpha": [0.1, 1.0]}, "raise", False),
+        (Ridge(), {"alpha": stats.loguniform(0.1, 1)}, np.nan, True),
+    ],
 )
 def test_every_estimator_check_that_randomized_search_passes(
-    estimator, space, error_score
+    estimator, space, error_score, modelled
 ):
-    def outcomes(kind):
-        search = kind(
-            estimator, space, n_iter=2, cv=2, random_state=0, error_score=error_score
-        )
+    options = {"n_iter": 2, "cv": 2, "random_state": 0, "error_score": error_score}
+    search = BatchBOSearchCV(estimator, space, **options)
+    if modelled:
+        search.set_params(n_iter=5, n_initial=3, batch_size=3, initial_params=[])
+        other = clone(search).set_params(strategy=OTHER_MODEL)
+        data = StandardScaler().fit_transform(X), y
+        assert_a_model_proposed(clone(search).fit(*data), other.fit(*data))
+
+    def outcomes(search):
         results = {}
         for instance, check in estimator_checks_generator(search):
             name = (
@@ -161,14 +251,16 @@ def test_every_estimator_check_that_randomized_search_passes(
                 results[name] = error
         return results
 
-    theirs, ours = outcomes(RandomizedSearchCV), outcomes(BatchBOSearchCV)
+    theirs = outcomes(RandomizedSearchCV(estimator, space, **options))
+    ours = outcomes(search)
     passed = [name for name, error in theirs.items() if error is None]
     assert len(passed) > 35
     assert {name: ours[name] for name in passed if ours[name] is not None} == {}
 
 
+@pytest.mark.parametrize("modelled", [False, True])
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_callbacks_see_the_same_tasks(n_jobs, tmp_path):
+def test_callbacks_see_the_same_tasks(n_jobs, modelled, tmp_path):
     pytest.importorskip("sklearn.callback")
 
     class Recorder:
@@ -193,10 +285,19 @@ def test_callbacks_see_the_same_tasks(n_jobs, tmp_path):
         def on_fit_task_end(self, estimator, context):
             self.note("end", context)
 
-    def events(kind):
-        path = tmp_path / kind.__name__
-        search = kind(LogisticRegression(), GRID, n_iter=3, cv=2, n_jobs=n_jobs)
-        search.set_callbacks(Recorder(path)).fit(StandardScaler().fit_transform(X), y)
+    def events(search):
+        path = tmp_path / type(search).__name__
+        search.set_callbacks(Recorder(path)).fit(scaled, y)
         return sorted(path.read_text().splitlines())
 
-    assert events(BatchBOSearchCV) == events(RandomizedSearchCV)
+    scaled, model = StandardScaler().fit_transform(X), LogisticRegression()
+    options = {"cv": 2, "n_jobs": n_jobs}
+    if modelled:
+        ours = BatchBOSearchCV(model, WIDE, **MODELLED, **options)
+        other = clone(ours).set_params(strategy=OTHER_MODEL).fit(scaled, y)
+        assert events(ours) == events(GridSearchCV(model, as_grid(ours), **options))
+        assert_a_model_proposed(ours, other)
+    else:
+        ours = BatchBOSearchCV(model, GRID, n_iter=3, **options)
+        theirs = RandomizedSearchCV(model, GRID, n_iter=3, **options)
+        assert events(ours) == events(theirs)
