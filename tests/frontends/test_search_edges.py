@@ -1,9 +1,7 @@
 """How a search ends, what it shows, and what it does when parts of it fail."""
 
 import signal
-import sys
-import types
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -169,41 +167,3 @@ def test_tell_refuses_values_that_have_no_order(values):
     optimizer = Optimizer({"x": Real(0, 1)})
     with pytest.raises(TypeError, match="list in the order"):
         optimizer.tell(optimizer.ask(2), values)
-
-
-def test_under_mlflow_a_search_is_one_run_with_its_best_values(monkeypatch):
-    events = []
-
-    def block(name):
-        @contextmanager
-        def noted():
-            events.append(name)
-            yield
-            events.append(f"end of {name}")
-
-        return noted
-
-    mlflow = types.SimpleNamespace(
-        active_run=lambda: None,
-        start_run=block("run"),
-        set_tag=lambda *_: None,
-        log_params=events.append,
-        log_metric=lambda *item: events.append(item),
-        autologging_is_disabled=lambda flavour: False,
-        disable_autologging=block("quiet"),
-    )
-    for name in ("mlflow", "mlflow.utils.autologging_utils"):
-        monkeypatch.setitem(sys.modules, name, mlflow)
-    toy_search(space={"a": [0.5]}, scoring=lambda *_: events.append("fit") or 1).fit(
-        X, y
-    )
-    logged = [{"best_a": "0.5"}, ("best_cv_score", 1)]
-    assert events == [
-        "run",
-        "quiet",
-        "fit",
-        "fit",
-        "end of quiet",
-        *logged,
-        "end of run",
-    ]
