@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import optuna
 import pytest
@@ -10,6 +12,8 @@ from skbatchbo.plotting import plot_convergence, plot_effects, plot_pareto, plot
 from tests.helpers import Toy, X, toy_search, tried, y
 
 plt = pytest.importorskip("matplotlib.pyplot")
+Path = pytest.importorskip("matplotlib.path").Path
+Affine2D = pytest.importorskip("matplotlib.transforms").Affine2D
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -181,11 +185,24 @@ def test_the_front_of_a_study_and_of_an_optimizer():
             plot_convergence(source)
 
 
-@pytest.mark.parametrize("n_choices", [3, 12])
-def test_long_tick_labels_are_turned(n_choices):
-    space = {
-        "a": Real(0, 1),
-        "b": [f"a rather long name {i}" for i in range(n_choices)],
-    }
-    ticks = plot_effects(toy_search(space=space).fit(X, y))[1].get_xticklabels()
-    assert {tick.get_rotation() for tick in ticks} == {35 if n_choices == 3 else 90}
+def outline(text):
+    """The drawn text's own rectangle. Upright boxes round slanted texts overlap."""
+    angle, centre = text.get_rotation(), text.get_window_extent().get_points().mean(0)
+    text.set_rotation(0)
+    size = text.get_window_extent().size
+    text.set_rotation(angle)
+    place = Affine2D().translate(-0.5, -0.5).scale(*size).rotate_deg(angle)
+    return Path.unit_rectangle().transformed(place.translate(*centre))
+
+
+@pytest.mark.parametrize("name", ["{}", "a rather long name {}"])
+@pytest.mark.parametrize("n_choices", [2, 3, 6, 12, 16])
+def test_tick_labels_do_not_overlap(name, n_choices):
+    choices = [name.format(chr(ord("a") + i)) for i in range(n_choices)]
+    search = toy_search(space={"a": Real(0, 1), "b": choices}).fit(X, y)
+    for ax in (plot_effects(search)[1], plot_surface(search, ("b", "a"))):
+        ax.figure.canvas.draw()
+        labels = ax.get_xticklabels()
+        assert [label.get_text() for label in labels if label.get_visible()] == choices
+        for one, other in combinations(labels, 2):
+            assert not outline(one).intersects_path(outline(other)), (one, other)
