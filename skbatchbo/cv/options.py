@@ -15,6 +15,8 @@ class RunOptions:
         The most that will be evaluated, for the progress bar.
     has_one_objective : bool
         Whether there is one best score for the bar to show.
+    keep_runners_up : bool
+        Whether a function of the user's will choose among the candidates not pruned.
     """
 
     n_candidates: int
@@ -28,6 +30,7 @@ class RunOptions:
     verbose: int
     pre_dispatch: int | str = "all"
     has_one_objective: bool = True
+    keep_runners_up: bool = False
 
     def __post_init__(self) -> None:
         check_count("batch_size", self.batch_size, auto=True)

@@ -1,20 +1,33 @@
-"""Racing: stopping a candidate once its first folds show that it will lose."""
+"""Racing: stopping a candidate once its first folds show that it will lose.
 
+``python -m benchmarks.pruning.errors`` measures how often these rules stop a candidate
+that is truly the best. docs/pruning.md has the figures.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import stdtrit
 
 from skbatchbo._typing import Array, Splits
+from skbatchbo.cv.evidence import Evidence
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 
-# On fewer rows, folds are too noisy to judge by and fits too cheap to be worth it.
+# On fewer rows, fits are too cheap for pruning to be worth any risk.
 _FEWEST_ROWS = 1000
+# With two folds, a verdict could save only one, and no variance could be learnt.
 _FEWEST_FOLDS = 3
-_DEVIATIONS = 1.3
-_PRIOR_WEIGHT = 2
-_N_RIVALS = 5
+# The usual rule of thumb for a mean to be about normal, as the test assumes.
+_FEWEST_TEST_ROWS_OF_A_CLASS = 30
+# Each look is a chance to err, so many folds are judged in this many stages.
+_N_STAGES = 5
+# Chosen so that a lead of one standard error is pruned under 5% of the time.
+_CONFIDENCE = 0.96
+# Two complete rivals' worth, so that a candidate's own folds still have a say.
+_MOST_PRIOR_DEGREES = 8
 
 
 def is_worth_pruning(splits: Splits) -> bool:
@@ -22,91 +35,196 @@ def is_worth_pruning(splits: Splits) -> bool:
     return max(len(train) + len(test) for train, test in splits) >= _FEWEST_ROWS
 
 
-def make_race(problem: CVProblem, metric: str | None) -> "Race | None":
-    """A race, unless there is too little to race on."""
+def make_race(
+    problem: CVProblem, metric: str | None, keep_runners_up: bool = False
+) -> "Race | None":
+    """Set up a race, unless there could never be enough evidence to prune on."""
     if problem.n_folds < _FEWEST_FOLDS or not is_worth_pruning(problem.splits):
         return None
-    return Race(metric)
+    evidence = Evidence(problem)
+    if not _looks(evidence, problem.n_folds, dead_folds=[]):
+        return None
+    return Race(evidence, metric, keep_runners_up)
 
 
 class Race:
-    """Compares candidates with the best feasible one, on the same folds.
+    """Compares candidates with the leader, fold for fold.
 
-    After k of K folds, the mean of the K differences is uncertain by sd √(1/k - 1/K).
-    One fold gives no sd and two a poor one, so it is drawn towards that of the best
-    one's closest rivals.
+    Parameters
+    ----------
+    evidence : Evidence
+        Counts the test rows of the folds.
+    metric : str or None
+        The metric that says who is best.
+    keep_runners_up : bool
+        Whether someone else will choose among the results, as a callable `refit` does.
+        A candidate must then trail by more than a standard deviation of the leader's
+        scores, which is the widest of the usual rules, and lead in no other metric.
     """
 
-    def __init__(self, metric: str | None) -> None:
-        self.metric = metric
-        self.best: Array | None = None
-        self._finished: list[Array] = []
-        self._typical_variance = 0.0
-
-    def _scores(self, candidate: Candidate) -> Array:
-        """NaN for a fold that failed or has not run."""
-        rows = map(candidate.folds.get, candidate.to_run)
-        return np.array([row.score(self.metric) if row else np.nan for row in rows])
+    def __init__(
+        self, evidence: Evidence, metric: str | None, keep_runners_up: bool
+    ) -> None:
+        self._evidence = evidence
+        self._metric = metric
+        self._keep_runners_up = keep_runners_up
+        self._scores: dict[str | None, list[Array]] = {}  # of each finished candidate
+        self._test: PairedTest | None = None
+        self._other_tests: list[PairedTest] = []
+        self._looks: list[int] = []
+        self._dead_folds: list[int] | None = None
 
     @property
     def has_leader(self) -> bool:
         """Whether there is a complete candidate to compare others with."""
-        return self.best is not None
+        return self._test is not None
 
     def update(
         self, finished: Sequence[Sequence[FoldResult]], leader: int | None
     ) -> None:
-        """Learn from the candidates that are finished, pruned or not."""
-        for results in finished[len(self._finished) :]:
-            self._finished.append(np.array([r.score(self.metric) for r in results]))
-        self.best = None if leader is None else self._finished[leader]
-        if self.best is None:
+        """Learn from all the `finished` candidates, among them any `leader`."""
+        self._test = None
+        if leader is None:
             return
-        gaps = [gap[~np.isnan(gap)] for gap in np.array(self._finished) - self.best]
-        rivals = [gap for gap in gaps if len(gap) > 1 and gap.any()]
-        rivals = sorted(rivals, key=np.mean)[-_N_RIVALS:] or [
-            self.best[~np.isnan(self.best)]
-        ]
-        variances = [np.var(gap, ddof=min(len(gap) - 1, 1)) for gap in rivals]
-        self._typical_variance = float(np.median(variances))
+        self._test = self._new_test(self._metric, finished, leader)
+        if self._keep_runners_up:
+            metrics = {name for result in finished[leader] for name in result.scores}
+            self._other_tests = [self._new_test(m, finished, leader) for m in metrics]
+        dead_folds = np.flatnonzero(np.isnan(self._test.leader)).tolist()
+        if dead_folds != self._dead_folds:
+            self._dead_folds = dead_folds
+            self._looks = _looks(self._evidence, len(self._test.leader), dead_folds)
 
     def order(
         self, candidates: list[Candidate], unstarted_first: bool
     ) -> list[Candidate]:
-        """By the score of the first fold, best first."""
+        """Sort candidates by their first fold, after any that cannot be pruned."""
 
-        def promise(candidate: Candidate) -> float:
-            if (row := candidate.folds.get(candidate.to_run[0])) is None:
-                return np.inf if unstarted_first else -np.inf
-            return float(
-                np.nan_to_num(row.score(self.metric), nan=-np.finfo(float).max)
-            )
+        def promise(candidate: Candidate) -> tuple[bool, bool, float]:
+            first = candidate.folds.get(candidate.to_run[0])
+            is_started = first is not None
+            score = math.nan if first is None else first.score(self._metric)
+            score = -math.inf if math.isnan(score) else score
+            return is_started != unstarted_first, not candidate.prunable, score
 
         return sorted(candidates, key=promise, reverse=True)
 
-    def estimate(self, candidate: Candidate) -> float:
-        """The best one's mean, plus the mean difference on the folds that both ran."""
-        if (
-            self.best is None
-            or np.isnan(gaps := self._scores(candidate) - self.best).all()
-        ):
-            return np.nan
-        return float(np.nanmean(self.best) + np.nanmean(gaps))
-
     def lost_after(self, candidate: Candidate) -> int | None:
-        """The number of folds after which it was beaten, if it has been."""
-        if self.best is None:
+        """The number of folds after which a candidate was beaten, if it has been."""
+        if self._test is None or not candidate.prunable:
             return None
-        alive = ~np.isnan(self.best)
-        gaps, n_alive = self._scores(candidate) - self.best, int(alive.sum())
-        for n_run, fold in enumerate(candidate.to_run[:-1], 1):
-            seen = gaps[:n_run][alive[:n_run]]
-            if fold not in candidate.folds or np.isnan(seen).any():
+        for n_folds in self._looks:
+            if not all(fold in candidate.folds for fold in range(n_folds)):
                 return None
-            if not (k := len(seen)):
-                continue
-            squares = _PRIOR_WEIGHT * self._typical_variance + k * seen.var()
-            variance = squares / (_PRIOR_WEIGHT + k - 1) * (1 / k - 1 / n_alive)
-            if seen.mean() + _DEVIATIONS * np.sqrt(variance) < 0:
-                return n_run
+            results = [candidate.folds[fold] for fold in range(n_folds)]
+            if self._is_beaten(self._test, results):
+                return n_folds
         return None
+
+    def estimate(self, candidate: Candidate) -> float:
+        """The leader's mean, plus the mean difference on the folds that both scored."""
+        if self._test is None:
+            return math.nan
+        differences = _scores(candidate.results, self._metric) - self._test.leader
+        if np.isnan(differences).all():
+            return math.nan
+        return float(np.nanmean(self._test.leader) + np.nanmean(differences))
+
+    def _is_beaten(self, test: "PairedTest", results: list[FoldResult]) -> bool:
+        if not self._keep_runners_up:
+            return test.upper_bound(results) < 0
+        is_far_behind = test.upper_bound(results) < -np.nanstd(test.leader)
+        return is_far_behind and all(
+            other.upper_bound(results) <= 0 for other in self._other_tests
+        )
+
+    def _new_test(
+        self, metric: str | None, finished: Sequence[Sequence[FoldResult]], leader: int
+    ) -> "PairedTest":
+        known = self._scores.setdefault(metric, [])
+        known += [_scores(results, metric) for results in finished[len(known) :]]
+        return PairedTest(metric, np.array(known), leader)
+
+
+class PairedTest:
+    """A one-sided, paired t-test against the leader, in one metric.
+
+    With differences d₁ … dₖ on k folds, a candidate's true lead is at most
+
+        mean(d) + t √(s² / k),   s² = (ν v + Σ (dᵢ - mean(d))²) / (ν + k - 1).
+
+    Earlier candidates supply a prior variance v with ν degrees of freedom, so that one
+    or two folds can be enough. t is Student's quantile for ν + k - 1 degrees.
+
+    Parameters
+    ----------
+    metric : str or None
+        The metric.
+    scores : ndarray of shape (candidates, folds)
+        Its values for the finished candidates, with NaN where there is none.
+    leader : int
+        The leader's row in those.
+    """
+
+    def __init__(self, metric: str | None, scores: Array, leader: int) -> None:
+        self.metric = metric
+        self.leader = scores[leader]
+        differences = scores - self.leader
+        degrees = np.count_nonzero(~np.isnan(differences), axis=1) - 1
+        differences = differences[degrees > 0]
+        self._degrees = degrees[degrees > 0]
+        self._distances = np.sqrt(np.nanmean(differences**2, axis=1))
+        self._variances = np.nanvar(differences, axis=1, ddof=1)
+
+    def upper_bound(self, results: Sequence[FoldResult]) -> float:
+        """The most that a candidate may truly lead by, given its first folds.
+
+        It is infinite unless both have scored on the very same ones among them.
+        """
+        scores = _scores(results, self.metric)
+        leader = self.leader[: len(scores)]
+        scored = ~np.isnan(scores)
+        if not scored.any() or (scored == np.isnan(leader)).any():
+            return math.inf
+        differences = scores[scored] - leader[scored]
+        k = len(differences)
+        prior_variance, prior_degrees = self._prior(differences)
+        degrees = prior_degrees + k - 1
+        if degrees == 0:
+            return math.inf
+        variance = (prior_degrees * prior_variance + k * differences.var()) / degrees
+        margin = stdtrit(degrees, _CONFIDENCE) * math.sqrt(variance / k)
+        return float(differences.mean() + margin)
+
+    def _prior(self, differences: Array) -> tuple[float, int]:
+        """The median variance of comparable candidates, and its degrees of freedom.
+
+        They are those at least half as far from the leader. A search ends among near
+        copies of its leader, whose differences hardly vary, and these would make one
+        unlucky fold of any other model look decisive.
+        """
+        distance = math.sqrt(np.mean(differences**2))
+        comparable = (self._distances >= distance / 2) & (self._distances > 0)
+        if not comparable.any():
+            return 0.0, 0
+        variances = np.repeat(self._variances[comparable], self._degrees[comparable])
+        return float(np.median(variances)), min(len(variances), _MOST_PRIOR_DEGREES)
+
+
+def _scores(results: Sequence[FoldResult], metric: str | None) -> Array:
+    """The score on each fold, with NaN for one that failed or did not run."""
+    return np.array([result.score(metric) for result in results])
+
+
+def _looks(evidence: Evidence, n_folds: int, dead_folds: list[int]) -> list[int]:
+    """The numbers of folds after which a candidate may be judged."""
+    stages = {math.ceil(n_folds * stage / _N_STAGES) for stage in range(1, _N_STAGES)}
+    # A candidate that can score a fold that the leader cannot would beat it outright.
+    first = max(dead_folds, default=0) + 1
+    return [
+        n_run
+        for n_run in sorted(stages)
+        if first <= n_run < n_folds
+        and evidence.rarest_class(set(range(n_run)).difference(dead_folds))
+        >= _FEWEST_TEST_ROWS_OF_A_CLASS
+    ]

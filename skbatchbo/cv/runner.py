@@ -35,6 +35,7 @@ class Proposal:
     number: int
     batch: int
     spec: FitSpec
+    prunable: bool = True
 
 
 class CandidateSource(Protocol):
@@ -94,7 +95,9 @@ class CVRunner:
         self.metric = metric
         self.checkpoint = checkpoint
         self.clock = clock or Clock()
-        self.race = make_race(problem, metric) if options.prune else None
+        self.race = None
+        if options.prune:
+            self.race = make_race(problem, metric, options.keep_runners_up)
         self.results: list[Sequence[FoldResult]] = []
         self._reader = Reader([-1], [metric])
         self._cache_keys = CacheKeys(never_repeated) if options.cache_size else None
@@ -220,6 +223,7 @@ class CVRunner:
             else [subsample.fold],
             train_fraction=spec.train_fraction,
             uses_cache=spec.cache_keys is not None,
+            prunable=proposal.prunable,
         )
 
     def _recall_folds(self, candidate: Candidate) -> None:

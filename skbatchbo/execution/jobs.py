@@ -36,6 +36,7 @@ class Candidate:
     to_run: Sequence[int]
     train_fraction: float = 1.0
     uses_cache: bool = False
+    prunable: bool = True
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
 

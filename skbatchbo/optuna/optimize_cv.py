@@ -7,7 +7,7 @@ from typing import Any
 
 from optuna import Study, Trial, TrialPruned
 from optuna.study import StudyDirection
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
@@ -144,7 +144,7 @@ def optimize_cv(
         router = Router(params, make_scorer, splitter)
         split_params = {"groups": groups} | router.split_params(first)
         problem = CVProblem(
-            None,
+            clone(first),
             X,
             y,
             list_splits(splitter, X, y, split_params),

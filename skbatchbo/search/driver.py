@@ -126,7 +126,7 @@ class SearchDriver:
         may_end_early = (
             timeout or config.n_iter_no_change or config.strategy.min_improvement
         )
-        if may_end_early or self._runner.options.prune:
+        if may_end_early or self._runner.race is not None:
             return []
         grid = config.space.grid(config.n_iter - n_first)
         return [params for params in grid if config.may_fit(params)]

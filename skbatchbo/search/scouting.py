@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.evidence import Evidence
 from skbatchbo.cv.racing import is_worth_pruning
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.selection import rank_candidates
@@ -24,6 +25,8 @@ _FRACTION_OF_BUDGET = 0.1  # for each subsample
 _SCOUTS_TO_JUDGE_A_SUBSAMPLE = 8
 # Small subsamples favour settings that suit small data, so a spread is promoted.
 _PROMOTED_RANKS = 1, 3, 6, 10
+# Lower than a race's, since a scout's bad luck only loses it a place among the starts.
+_FEWEST_TEST_ROWS_OF_A_CLASS = 10
 # Whole groups, or many rare classes, can leave a subsample too large to save time.
 _LARGEST_USEFUL_FRACTION = 0.75
 
@@ -56,7 +59,10 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
     splits = runner.problem.splits
     if not is_worth_pruning(splits):
         return scouting
-    n_rows = len(splits[largest_fold(splits)][0])
+    fold = largest_fold(splits)
+    if Evidence(runner.problem).rarest_class([fold]) < _FEWEST_TEST_ROWS_OF_A_CLASS:
+        return scouting
+    n_rows = len(splits[fold][0])
     fractions = [f for f in _TRAIN_FRACTIONS if f * n_rows >= _FEWEST_ROWS]
     for attempt, train_fraction in enumerate(fractions, 1):
         subsample = runner.problem.subsample(train_fraction)

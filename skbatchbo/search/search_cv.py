@@ -326,6 +326,7 @@ class BatchBOSearchCV(SearchBase):
             cache_size=self.cache_size,
             verbose=self.verbose,
             pre_dispatch=self.pre_dispatch,
+            keep_runners_up=callable(self.refit),
         )
 
     def _make_problem(self, X: Any, y: Any, params: Params) -> CVProblem:

@@ -12,6 +12,7 @@ from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
+from skbatchbo.space.axes import same_value
 
 
 class SearchSource:
@@ -144,7 +145,16 @@ class SearchSource:
 
     def _proposal(self, number: int, params: Params) -> Proposal:
         spec = FitSpec(params, callback_contexts=self._callback_contexts(number))
-        return Proposal(number, self._n_batches, spec)
+        prunable = self.runner.race is not None and not self._is_untuned(params)
+        return Proposal(number, self._n_batches, spec, prunable)
+
+    def _is_untuned(self, params: Params) -> bool:
+        """Whether a setting leaves the estimator as the user gave it."""
+        given = self.runner.problem.estimator.get_params()
+        return all(
+            name in given and (value is given[name] or same_value(value, given[name]))
+            for name, value in params.items()
+        )
 
     def _callback_contexts(self, number: int) -> list[Any] | None:
         if self._callback_context is None:

@@ -10,10 +10,9 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Real, optimize_cv
-from skbatchbo.cv.racing import Race
 from skbatchbo.cv.subsample import draw_subsample
-from skbatchbo.engine.record import FoldResult
-from skbatchbo.execution.jobs import Candidate
+from skbatchbo.execution.loop import Clock
+from skbatchbo.execution.pools.base import InlinePool
 from skbatchbo.search.result import result_of
 
 X, y = np.arange(4000.0)[:, None], np.arange(4000) % 2
@@ -63,7 +62,11 @@ def test_what_a_user_sees(capsys):
     results, pruned = search.cv_results_, search.cv_results_["pruned"]
     folds = np.array([results[f"split{i}_test_score"] for i in range(5)]).T
     assert len(pruned) == 16 and 4 < pruned.sum() < 16
-    assert np.isfinite(folds).sum() == sum(n == 3200 for _, n in FITS) < 60
+    assert (
+        np.isfinite(folds).sum()
+        == sum(n == 3200 for _, n in FITS)
+        < 16 * 5 - pruned.sum()
+    )
     assert np.isnan(folds).any(axis=1).tolist() == pruned.tolist()
     assert results["rank_test_score"][pruned].min() == (~pruned).sum() + 1
     assert (
@@ -76,8 +79,13 @@ def test_what_a_user_sees(capsys):
 
 
 def test_a_callable_refit_never_gets_a_pruned_row():
-    by_function = pruning(refit=lambda results: np.argmax(results["mean_test_score"]))
-    assert by_function.fit(X, y).best_index_ == pruning().fit(X, y).best_index_
+    search = pruning(
+        scoring=lambda model, X, y: model.score(X) - X[0, 0] / 4000,
+        refit=lambda results: np.argmax(results["mean_test_score"]),
+    )
+    results = search.fit(X, y).cv_results_
+    assert results["pruned"][: search.best_index_].any()
+    assert search.best_index_ == np.nanargmax(results["mean_test_score"])
 
 
 @pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 7), ("loky", 2)])
@@ -213,23 +221,6 @@ def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
     assert (sample.fold, sample.rows.tolist()) == (2, list(range(2625, 3000)))
 
 
-def raced(*scores):
-    folds = {
-        i: FoldResult(fold=i, scores={"": score}) for i, score in enumerate(scores)
-    }
-    return Candidate(0, 0, {}, None, range(4), folds=folds)
-
-
-def test_the_racing_rule_against_its_formula():
-    race, best = Race(None), np.array([5.0, 7.0, 6.0, 9.0])
-    rival = best + np.array([-1, -3, -1, -3])
-    race.update([raced(*best).results, raced(*rival).results], leader=0)
-    margin = 1.3 * np.std([-1, -3, -1, -3], ddof=1) * np.sqrt(1 - 1 / 4)
-    assert race.lost_after(raced(5 - margin - 1e-6)) == 1
-    assert race.lost_after(raced(5 - margin + 1e-6)) is None
-    assert race.estimate(raced(4, 5)) == best.mean() - 1.5
-
-
 @pytest.mark.parametrize(
     "sampler", [BatchBOSampler(seed=0), optuna.samplers.TPESampler(seed=0)]
 )
@@ -244,7 +235,7 @@ def test_optimize_cv_races_with_any_sampler(sampler):
         prune=True,
     )
     pruned = [trial for trial in study.trials if trial.state.name == "PRUNED"]
-    assert len(pruned) > 8 and len(FITS) < 90
+    assert len(pruned) > 4 and len(FITS) < 24 * 5 - 2 * len(pruned)
     assert all(None in trial.user_attrs["test_scores"] for trial in pruned)
     assert study.best_params["a"] == pytest.approx(0.3, abs=0.08)
     assert study.best_value == cross_val_score(Noisy(**study.best_params), X, y).mean()
@@ -259,3 +250,20 @@ def test_an_infeasible_trial_does_not_lead_the_race():
         study, lambda t: Noisy(t.suggest_float("a", 0, 1)), X, y, n_trials=4, prune=True
     )
     assert study.best_params == {"a": 0.6}
+
+
+def test_workers_that_are_slow_to_start_cost_no_scouts(monkeypatch):
+    now, submit = [0.0], InlinePool.submit
+
+    def after_a_slow_start(pool, job):
+        now[0] = 50.0
+        submit(pool, job)
+
+    monkeypatch.setattr(Clock, "__call__", lambda _: now[0])
+    monkeypatch.setattr(InlinePool, "submit", after_a_slow_start)
+    assert len(result_of(pruning(timeout=100).fit(X, y)).scouted_at) == 48
+
+
+def test_scouts_stop_once_their_fits_have_taken_a_tenth_of_the_timeout(monkeypatch):
+    monkeypatch.setattr("time.perf_counter", lambda: float(len(FITS)))
+    assert len(result_of(pruning(timeout=100).fit(X, y)).scouted_at) == 10
