@@ -25,6 +25,11 @@ def set_system_attr(
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def stored_trial(study: Study, trial: Trial) -> FrozenTrial:
+    """The trial as the storage has it now, uncopied."""
+    return study._storage.get_trial(trial._trial_id)
+
+
 def fixed_params(trial: FrozenTrial) -> dict[str, Any]:
     """What `enqueue_trial` set for this trial."""
     return trial.system_attrs.get("fixed_params", {})

@@ -1,7 +1,9 @@
 """What we store on trials, and trials as results. docs/optuna.md gives the format."""
 
+import copy
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from skbatchbo._checks import is_number
 from skbatchbo._compat import optuna as compat
-from skbatchbo.engine.record import UNNAMED, FoldResult, Status
+from skbatchbo.engine.record import UNNAMED, FoldResult, Status, mean_score
 from skbatchbo.execution.jobs import SKIPPED
 
 FORMAT_VERSION = 1
@@ -53,34 +55,60 @@ def is_abandoned(trial: FrozenTrial) -> bool:
 def user_attributes(
     results: Sequence[FoldResult], batch: int, metric: str | None
 ) -> dict[str, Any]:
-    """The folds' scores and times as plain data; a score that is missing is None."""
+    """Describe a trial's folds in plain data, with None for a missing score.
+
+    A pruned trial's means are those of the folds that ran.
+    """
 
     def plain(score: float) -> float | None:
         return None if math.isnan(score) else float(score)
 
+    ran = [result for result in results if result.status != Status.PRUNED]
     attributes: dict[str, Any] = {}
-    for name in dict.fromkeys(
-        name for result in results for name in result.scores if name
-    ):
-        scores = [result.score(name) for result in results]
-        attributes[f"test_{name}"] = list(map(plain, scores))
-        attributes[f"mean_test_{name}"] = plain(float(np.mean(scores)))
+    for name in dict.fromkeys(name for result in ran for name in result.scores if name):
+        attributes[f"test_{name}"] = [plain(result.score(name)) for result in results]
+        attributes[f"mean_test_{name}"] = plain(mean_score(ran, name))
     attributes |= {
         "batch": batch,
         "test_scores": [plain(result.score(metric)) for result in results],
         "fit_times": [result.fit_time for result in results],
         "score_times": [result.score_time for result in results],
     }
-    errors = [
-        result.error for result in results if result.failed and result.error != SKIPPED
-    ]
+    errors = [r.error for r in results if r.failed and r.error != SKIPPED]
     return attributes | ({"error": errors[0]} if errors else {})
+
+
+def as_measured(trial: FrozenTrial) -> FrozenTrial:
+    """Copy a trial for a function that does arithmetic on its folds.
+
+    The folds that pruning left out are dropped, and a score that failed is NaN. Other
+    trials than those of `optimize_cv` are returned as they are.
+    """
+    attributes = dict(trial.user_attrs)
+    fit_times = attributes.get("fit_times")
+    if (
+        not isinstance(fit_times, list)
+        or not {"batch", "test_scores"} <= attributes.keys()
+    ):
+        return trial
+    for name, value in attributes.items():
+        is_by_fold = name.startswith("test_") or name in ("fit_times", "score_times")
+        if is_by_fold and isinstance(value, list) and len(value) == len(fit_times):
+            ran = compress(value, fit_times)
+            attributes[name] = [math.nan if each is None else each for each in ran]
+        elif name.startswith("mean_test_") and value is None:
+            attributes[name] = math.nan
+    measured = copy.copy(trial)
+    measured.user_attrs = attributes
+    return measured
 
 
 def results_of(trial: FrozenTrial, objectives: list[str]) -> list[FoldResult]:
     """A finished trial's results: one for each fold, if we stored its folds."""
-    status, constraints = _STATUSES[trial.state], compat.constraints(trial)
-    if len(objectives) == 1 and (folds := _fold_scores(trial)):
+    status = _STATUSES[trial.state]
+    constraints = compat.constraints(trial)
+    folds = _fold_scores(trial) if len(objectives) == 1 else None
+    if folds:
         return [
             FoldResult(
                 fold=fold,
@@ -98,7 +126,7 @@ def results_of(trial: FrozenTrial, objectives: list[str]) -> list[FoldResult]:
 
 
 def _fold_scores(trial: FrozenTrial) -> list[float | None] | None:
-    """Only if they bear out the trial's state, for users choose such names too."""
+    """The folds' scores, if they agree with the trial: users choose such names too."""
     scores = trial.user_attrs.get("test_scores")
     if not isinstance(scores, list) or not scores or "batch" not in trial.user_attrs:
         return None

@@ -13,6 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._checks import as_number, check_count
 from skbatchbo._compat import optuna as compat
+from skbatchbo.optuna.attributes import as_measured
 from skbatchbo.optuna.suggester import TrialSuggester
 from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
 
@@ -132,9 +133,10 @@ class BatchBOSampler(BaseSampler):
         if self._constraints_func is None or state == TrialState.FAIL:
             return
         try:
-            measured = self._constraints_func(trial)
-        except LookupError:
-            if state == TrialState.PRUNED:  # it ended before they were measured
+            measured = self._constraints_func(as_measured(trial))
+        except Exception:
+            # A pruned trial may lack what is read. A mistake shows on a complete one.
+            if state == TrialState.PRUNED:
                 return
             raise
         if measured is not None:

@@ -1,5 +1,6 @@
 """A study as the runner's source of candidates."""
 
+import copy
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -150,7 +151,15 @@ class TrialSource:
         self, trial: Trial, state: TrialState, values: list[float] | None = None
     ) -> FrozenTrial:
         """Tell the study and the callbacks, and return the trial as it was stored."""
-        frozen = self._study.tell(trial, values, state, skip_if_finished=True)
+        try:
+            self._study.tell(trial, values, state, skip_if_finished=True)
+        except Exception:
+            # Any sampler's constraints_func may read what a pruned trial lacks. The
+            # trial is stored all the same, with no constraint measured.
+            stored = compat.stored_trial(self._study, trial)
+            if not state == stored.state == TrialState.PRUNED:
+                raise
+        frozen = copy.deepcopy(compat.stored_trial(self._study, trial))
         del self._running[trial.number]
         self._heartbeats.pop(trial.number).close()
         for callback in self._callbacks:

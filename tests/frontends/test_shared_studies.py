@@ -1,0 +1,92 @@
+"""`optimize_cv` beside others that read or write its study."""
+
+import numpy as np
+import optuna
+import pytest
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import FitFailedWarning
+
+from skbatchbo import BatchBOSampler, optimize_cv
+
+X = np.arange(1000.0)[:, None]
+
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+
+class Level(BaseEstimator):
+    def __init__(self, a=0.0):
+        self.a = a
+
+    def fit(self, X, y=None):
+        return self
+
+    def score(self, X, y=None):
+        return self.a + 0.001 * np.sin(100 * self.a + X.sum())
+
+
+def make_level(trial):
+    return Level(trial.suggest_float("a", 0, 1))
+
+
+def new_study(*levels, **options):
+    study = optuna.create_study(direction="maximize", **options)
+    for a in levels:
+        study.enqueue_trial({"a": a})
+    return study
+
+
+def states(study):
+    return [trial.state.name for trial in study.trials]
+
+
+def constraints(trial):
+    return trial.system_attrs.get("constraints")
+
+
+SIZED = {"score": Level.score, "size": lambda model, *_: 10 * model.a}
+
+
+@pytest.mark.parametrize("kind", [BatchBOSampler, optuna.samplers.TPESampler])
+def test_a_constraint_reads_the_mean_of_a_pruned_trial(kind):
+    sampler = kind(constraints_func=lambda t: [t.user_attrs["mean_test_size"] - 9])
+    study = new_study(0.8, 0.1, sampler=sampler)
+    optimize_cv(study, make_level, X, n_trials=2, scoring=SIZED, prune=True)
+    assert states(study) == ["COMPLETE", "PRUNED"]
+    assert [list(constraints(trial)) for trial in study.trials] == [[-1], [-8]]
+
+
+@pytest.mark.filterwarnings("ignore:Trial .* constraint")
+@pytest.mark.parametrize("kind", [BatchBOSampler, optuna.samplers.TPESampler])
+def test_a_constraint_on_single_folds_survives_a_pruned_trial(kind):
+    sampler = kind(constraints_func=lambda t: [max(t.user_attrs["test_size"]) - 9])
+    study = new_study(0.8, 0.1, 0.85, sampler=sampler)
+    optimize_cv(
+        study, make_level, X, n_trials=3, scoring=SIZED, prune=True, batch_size=1
+    )
+    assert states(study) == ["COMPLETE", "PRUNED", "COMPLETE"]
+
+
+def test_folds_that_never_ran_do_not_make_a_pruned_trial_look_quick():
+    sampler = BatchBOSampler(
+        constraints_func=lambda t: [-min(t.user_attrs["fit_times"])]
+    )
+    study = new_study(0.8, 0.1, sampler=sampler)
+    pruned = optimize_cv(study, make_level, X, n_trials=2, prune=True).trials[1]
+    assert constraints(pruned)[0] < 0 == pruned.user_attrs["fit_times"][-1]
+
+
+def test_a_constraint_on_a_metric_that_failed_is_not_met():
+    scoring = {"score": Level.score, "size": lambda model, *_: -1 / (model.a < 0.5)}
+    sampler = BatchBOSampler(
+        constraints_func=lambda t: [t.user_attrs["mean_test_size"] + 0]
+    )
+    study = new_study(0.8, 0.1, sampler=sampler)
+    with pytest.warns(FitFailedWarning):
+        optimize_cv(study, make_level, X, n_trials=2, scoring=scoring)
+    assert study.best_params == {"a": 0.1}
+
+
+def test_a_mistake_in_a_constraint_is_still_raised():
+    study = new_study(sampler=BatchBOSampler(constraints_func=lambda t: [1 / 0]))
+    with pytest.raises(ZeroDivisionError):
+        optimize_cv(study, make_level, X, n_trials=2, prune=True)
