@@ -30,6 +30,16 @@ def stored_trial(study: Study, trial: Trial) -> FrozenTrial:
     return study._storage.get_trial(trial._trial_id)
 
 
+@contextmanager
+def unless_already_finished() -> Iterator[None]:
+    """Give up a block that writes to a trial, if someone else has finished that."""
+    try:
+        yield
+    except RuntimeError as error:  # Optuna 4.0 has no class of its own for it
+        if "has already finished" not in str(error):
+            raise
+
+
 def fixed_params(trial: FrozenTrial) -> dict[str, Any]:
     """What `enqueue_trial` set for this trial."""
     return trial.system_attrs.get("fixed_params", {})

@@ -18,6 +18,12 @@ from skbatchbo.execution.jobs import SKIPPED
 FORMAT_VERSION = 1
 _PLAN = "skbatchbo:plan"
 _ABANDONED = "skbatchbo:abandoned"
+TRIAL_STATES = {
+    Status.COMPLETE: TrialState.COMPLETE,
+    Status.PRUNED: TrialState.PRUNED,
+    Status.FAILED: TrialState.FAIL,
+    Status.TIMED_OUT: TrialState.FAIL,
+}
 _STATUSES = {
     TrialState.COMPLETE: Status.COMPLETE,
     TrialState.PRUNED: Status.PRUNED,

@@ -16,13 +16,11 @@ from optuna.trial import TrialState
 
 from skbatchbo._checks import is_integer, is_number
 from skbatchbo._typing import Array, Params
-from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
-from skbatchbo.optuna.attributes import user_attributes
+from skbatchbo.engine.record import FoldResult, mean_score, status_of
+from skbatchbo.optuna.attributes import TRIAL_STATES, user_attributes
 from skbatchbo.optuna.sampler import BatchBOSampler
 from skbatchbo.space.axes import Axis, Choices, Steps
 from skbatchbo.space.named import Space
-
-_STATES = {Status.COMPLETE: TrialState.COMPLETE, Status.PRUNED: TrialState.PRUNED}
 
 
 def export_study(
@@ -51,7 +49,7 @@ def export_study(
     )
     start = datetime.now() - timedelta(seconds=finished_at.max())
     for i, (results, params) in enumerate(zip(candidates, settings, strict=True)):
-        state = _STATES.get(status_of(results, [metric]), TrialState.FAIL)
+        state = TRIAL_STATES[status_of(results, [metric])]
         attributes = user_attributes(results, batches[i], metric)
         if len(params) < len(results[0].params):
             attributes["params"] = repr(results[0].params)

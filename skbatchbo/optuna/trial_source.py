@@ -16,7 +16,7 @@ from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.optuna.attributes import mark_abandoned, user_attributes
+from skbatchbo.optuna.attributes import TRIAL_STATES, mark_abandoned, user_attributes
 from skbatchbo.optuna.routing import Router
 
 Callback = Callable[[Study, FrozenTrial], None]
@@ -86,28 +86,29 @@ class TrialSource:
         n_objectives = len(self._study.directions)
         objectives: Sequence[str | None] = self._metrics[:n_objectives] or [None]
         attributes = user_attributes(candidate.results, candidate.batch, objectives[0])
-        for name, value in attributes.items():
-            trial.set_user_attr(name, value)
-        status = status_of(candidate.results, objectives)
-        if status == Status.COMPLETE:
+        state = TRIAL_STATES[status_of(candidate.results, objectives)]
+        # Another worker may have taken the trial for dead, and failed it.
+        with compat.unless_already_finished():
+            for name, value in attributes.items():
+                trial.set_user_attr(name, value)
+            if state == TrialState.PRUNED:
+                self._report_estimate(trial, candidate)
+        values = None
+        if state == TrialState.COMPLETE:
             values = [mean_score(candidate.results, metric) for metric in objectives]
-            frozen = self._finish(trial, TrialState.COMPLETE, values)
-        elif status == Status.PRUNED:
-            self._report_estimate(trial, candidate)
-            frozen = self._finish(trial, TrialState.PRUNED)
-        else:
-            frozen = self._finish(trial, TrialState.FAIL)
+        frozen = self._finish(trial, state, values)
         candidate.amend(constraints=compat.constraints(frozen))
+        if frozen.state != state:  # the study has no such result, so it must not lead
+            candidate.amend(status=Status.ABANDONED)
 
     def close(self) -> None:
         """Leave no trial running."""
         for heartbeat in self._heartbeats.values():
             heartbeat.close()
-        stored = compat.all_trials(self._study)
         for trial in self._running.values():
-            if not stored[trial.number].state.is_finished():
+            with compat.unless_already_finished():
                 mark_abandoned(self._study, trial)
-                self._study.tell(trial, state=TrialState.FAIL)
+                self._study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
 
     def _prepare(self, n: int) -> None:
         """Begin trials until `n` have an estimator, or the study is to end."""
@@ -116,17 +117,13 @@ class TrialSource:
                 return
             trial = self._begin_trial()
             try:
-                estimator = self._make_estimator(trial)
+                with compat.unless_already_finished():
+                    estimator = _check_estimator(self._make_estimator(trial), trial)
+                    self._prepared.append((trial, estimator))
+                    continue
+                self._finish(trial, TrialState.FAIL)
             except TrialPruned:
                 self._finish(trial, TrialState.PRUNED)
-                continue
-            if not hasattr(estimator, "fit") or isinstance(estimator, type):
-                raise TypeError(
-                    "make_estimator must return an unfitted estimator, got "
-                    f"{estimator!r} for trial {trial.number}. Is a return "
-                    "statement missing?"
-                )
-            self._prepared.append((trial, estimator))
 
     def _begin_trial(self) -> Trial:
         self._n_left -= 1
@@ -152,7 +149,8 @@ class TrialSource:
     ) -> FrozenTrial:
         """Tell the study and the callbacks, and return the trial as it was stored."""
         try:
-            self._study.tell(trial, values, state, skip_if_finished=True)
+            with compat.unless_already_finished():
+                self._study.tell(trial, values, state, skip_if_finished=True)
         except Exception:
             # Any sampler's constraints_func may read what a pruned trial lacks. The
             # trial is stored all the same, with no constraint measured.
@@ -165,6 +163,16 @@ class TrialSource:
         for callback in self._callbacks:
             callback(self._study, frozen)
         return frozen
+
+
+def _check_estimator(estimator: Any, trial: Trial) -> Any:
+    """Return what `make_estimator` returned, if that is an estimator."""
+    if not hasattr(estimator, "fit") or isinstance(estimator, type):
+        raise TypeError(
+            f"make_estimator must return an unfitted estimator, got {estimator!r} for "
+            f"trial {trial.number}. Is a return statement missing?"
+        )
+    return estimator
 
 
 def check_metric_count(study: Study, n_metrics: int) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import optuna
 import pytest
+from optuna.trial import TrialState
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 
@@ -90,3 +91,29 @@ def test_a_mistake_in_a_constraint_is_still_raised():
     study = new_study(sampler=BatchBOSampler(constraints_func=lambda t: [1 / 0]))
     with pytest.raises(ZeroDivisionError):
         optimize_cv(study, make_level, X, n_trials=2, prune=True)
+
+
+@pytest.mark.parametrize("when", ["suggesting", "fitting", "telling"])
+@pytest.mark.parametrize("storage", [None, "sqlite:///:memory:"])
+def test_a_trial_that_another_worker_fails_neither_ends_the_call_nor_leads(
+    when, storage
+):
+    def fail(number, now):
+        if now == when and number == 0:
+            frozen = study.trials[0]
+            if not frozen.state.is_finished():
+                study._storage.set_trial_state_values(frozen._trial_id, TrialState.FAIL)
+
+    def make_estimator(trial):
+        fail(trial.number, "suggesting")
+        return make_level(trial)
+
+    def scoring(model, X):
+        fail(0, "fitting")
+        return model.score(X)
+
+    sampler = BatchBOSampler(constraints_func=lambda t: fail(t.number, "telling"))
+    study = new_study(0.9, 0.2, 0.3, sampler=sampler, storage=storage)
+    options = {"scoring": scoring, "prune": True, "batch_size": 1}
+    optimize_cv(study, make_estimator, X, n_trials=3, **options)
+    assert states(study) == ["FAIL", "COMPLETE", "COMPLETE"]
