@@ -1,5 +1,6 @@
 """What a score is: the data, the splits, the scorer, and which metadata go where."""
 
+import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -55,6 +56,17 @@ class CVProblem:
     def n_folds(self) -> int:
         """The number of splits."""
         return len(self.splits)
+
+    def splits_hash(self) -> str:
+        """Name the splits, so that stored scores can be paired with new ones by fold.
+
+        It is stored in Optuna's trials, and so must never change.
+        """
+        digest = hashlib.sha256()
+        for train, test in self.splits:
+            digest.update(np.array([len(train), len(test)], "<i8").tobytes())
+            digest.update(np.asarray(test).astype("<i8").tobytes())
+        return digest.hexdigest()[:16]
 
     def subsample(self, train_fraction: float) -> Subsample:
         """Draw a fraction of the training rows of the largest fold."""

@@ -130,6 +130,12 @@ class CVRunner:
         """Whether the timeout has passed."""
         return self.clock() >= (self.options.timeout or math.inf)
 
+    @property
+    def follows_the_leader(self) -> bool:
+        """Whether a race or a progress bar needs to know who is best so far."""
+        is_shown = bool(self.options.verbose) and self.options.has_one_objective
+        return is_shown or self.race is not None
+
     def run(self, source: CandidateSource, subsample: Subsample | None = None) -> None:
         """Evaluate a source's candidates, until it has no more or time runs out.
 
@@ -185,12 +191,12 @@ class CVRunner:
         for results in candidates:
             self._reader.put(len(self.results), results)
             self.results.append(results)
-        if self.race is None and not self.options.verbose:
+        if not self.follows_the_leader:
             return
         leader = self.ranking().leader
         if self.race is not None:
             self.race.update(self.results, leader)
-        if leader is not None and self.options.has_one_objective:
+        if leader is not None:
             self.progress.show_best(mean_score(self.results[leader], self.metric))
 
     def _ask(

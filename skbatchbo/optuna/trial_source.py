@@ -12,11 +12,17 @@ from optuna.trial import FrozenTrial, TrialState
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
-from skbatchbo.cv.problem import FitSpec
+from skbatchbo.cv.problem import FitSpec, is_unseeded
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.optuna.attributes import TRIAL_STATES, mark_abandoned, user_attributes
+from skbatchbo.optuna.attributes import (
+    SPLITS,
+    TRIAL_STATES,
+    mark_abandoned,
+    user_attributes,
+)
+from skbatchbo.optuna.other_trials import OtherTrials
 from skbatchbo.optuna.routing import Router
 
 Callback = Callable[[Study, FrozenTrial], None]
@@ -47,6 +53,7 @@ class TrialSource:
         self._n_left = n_trials
         self._callbacks = callbacks
         self._n_batches = 0
+        self._own: set[int] = set()
         self._running: dict[int, Trial] = {}
         self._heartbeats: dict[int, ExitStack] = {}
         self._prepared: list[tuple[Trial, Any]] = []  # with their estimators
@@ -61,9 +68,15 @@ class TrialSource:
         self._runner = runner
         self._router = router
         self._metrics = metric_names(runner.problem.scorer)
+        self._splits_hash = runner.problem.splits_hash()
+        self._others = OtherTrials(
+            runner.problem.n_folds, self._splits_hash, is_unseeded(router.splitter)
+        )
 
     def ask(self, n: int) -> list[Proposal]:
-        """Begin up to `n` trials."""
+        """Begin up to `n` trials, and show the runner those finished elsewhere."""
+        if self._runner.follows_the_leader:
+            self._runner.add_results(self._others.read_new(self._study, self._own))
         self._prepare(n)
         batch, self._prepared = self._prepared[:n], self._prepared[n:]
         proposals = [
@@ -91,6 +104,7 @@ class TrialSource:
         with compat.unless_already_finished():
             for name, value in attributes.items():
                 trial.set_user_attr(name, value)
+            compat.set_system_attr(self._study, trial, SPLITS, self._splits_hash)
             if state == TrialState.PRUNED:
                 self._report_estimate(trial, candidate)
         values = None
@@ -129,6 +143,7 @@ class TrialSource:
         self._n_left -= 1
         compat.fail_stale_trials(self._study)
         trial = self._study.ask()
+        self._own.add(trial.number)
         self._running[trial.number] = trial
         heartbeat = self._heartbeats[trial.number] = ExitStack()
         heartbeat.enter_context(compat.heartbeat(self._study, trial))

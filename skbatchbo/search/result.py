@@ -44,6 +44,7 @@ class SearchResult:
     finished_at: Array
     scouted_at: Array
     risks: Array | None
+    splits_hash: str | None
     batch_size: int
     diagnostics: dict[str, float]
 

@@ -6,8 +6,9 @@ import pytest
 from optuna.trial import TrialState
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
+from sklearn.model_selection import KFold
 
-from skbatchbo import BatchBOSampler, optimize_cv
+from skbatchbo import BatchBOSampler, BatchBOSearchCV, Real, optimize_cv
 
 X = np.arange(1000.0)[:, None]
 
@@ -117,3 +118,56 @@ def test_a_trial_that_another_worker_fails_neither_ends_the_call_nor_leads(
     options = {"scoring": scoring, "prune": True, "batch_size": 1}
     optimize_cv(study, make_estimator, X, n_trials=3, **options)
     assert states(study) == ["FAIL", "COMPLETE", "COMPLETE"]
+
+
+SHUFFLED = KFold(5, shuffle=True, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "state"),
+    [
+        (5, 5, "PRUNED"),
+        (SHUFFLED, SHUFFLED, "PRUNED"),
+        (4, 5, "COMPLETE"),
+        (SHUFFLED, 5, "COMPLETE"),
+        (KFold(5, shuffle=True), KFold(5, shuffle=True), "COMPLETE"),
+    ],
+)
+def test_a_later_call_races_against_earlier_trials_on_the_same_splits(
+    first, second, state
+):
+    study = new_study(0.8, 0.1)
+    optimize_cv(study, make_level, X, n_trials=1, cv=first)
+    optimize_cv(study, make_level, X, n_trials=1, cv=second, prune=True)
+    assert states(study) == ["COMPLETE", state]
+
+
+@pytest.mark.parametrize(("cv", "state"), [(5, "PRUNED"), (SHUFFLED, "COMPLETE")])
+def test_a_study_made_from_a_search_is_raced_against_too(cv, state):
+    study = BatchBOSearchCV(Level(), {"a": Real(0.7, 0.9)}, n_iter=2).fit(X).to_study()
+    study.enqueue_trial({"a": 0.1})
+    optimize_cv(study, make_level, X, n_trials=1, cv=cv, prune=True)
+    assert states(study)[-1] == state
+
+
+@pytest.mark.parametrize(
+    ("cv", "state"), [(5, "PRUNED"), (KFold(5, shuffle=True), "COMPLETE")]
+)
+def test_a_trial_that_does_not_name_its_splits_counts_unless_they_are_random(cv, state):
+    study = new_study()
+    folds = {"test_scores": [0.8] * 5, "batch": 0}
+    study.add_trial(optuna.create_trial(value=0.8, user_attrs=folds))
+    study.add_trial(optuna.create_trial(value=0.99))
+    study.enqueue_trial({"a": 0.1})
+    optimize_cv(study, make_level, X, n_trials=1, cv=cv, prune=True)
+    assert states(study)[-1] == state
+
+
+def test_an_infeasible_earlier_trial_does_not_lead_and_the_bar_agrees(capsys):
+    sampler = BatchBOSampler(constraints_func=lambda t: [t.params["a"] - 0.5])
+    study = new_study(0.9, 0.2, 0.4, 0.1, sampler=sampler)
+    optimize_cv(study, make_level, X, n_trials=2)
+    optimize_cv(study, make_level, X, n_trials=1, prune=True)
+    optimize_cv(study, make_level, X, n_trials=1, show_progress_bar=True)
+    assert study.best_params == {"a": 0.4}
+    assert f"best score={study.best_value:.4g}" in capsys.readouterr().err
