@@ -189,8 +189,7 @@ class Optimizer:
             Each setting with the values told for it, best first by the first objective.
         """
         campaign = self._campaign
-        history = campaign.reader.read(wanted=campaign.allowed())
-        front = history.candidates[history.front()]
+        front = campaign.reader.read(wanted=campaign.allowed()).front_candidates()
         results = (campaign.results[number][0] for number in front)
         return [(dict(result.params), result.values) for result in results]
 

@@ -74,3 +74,7 @@ class History:
         """The indices of the eligible points that no other dominates."""
         eligible = np.flatnonzero(self.eligible)
         return eligible[undominated(self.values[eligible])]
+
+    def front_candidates(self) -> list[int]:
+        """The same points, by their candidates' numbers."""
+        return self.candidates[self.front()].tolist()

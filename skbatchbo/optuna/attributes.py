@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from optuna import Study
+from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from skbatchbo._checks import is_number
@@ -108,6 +109,11 @@ def as_measured(trial: FrozenTrial) -> FrozenTrial:
     measured = copy.copy(trial)
     measured.user_attrs = attributes
     return measured
+
+
+def signs_of(study: Study) -> list[int]:
+    """For each of a study's objectives, what turns its value into a loss."""
+    return [1 if each == StudyDirection.MINIMIZE else -1 for each in study.directions]
 
 
 def results_of(trial: FrozenTrial, objectives: list[str]) -> list[FoldResult]:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._compat import optuna as compat
@@ -18,7 +17,7 @@ from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
-from skbatchbo.optuna.attributes import is_abandoned, read_plan, results_of
+from skbatchbo.optuna.attributes import is_abandoned, read_plan, results_of, signs_of
 from skbatchbo.optuna.conditions import find_dropped, learn_bound, learn_conditions
 from skbatchbo.optuna.ranges import Parameter
 from skbatchbo.space.axes import Axis
@@ -50,7 +49,7 @@ class StudyHistory:
     """
 
     def __init__(self, study: Study, current: bool = True) -> None:
-        signs = [1 if d == StudyDirection.MINIMIZE else -1 for d in study.directions]
+        signs = signs_of(study)
         self._objectives, self._current = objective_names(len(signs)), current
         self.reader = Reader(signs, self._objectives)
         self.parameters: dict[str, Parameter] = {}

@@ -66,8 +66,7 @@ class Run:
     @property
     def front(self) -> Mask:
         """Which candidates are feasible, and dominated by no other."""
-        history = self.reader.read()
-        return np.isin(np.arange(len(self.X)), history.candidates[history.front()])
+        return np.isin(np.arange(len(self.X)), self.reader.read().front_candidates())
 
     @property
     def excluded(self) -> dict[str, Mask]:

@@ -1,121 +1,145 @@
-"""Reading the best settings of an earlier search, in any of the forms that it takes."""
+"""The best settings of an earlier search, in any of the forms that it takes."""
 
-import ast
-import math
-import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from optuna import Study
-from optuna.study import StudyDirection
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
+from scipy.stats import rankdata
 
-from skbatchbo._checks import is_number
+from skbatchbo._checks import as_number, is_number
 from skbatchbo._compat import optuna as compat
-from skbatchbo._typing import Params
-from skbatchbo.space.axes import Choices
+from skbatchbo._typing import Array, Params
+from skbatchbo.cv.selection import Ranking, rank_candidates
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.record import UNNAMED, FoldResult, Status, objective_names
+from skbatchbo.optuna.attributes import results_of, signs_of
+from skbatchbo.search.result import SearchResult
+from skbatchbo.search.results_table import ResultsTable, restore_from_text
 from skbatchbo.space.named import Space
-
-_NUMPY_WRAPPER = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
 def ranked_settings(
     earlier: Any, space: Space, metric_names: list[str]
 ) -> list[Params] | None:
-    """The successful settings, best first; None if `earlier` is no search."""
-    metric = None
+    """Return an earlier search's successes, best first; None if it is no search.
+
+    They are ranked by the first of `metric_names` that it has scores for, or else by
+    the metric that steered it.
+    """
     if isinstance(earlier, Study):
-        return [_from_text(params, space, parse=False) for params in _of_study(earlier)]
-    if hasattr(earlier, "get_params"):
-        if not hasattr(earlier, "cv_results_"):
-            raise ValueError(f"{type(earlier).__name__} is not a fitted search.")
-        earlier, metric = earlier.cv_results_, getattr(earlier, "refit", None)
-    if (table := _as_table(earlier)) is None:
+        trials = _ranked_trials(earlier, metric_names)
+        return [
+            restore_from_text(t.params, space, parse_literals=False) for t in trials
+        ]
+    if not hasattr(earlier, "get_params"):
+        table = ResultsTable.read(earlier)
+        return None if table is None else _from_table(table, space, metric_names, None)
+    if not hasattr(earlier, "cv_results_"):
+        raise ValueError(f"{type(earlier).__name__} is not a fitted search.")
+
+    metric_names = _as_it_names_them(metric_names, getattr(earlier, "scoring", None))
+    result = getattr(earlier, "_result", None)
+    if isinstance(result, SearchResult):
+        metric = next((m for m in metric_names if m in result.metric_names), None)
+        settings = result.settings
+        return [dict(settings[i]) for i in _worth_trying(result.ranking(metric))]
+    table = ResultsTable.read(earlier.cv_results_)
+    if table is None:
         return None
-    means = [name for name in table if name.startswith("mean_test_")]
-    column = f"mean_test_{metric}" if f"mean_test_{metric}" in means else means[0]
-    scores = np.array(list(map(_as_float, table[column])))
-    # In a halving search, only scores on equal resources are comparable.
-    rounds = np.array(list(map(_as_float, table.get("iter", np.zeros(len(scores))))))
-    order = [i for i in np.lexsort((-scores, -rounds)) if np.isfinite(scores[i])]
-    return [_setting(table, i, space) for i in order]
+    refit = getattr(earlier, "refit", None)
+    error_score = getattr(earlier, "error_score", None)
+    return _from_table(table, space, [*metric_names, refit], error_score)
 
 
-def _of_study(study: Study) -> list[Params]:
-    sign = 1 if study.directions[0] == StudyDirection.MINIMIZE else -1
-    front = (
-        {trial.number for trial in study.best_trials}
-        if len(study.directions) > 1
-        else ()
-    )
+def _as_it_names_them(metric_names: list[str], scoring: Any) -> list[str]:
+    """Add the keys under which a dict of scorers holds any of these."""
+    if not isinstance(scoring, dict):
+        return metric_names
+    own = [k for k, v in scoring.items() if isinstance(v, str) and v in metric_names]
+    return own + metric_names
+
+
+def _worth_trying(ranking: Ranking) -> list[int]:
+    """The successes, best first, or else the candidate that came nearest to one."""
+    return ranking.successes or ([] if ranking.winner is None else [ranking.winner])
+
+
+def _ranked_trials(study: Study, metric_names: list[str]) -> list[FrozenTrial]:
+    """The complete and feasible trials, best first. A Pareto front leads the rest."""
     trials = [t for t in compat.all_trials(study) if t.state == TrialState.COMPLETE]
-    trials = [t for t in trials if all(v <= 0 for v in compat.constraints(t).values())]
-    trials.sort(key=lambda trial: (trial.number not in front, sign * trial.values[0]))
-    return [trial.params for trial in trials]
+    for name in metric_names:
+        key = f"mean_test_{name}"
+        if trials and all(key in trial.user_attrs for trial in trials):
+            results = [_as_scored_by(trial, key) for trial in trials]
+            ranking = rank_candidates(Reader([-1], [None], results))
+            return [trials[i] for i in ranking.successes]
+    objectives = objective_names(len(study.directions))
+    results = [results_of(trial, objectives) for trial in trials]
+    reader = Reader(signs_of(study), objectives, results)
+    front = set(reader.read().front_candidates())
+    order = sorted(rank_candidates(reader).successes, key=lambda i: i not in front)
+    return [trials[i] for i in order]
 
 
-def _as_table(earlier: Any) -> dict[str, list[Any]] | None:
-    """Columns, from a dict of them, a data frame, or the rows of `csv.DictReader`."""
-    if isinstance(earlier, Sequence) and earlier and isinstance(earlier[0], Mapping):
-        names = list(earlier[0])
-        if any(str(name).startswith("mean_test_") for name in names):
-            return {str(name): [row[name] for row in earlier] for name in names}
-        return None
-    names = list(earlier.columns) if hasattr(earlier, "columns") else earlier
-    if not isinstance(names, Mapping) and not hasattr(earlier, "columns"):
-        return None
-    if not any(str(name).startswith("mean_test_") for name in names):
-        return None
-    return {str(name): list(earlier[name]) for name in names}
+def _as_scored_by(trial: FrozenTrial, attribute: str) -> list[FoldResult]:
+    scores = {UNNAMED: as_number(attribute, trial.user_attrs[attribute])}
+    return [FoldResult(scores=scores, constraints=compat.constraints(trial))]
 
 
-def _as_float(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return math.nan
+def _from_table(
+    table: ResultsTable, space: Space, metric_names: list[Any], error_score: Any
+) -> list[Params]:
+    """Rank a ``cv_results_``, in which a failed fold shows only as `error_score`."""
+    metric = next((m for m in metric_names if m in table.metrics), table.metrics[0])
+    scores = table.fold_scores(metric)
+    if error_score is None:
+        error_score = _infer_error_score(scores, table.numbers("mean_score_time"))
+    error_score = error_score if is_number(error_score) else np.nan
+    results = [
+        _fold_results(folds, mean, error_score)
+        for folds, mean in zip(scores, table.means(metric), strict=True)
+    ]
+    ranking = rank_candidates(
+        Reader([-1], [None], results),
+        risks=_order_in_table(table, metric),
+        error_score=error_score,
+    )
+    order = _worth_trying(ranking)
+    rounds = table.numbers("iter")
+    if rounds is not None:  # in a halving search, later rounds had more resources
+        order.sort(key=lambda candidate: -rounds[candidate])
+    return [table.setting(candidate, space) for candidate in order]
 
 
-def _setting(table: dict[str, list[Any]], row: int, space: Space) -> Params:
-    params = table["params"][row] if "params" in table else None
-    if isinstance(params, Mapping):
-        return dict(params)
-    with suppress(ValueError, SyntaxError, TypeError):
-        literal = _NUMPY_WRAPPER.sub(r"\1", params or "")
-        return dict(ast.literal_eval(literal))
-    cells = {
-        k.removeprefix("param_"): v[row]
-        for k, v in table.items()
-        if k.startswith("param_")
-    }
-    found = {}
-    for name, value in cells.items():
-        if not (
-            value is np.ma.masked
-            or value is None
-            or (isinstance(value, str) and not value)
-            or (is_number(value) and value != value)
-        ):
-            found[name] = value
-        elif isinstance(params, str) and f"{name!r}: None" in params:
-            found[name] = None  # CSV writes None as it does a missing cell
-    return _from_text(found, space, parse=True)
+def _fold_results(scores: Array, mean: float, error_score: float) -> list[FoldResult]:
+    """One candidate's folds, of which those that score `error_score` have failed."""
+    if np.isfinite(mean) and np.isnan(scores).any():
+        # Its table was joined with that of a search with more folds.
+        scores = np.nan_to_num(scores, nan=mean)
+    return [
+        FoldResult(fold=fold, scores={UNNAMED: score})
+        if np.isfinite(score) and score != error_score
+        else FoldResult(fold=fold, status=Status.FAILED)
+        for fold, score in enumerate(scores)
+    ]
 
 
-def _from_text(params: Params, space: Space, parse: bool) -> Params:
-    """Turn text back into the choices that print so and, if asked, into literals."""
-    restored = dict(params)
-    for name, text in params.items():
-        if not isinstance(text, str):
-            continue
-        axes = [branch[name] for branch in space.branches if name in branch]
-        choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
-        choices.sort(key=lambda choice: not isinstance(choice, str))
-        if matches := [choice for choice in choices if str(choice) == text]:
-            restored[name] = matches[0]
-        elif parse:
-            with suppress(ValueError, SyntaxError):
-                restored[name] = ast.literal_eval(text)
-    return restored
+def _infer_error_score(scores: Array, score_times: Array | None) -> float:
+    """The one score of the candidates that were never scored, if there are any."""
+    if score_times is None:
+        return np.nan
+    # Rounded times are zero for sound candidates too, but their scores then differ.
+    unscored = np.unique(scores[score_times == 0])
+    return float(unscored[0]) if len(unscored) == 1 else np.nan
+
+
+def _order_in_table(table: ResultsTable, metric: str) -> Array:
+    """What to sort by: the table's ranks, since ours put failures last, or its means.
+
+    Ranks mean nothing once tables have been joined or cut, and then do not add up.
+    """
+    ranks = table.numbers(f"rank_test_{metric}")
+    if ranks is not None and np.array_equal(ranks, rankdata(ranks, method="min")):
+        return ranks
+    return -table.means(metric)
