@@ -208,5 +208,7 @@ class Loop:
                 self._open.remove(candidate)
                 candidate.finished_at = self._clock()
                 self._tell(candidate)
+                # A late result can end a plateau, so an empty answer is not final.
+                self._may_have_more = True
             elif in_turn:
                 return

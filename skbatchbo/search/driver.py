@@ -109,7 +109,12 @@ class SearchDriver:
             campaign = config.new_campaign()
         plateau = None
         if config.n_iter_no_change is not None:
-            plateau = Plateau(config.n_iter_no_change, config.tol, n_designed)
+            plateau = Plateau(
+                config.n_iter_no_change,
+                config.tol,
+                n_designed,
+                self._runner.options.asynchronous,
+            )
         return SearchSource(
             self._runner,
             config,

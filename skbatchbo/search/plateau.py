@@ -21,10 +21,15 @@ class Plateau:
     patience: int
     tol: float
     n_designed: int
+    asynchronous: bool
 
     def n_allowed(self, reader: Reader, finished: Sequence[Candidate]) -> int:
         """How many more candidates may finish with no gain."""
-        sequence = sorted(candidate.number for candidate in finished)
+        # In the order of the results, a late gain earns the full patience. A batch is
+        # counted as it was proposed, so that the number of workers changes nothing.
+        sequence = [candidate.number for candidate in finished]
+        if not self.asynchronous:
+            sequence.sort()
         best = rank_candidates(reader).best_so_far(sequence)
         best = np.nan_to_num(best, nan=np.inf)
         best_before = np.append(np.inf, best[:-1])

@@ -1,10 +1,12 @@
 """How a search ends, what it shows, and what it does when parts of it fail."""
 
 import signal
+import threading
 from contextlib import suppress
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy import stats
 from sklearn.ensemble import VotingClassifier
 from sklearn.exceptions import FitFailedWarning
@@ -12,6 +14,7 @@ from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV, Categorical, Log2, Optimizer, Real
+from skbatchbo.search.source import SearchSource
 from skbatchbo.strategies import Auto
 from tests.helpers import Toy, X, toy_search, tried, y
 
@@ -97,6 +100,35 @@ def test_a_plateau_is_counted_from_the_end_of_the_design(asynchronous):
 
     rising = [0.0] * 9 + [1.0, 1.0, 1.05]
     assert [n_tried([]), n_tried(rising), n_tried(rising, tol=0.1)] == [13, 17, 15]
+
+
+def test_a_late_gain_ends_the_plateau_of_an_asynchronous_search(monkeypatch):
+    on_a_plateau, ask = threading.Event(), SearchSource.ask
+
+    def noting_a_refusal(source, n):
+        proposals = ask(source, n)
+        if not proposals:
+            on_a_plateau.set()
+        return proposals
+
+    def scoring(toy, *_):
+        return float(toy.a == 0.5 and on_a_plateau.wait(60))
+
+    monkeypatch.setattr(SearchSource, "ask", noting_a_refusal)
+    search = toy_search(
+        n_iter=40,
+        n_initial=2,
+        n_iter_no_change=4,
+        initial_params=[{"a": 0.5}],
+        cv=[([0], [1])],
+        scoring=scoring,
+        asynchronous=True,
+        n_jobs=2,
+    )
+    with parallel_config("threading"):
+        search.fit(X, y)
+    # Six with no gain, the late one, four more, and perhaps one that ran beside those.
+    assert search.best_score_ == 1 and len(tried(search)) in (11, 12)
 
 
 @pytest.mark.parametrize(
