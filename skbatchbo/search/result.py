@@ -69,6 +69,11 @@ class SearchResult:
             listed_position=lambda number: self.space.listed_position(settings[number]),
         )
 
+    def succeeded(self) -> Mask:
+        """Which candidates are complete in at least one metric."""
+        metrics = self.metric_names or [self.metric]
+        return np.logical_or.reduce([self.ranking(name).complete for name in metrics])
+
     def best_score(self) -> float:
         """The winner's mean score, or NaN if it failed on any fold."""
         winner = self.ranking().winner

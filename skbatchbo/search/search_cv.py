@@ -19,7 +19,7 @@ from skbatchbo._compat.sklearn import (
     has_callbacks,
     named_scorers,
 )
-from skbatchbo._typing import Params
+from skbatchbo._typing import Mask, Params
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.failures import report_failures
 from skbatchbo.cv.options import RunOptions
@@ -416,11 +416,21 @@ class BatchBOSearchCV(SearchBase):
         self.best_params_ = self.cv_results_["params"][self.best_index_]
 
     def _ask_refit_function(self, result: SearchResult) -> int:
-        """Return the candidate that a callable `refit` picks."""
-        # It must not choose a pruned candidate, and np.argmax would take its NaN.
-        shown = ~result.pruned
-        table = cv_results.select_candidates(self.cv_results_, shown)
-        return int(np.flatnonzero(shown)[self._choose_by_function(table)])
+        """Return the candidate that a callable `refit` picks.
+
+        It is never shown a pruned candidate, whose NaN `np.argmax` would take for the
+        best. If it picks one that failed, it is asked again among the successes.
+        """
+
+        def pick_among(shown: Mask) -> int:
+            table = cv_results.select_candidates(self.cv_results_, shown)
+            return int(np.flatnonzero(shown)[self._choose_by_function(table)])
+
+        picked = pick_among(~result.pruned)
+        succeeded = result.succeeded()
+        if succeeded[picked] or not succeeded.any():
+            return picked
+        return pick_among(succeeded)
 
     def _refit(self, problem: CVProblem, root: Any) -> None:
         """Fit the best candidate on all the data."""

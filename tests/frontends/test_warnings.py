@@ -2,6 +2,7 @@
 
 import optuna
 import pytest
+from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo import Optimizer, minimize, optimize_cv
 from tests.helpers import Toy, X, toy_search, y
@@ -29,3 +30,20 @@ def test_a_warning_points_at_the_users_call(name):
     with pytest.warns(Warning) as caught:
         CALLS[name]()
     assert {warning.filename for warning in caught} == {__file__}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_closing_warning_that_is_raised_leaves_the_results():
+    search = toy_search(Toy(trouble="raise"))
+    with pytest.raises(FitFailedWarning):
+        search.fit(X, y)
+    assert len(search.cv_results_["params"]) == 12 and search.best_params_["a"] < 0.7
+
+
+def test_a_search_in_which_every_fit_fails_has_a_table_and_no_winner():
+    search = toy_search(Toy(trouble="raise", limit=-1), error_score=0)
+    with pytest.raises(ValueError, match="All the 24 fits failed"):
+        search.fit(X, y)
+    assert len(search.cv_results_["params"]) == 12 and not hasattr(
+        search, "best_index_"
+    )
