@@ -93,22 +93,27 @@ def as_measured(trial: FrozenTrial) -> FrozenTrial:
     trials than those of `optimize_cv` are returned as they are.
     """
     attributes = dict(trial.user_attrs)
-    fit_times = attributes.get("fit_times")
-    if (
-        not isinstance(fit_times, list)
-        or not {"batch", "test_scores"} <= attributes.keys()
-    ):
+    scores: Any = attributes.get("test_scores")
+    fit_times: Any = attributes.get("fit_times")
+    if "batch" not in attributes or not _is_as_long(scores, fit_times):
         return trial
+    has_run = [s is not None or t > 0 for s, t in zip(scores, fit_times, strict=True)]
     for name, value in attributes.items():
         is_by_fold = name.startswith("test_") or name in ("fit_times", "score_times")
-        if is_by_fold and isinstance(value, list) and len(value) == len(fit_times):
-            ran = compress(value, fit_times)
+        if is_by_fold and _is_as_long(value, has_run):
+            ran = compress(value, has_run)
             attributes[name] = [math.nan if each is None else each for each in ran]
         elif name.startswith("mean_test_") and value is None:
             attributes[name] = math.nan
     measured = copy.copy(trial)
     measured.user_attrs = attributes
     return measured
+
+
+def _is_as_long(first: Any, second: Any) -> bool:
+    """Whether both are lists, with an entry for each of the same folds."""
+    are_lists = isinstance(first, list) and isinstance(second, list)
+    return are_lists and len(first) == len(second)
 
 
 def signs_of(study: Study) -> list[int]:
