@@ -13,8 +13,11 @@ from skbatchbo.optuna.strategy_samplers import (
     HEISampler,
     OptimMICESampler,
 )
+from skbatchbo.pickling import moved as _moved
 from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
+
+_moved.register_old_modules()
 
 __version__ = "0.1.0"
 

@@ -12,6 +12,14 @@ from skbatchbo.cv.selection import rank_campaign
 from skbatchbo.engine.campaign import Campaign, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
+from skbatchbo.pickling.plain import (
+    State,
+    dump_campaign,
+    load_campaign,
+    split_version,
+    with_version,
+)
+from skbatchbo.pickling.unversioned import migrate_optimizer
 from skbatchbo.space.cube import point_keys
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
@@ -68,17 +76,39 @@ class Optimizer:
         directions: Sequence[Any] = direction if listed else [direction]
         for each in directions:
             check_option("direction", each, _SIGNS)
-        self._space = space = Space(space)
-        self._objectives = objective_names(len(directions))
+        space = Space(space)
+        signs = [_SIGNS[each] for each in directions]
         self._campaign = Campaign(
             space,
             as_strategy(strategy),
-            Reader([_SIGNS[each] for each in directions], self._objectives),
+            Reader(signs, objective_names(len(signs))),
             n_initial=design_size(space.cube, n_initial),
             seed=draw_seed(random_state),
             rule=as_rule(space, constraint),
         )
         self._pending: dict[int, int] = {}  # a point's key -> its candidate
+
+    def __getstate__(self) -> State:
+        state = {
+            name: value for name, value in vars(self).items() if name != "_pending"
+        }
+        return with_version(state | {"_campaign": dump_campaign(self._campaign)})
+
+    def __setstate__(self, state: State) -> None:
+        state, version = split_version(state, self)
+        if version is None:
+            state = migrate_optimizer(state)
+        vars(self).update(state)
+        self._campaign = load_campaign(state["_campaign"])
+        running = np.flatnonzero(
+            self._campaign.reader.has_status(Status.RUNNING)
+        ).tolist()
+        settings = [self._campaign.results[number][0].params for number in running]
+        self._pending = dict(zip(self._keys(settings), running, strict=True))
+
+    @property
+    def _objectives(self) -> list[str]:
+        return objective_names(len(self._campaign.reader.signs))
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -194,7 +224,7 @@ class Optimizer:
         return [(dict(result.params), result.values) for result in results]
 
     def _keys(self, batch: Sequence[Params]) -> list[int]:
-        return point_keys(self._space.encode(batch)).tolist()
+        return point_keys(self._campaign.space.encode(batch)).tolist()
 
     def _as_result(self, params: Params, value: Any, constraints: Any) -> FoldResult:
         n_objectives = len(self._objectives)

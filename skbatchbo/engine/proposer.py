@@ -34,12 +34,12 @@ class Proposer:
         self, strategy: Strategy, signs: Sequence[int], weigh_time: bool = False
     ) -> None:
         self.strategy, self.signs, self.weigh_time = strategy, signs, weigh_time
-        self._memory: dict[str, Any] = {}
+        self.memory: dict[str, Any] = {}
 
     @property
     def diagnostics(self) -> dict[str, float]:
         """What the strategy reported about its latest fit."""
-        return dict(self._memory.get("diagnostics", {}))
+        return dict(self.memory.get("diagnostics", {}))
 
     def batch(
         self,
@@ -69,7 +69,7 @@ class Proposer:
     ) -> Iterator[Array]:
         if not history.is_informative():
             return
-        n_dims, memory = region.n_dims, self._memory
+        n_dims, memory = region.n_dims, self.memory
         if history.subsampled.any():
             history, region = _with_axis_for_samples(history), region.extended(1.0)
             memory = memory.setdefault("with samples", {})

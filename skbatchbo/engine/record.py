@@ -24,14 +24,24 @@ class Status(StrEnum):
     ABANDONED = "abandoned"
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class FoldResult:
     """One setting's result on one fold or, with `fold` None, as a whole.
 
-    The fit saw a `train_fraction` of the training rows. A score is NaN where
-    `error` prevented it, and a constraint is met at or below zero. `seconds` is what
-    the evaluation costs by itself, while `fit_time` and `score_time` are what it took
-    with the help of shared work. `stopped` says that it was ended from outside.
+    Attributes
+    ----------
+    train_fraction : float
+        The part of the fold's training rows that the fit saw.
+    scores, train_scores : dict
+        By metric, with NaN where `error` prevented one.
+    constraints : dict
+        Measured values, which are met at or below zero.
+    seconds : float
+        What the evaluation costs by itself.
+    fit_time, score_time : float
+        What it took, with the help of shared work.
+    stopped : bool
+        Whether it was ended from outside, so that other folds are not worth running.
     """
 
     params: Params = field(default_factory=dict)

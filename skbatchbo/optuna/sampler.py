@@ -15,6 +15,8 @@ from skbatchbo._checks import as_number, check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo.optuna.attributes import as_measured
 from skbatchbo.optuna.suggester import TrialSuggester
+from skbatchbo.pickling.plain import State, split_version, with_version
+from skbatchbo.pickling.unversioned import migrate_sampler
 from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
@@ -54,7 +56,6 @@ class BatchBOSampler(BaseSampler):
     """
 
     _suggester: TrialSuggester  # of the study that `_study` identifies
-    _constraints_func: ConstraintsFunc | None = None  # older pickles lack it
 
     def __init__(
         self,
@@ -82,13 +83,14 @@ class BatchBOSampler(BaseSampler):
         self._lock = threading.Lock()
         self._study: tuple[Any, ...] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> State:
         # All that the suggester knows can be read from the study again.
         transient = ("_lock", "_study", "_suggester")
-        return {name: v for name, v in vars(self).items() if name not in transient}
+        return with_version({k: v for k, v in vars(self).items() if k not in transient})
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+    def __setstate__(self, state: State) -> None:
+        state, version = split_version(state, self)
+        vars(self).update(migrate_sampler(state) if version is None else state)
         self._reset()
 
     def reseed_rng(self) -> None:

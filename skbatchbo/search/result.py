@@ -10,6 +10,13 @@ from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
+from skbatchbo.pickling.plain import (
+    State,
+    dump_results,
+    dump_space,
+    load_results,
+    load_space,
+)
 from skbatchbo.space.named import Space
 
 
@@ -33,6 +40,8 @@ class SearchResult:
         The seconds from the start to the end of each candidate, and of each scout.
     risks : ndarray or None
         What the strategy ranks the candidates by, if not by their own scores.
+    splits_hash : str or None
+        What `CVProblem.splits_hash` gave, unless an earlier release ran the search.
     """
 
     space: Space
@@ -47,6 +56,20 @@ class SearchResult:
     splits_hash: str | None
     batch_size: int
     diagnostics: dict[str, float]
+
+    def dump(self) -> State:
+        """Turn the result into plain data, for a pickle."""
+        plain = {"space": dump_space(self.space), "results": dump_results(self.results)}
+        return vars(self) | plain
+
+    @classmethod
+    def load(cls, state: State) -> "SearchResult":
+        """The inverse of `dump`."""
+        fields: State = {
+            "space": load_space(state["space"]),
+            "results": load_results(state["results"]),
+        }
+        return cls(**state | fields)
 
     @property
     def settings(self) -> list[Params]:

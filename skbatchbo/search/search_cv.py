@@ -27,6 +27,8 @@ from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_s
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
 from skbatchbo.optuna.export import export_study
+from skbatchbo.pickling.plain import State, split_version, with_version
+from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.search import cv_results
 from skbatchbo.search.config import make_config
 from skbatchbo.search.driver import SearchDriver
@@ -237,6 +239,20 @@ class BatchBOSearchCV(SearchBase):
         self.asynchronous = asynchronous
         self.checkpoint = checkpoint
         self.random_state = random_state
+
+    def __getstate__(self) -> State:
+        state = with_version(super().__getstate__())
+        if "_result" in state:
+            state["_result"] = self._result.dump()
+        return state
+
+    def __setstate__(self, state: State) -> None:
+        state, version = split_version(state, self)
+        if version is None:
+            state = migrate_search(state)
+        if "_result" in state:
+            state["_result"] = SearchResult.load(state["_result"])
+        super().__setstate__(state)
 
     def __sklearn_clone__(self) -> Self:
         if isinstance(self.initial_params, list | None):

@@ -179,6 +179,7 @@ class Choices(Axis):
         listing: Sequence[Any] | None = None,
     ) -> None:
         self.listing = listing
+        self.weights = weights
         self.values = list({_identity(value): value for value in values}.values())
         self.size = len(self.values)
         self.categorical = not ordered
@@ -186,6 +187,11 @@ class Choices(Axis):
         weights = np.ones(self.size) if weights is None else weights
         self._edges = np.cumsum(weights) / weights.sum()
         self._centres = self._edges - weights / weights.sum() / 2
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the values have an order."""
+        return not self.categorical
 
     def index(self, value: Any) -> int | None:
         """Where `value` is listed. 1 stands for 1.0 unless both are listed."""

@@ -83,6 +83,8 @@ def _parse(dimension: Any) -> Axis:
     # Other libraries' classes are known by their package, so as not to import it.
     packages = {cls.__module__.partition(".")[0] for cls in type(dimension).__mro__}
     match dimension:
+        case Axis():
+            return dimension
         case Real():
             return _real(dimension.low, dimension.high, dimension.log)
         case Integer():

@@ -1,0 +1,1 @@
+"""What searches, optimizers and samplers pickle. docs/pickles.md has the format."""

@@ -1,0 +1,47 @@
+"""Where the names in released pickles have gone.
+
+A pickle names each class by the module that defined it. Whoever moves or renames a
+class that a pickle can name adds a line here.
+"""
+
+import sys
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
+from pkgutil import resolve_name
+from types import ModuleType
+
+_NAMED = "optuna.strategy_samplers"
+_GONE = "pickling.unversioned:Attributes"  # a migration reads what it held
+
+MOVED = {
+    "campaign:Campaign": _GONE,
+    "estimators.suggest:suggest_space": "known.suggest:suggest_space",
+    "proposer:Proposer": _GONE,
+    "results.reader:Reader": _GONE,
+    "results.record:Row": "pickling.unversioned:Row",
+    "results.record:Status": "engine.record:Status",
+    "samplers.cross_validation:optimize_cv": "optuna.optimize_cv:optimize_cv",
+    "samplers.named:AcceleratedEGOSampler": f"{_NAMED}:AcceleratedEGOSampler",
+    "samplers.named:BayesianEGOSampler": f"{_NAMED}:BayesianEGOSampler",
+    "samplers.named:ConstantLiarSampler": f"{_NAMED}:ConstantLiarSampler",
+    "samplers.named:HEISampler": f"{_NAMED}:HEISampler",
+    "samplers.named:OptimMICESampler": f"{_NAMED}:OptimMICESampler",
+    "samplers.sampler:BatchBOSampler": "optuna.sampler:BatchBOSampler",
+    "search.estimator:BatchBOSearchCV": "search.search_cv:BatchBOSearchCV",
+    "search.results:Trace": _GONE,
+}
+
+
+def register_old_modules() -> None:
+    """Make each old name importable, from a module that exists only in memory."""
+    for old, new in MOVED.items():
+        module, _, name = old.partition(":")
+        setattr(_module(f"skbatchbo.{module}"), name, resolve_name(f"skbatchbo.{new}"))
+
+
+def _module(name: str) -> ModuleType:
+    """The module of this name, made with its packages if there is none."""
+    if name not in sys.modules:
+        _module(name.rpartition(".")[0])
+        sys.modules[name] = module_from_spec(ModuleSpec(name, None, is_package=True))
+    return sys.modules[name]
