@@ -22,7 +22,8 @@ class Criterion(Protocol):
 
     logarithmic: ClassVar[bool]
 
-    def __call__(self, mean: Array, std: Array) -> Scored: ...
+    def __call__(self, mean: Array, std: Array) -> Scored:
+        """Score predictions, with the derivatives by their means and deviations."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class ExpectedImprovement:
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         z = (self.best - mean) / std
         size = np.abs(z)
         log_pdf = -0.5 * z**2 - _LOG_ROOT_2PI
@@ -61,6 +63,7 @@ class StudentImprovement:
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         nu, z = self.dof, (self.best - mean) / std
         log_pdf = -0.5 * (nu + 1) * np.log1p(z**2 / nu)
         log_pdf -= 0.5 * np.log(nu) + special.betaln(0.5, nu / 2)
@@ -94,6 +97,7 @@ class QuantileImprovement:
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         tau2 = self.noise_variance
         total = np.sqrt(std**2 + tau2)
         shift = special.ndtri(self.level) * np.sqrt(tau2)
@@ -111,6 +115,7 @@ class ProbabilityOfImprovement:
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         z = (self.best - mean) / std
         slope = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)) / std
         return special.log_ndtr(z), -slope, -slope * z
@@ -124,6 +129,7 @@ class ConfidenceBound:
     logarithmic: ClassVar[bool] = False
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         ones = np.ones_like(mean)
         return self.width * std - mean, -ones, self.width * ones
 
@@ -135,6 +141,7 @@ class LowMean:
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         return -mean, -np.ones_like(mean), np.zeros_like(mean)
 
 
@@ -147,6 +154,7 @@ class WithNoise:
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
+        """Return the score, and its derivatives by `mean` and by `std`."""
         total = np.sqrt(std**2 + self.noise_variance)
         value, d_mean, d_total = self.criterion(mean, total)
         return value, d_mean, d_total * std / total

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtri, softmax
+from typing_extensions import override
 
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.criteria import Criterion, ExpectedImprovement
@@ -19,7 +20,8 @@ class Acquisition(ABC):
     logarithmic = True
 
     @abstractmethod
-    def __call__(self, points: Array) -> Array: ...
+    def __call__(self, points: Array) -> Array:
+        """Score each point."""
 
 
 class Smooth(Acquisition):
@@ -37,9 +39,11 @@ class Pointwise(Smooth):
         self.model, self.criterion = model, criterion
         self.logarithmic = criterion.logarithmic
 
+    @override
     def __call__(self, points: Array) -> Array:
         return self.criterion(*self.model.predict(points))[0]
 
+    @override
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         mean, std, d_mean, d_std = self.model.predict_with_gradient(points)
         value, by_mean, by_std = self.criterion(mean, std)
@@ -52,10 +56,12 @@ class Averaged(Smooth):
     def __init__(self, members: Sequence[Smooth]) -> None:
         self.members = members
 
+    @override
     def __call__(self, points: Array) -> Array:
         values = [member(points) for member in self.members]
         return logsumexp(values, axis=0) - np.log(len(values))
 
+    @override
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         scored = [member.with_gradient(points) for member in self.members]
         values, gradients = map(np.array, zip(*scored, strict=True))
@@ -70,6 +76,7 @@ class Stabilised(Acquisition):
         self.inner, self.floor = inner, floor
         self.logarithmic = inner.logarithmic
 
+    @override
     def __call__(self, points: Array) -> Array:
         mean, std = self.inner.model.predict(points)
         return np.where(std >= self.floor, self.inner.criterion(mean, std)[0], -np.inf)
@@ -94,6 +101,7 @@ class AddedImprovement(Acquisition):
             values.min(axis=1, initial=best)[:, None]
         )
 
+    @override
     def __call__(self, points: Array) -> Array:
         mean, std = self.model.predict(points)
         loadings = self._whiten @ self._joint.covariance_with(points)
@@ -107,9 +115,11 @@ class AddedImprovement(Acquisition):
 class Constant(Smooth):
     """No preference at all, so that only what is added to it counts."""
 
+    @override
     def __call__(self, points: Array) -> Array:
         return np.zeros(len(points))
 
+    @override
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         return self(points), np.zeros_like(points)
 

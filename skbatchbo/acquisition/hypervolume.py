@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import ndtr
+from typing_extensions import override
 
 from skbatchbo._typing import Array
 from skbatchbo.acquisition.functions import Smooth
@@ -59,6 +60,7 @@ class HypervolumeImprovement(Smooth):
         cdf, pdf = ndtr(z), np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
         return std[:, None] * (z * cdf + pdf), -cdf, pdf
 
+    @override
     def __call__(self, points: Array) -> Array:
         n_parts = 1 + len(points) * len(self._low) // _ENTRIES_AT_A_TIME
         return np.concatenate([self._score(p) for p in np.array_split(points, n_parts)])
@@ -71,6 +73,7 @@ class HypervolumeImprovement(Smooth):
             )
         return np.log(np.maximum(np.sum(volumes, axis=1), _TINY))
 
+    @override
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         predictions = [model.predict_with_gradient(points) for model in self.models]
         sides = [

@@ -94,6 +94,7 @@ class BatchBOSampler(BaseSampler):
         self._reset()
 
     def reseed_rng(self) -> None:
+        """Forget the seed, as Optuna asks of a sampler that threads share."""
         with self._lock:
             if self._seed is not None:
                 self._seed = self._study = None
@@ -101,6 +102,7 @@ class BatchBOSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
+        """Return the distributions whose values can be chosen as a trial begins."""
         with self._lock:
             return self._updated_suggester(study).search_space()
 
@@ -110,6 +112,7 @@ class BatchBOSampler(BaseSampler):
         trial: FrozenTrial,
         search_space: dict[str, BaseDistribution],
     ) -> dict[str, Any]:
+        """Choose those values together, and announce them to other workers."""
         with self._lock:
             suggester = self._updated_suggester(study)
             return suggester.plan(study, trial, search_space) if search_space else {}
@@ -121,6 +124,7 @@ class BatchBOSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
+        """Choose a value that is new, or has another range than was expected."""
         with self._lock:
             suggester = self._updated_suggester(study)
             return suggester.value(study, trial, param_name, param_distribution)
@@ -132,6 +136,7 @@ class BatchBOSampler(BaseSampler):
         state: TrialState,
         values: Sequence[float] | None,
     ) -> None:
+        """Store the values of `constraints_func` on a complete or pruned trial."""
         if self._constraints_func is None or state == TrialState.FAIL:
             return
         try:

@@ -40,6 +40,7 @@ class Problem:
     minimizer: Sequence[float]
 
     def __call__(self, x: ArrayLike) -> float:
+        """Evaluate the function at one point."""
         point = np.asarray(x, dtype=float)
         if point.shape != (len(self.bounds),):
             raise ValueError(f"Expected {len(self.bounds)} coordinates, got {x!r}.")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from skbatchbo._checks import is_integer, is_number
 from skbatchbo._typing import Array
@@ -70,6 +71,7 @@ class Interval(Axis):
         self._start, self._stop = map(float, np.log2(ends) if log else ends)
         self.size = 1 if low == high else None
 
+    @override
     def encode(self, values: Sequence[Any] | Array) -> Array:
         numbers = _numbers_between(values, self.low, self.high)
         if self._start == self._stop:
@@ -77,24 +79,29 @@ class Interval(Axis):
         scaled = np.log2(numbers) if self.log else numbers
         return ((scaled - self._start) / (self._stop - self._start)).clip(0, 1)
 
+    @override
     def decode(self, position: float) -> float:
         if not 0 < position < 1:
             return self.low if position <= 0 else self.high
         scaled = self._start + position * (self._stop - self._start)
         return min(max(float(2**scaled if self.log else scaled), self.low), self.high)
 
+    @override
     def decode_many(self, positions: Array) -> list[Any]:
         scaled = self._start + positions * (self._stop - self._start)
         values = (2**scaled if self.log else scaled).clip(self.low, self.high)
         values[positions <= 0], values[positions >= 1] = self.low, self.high
         return values.tolist()
 
+    @override
     def nearest(self, value: Any) -> float:
         return float(_clip(value, self.low, self.high))
 
+    @override
     def snap(self, positions: Array) -> Array:
         return positions if self.size is None else np.full_like(positions, 0.5)
 
+    @override
     def describe(self) -> tuple[Any, ...]:
         return ("real", self.low, self.high, self.log)
 
@@ -128,15 +135,18 @@ class Steps(Axis):
     def _position(self, index: Array) -> Array:
         return self._cells.encode(self.low + index * self.step)
 
+    @override
     def encode(self, values: Sequence[Any] | Array) -> Array:
         numbers = _numbers_between(values, self._cells.low, self._cells.high)
         index = (numbers - self.low) / self.step
         on_a_step = np.abs(index - np.rint(index)) < 1e-6
         return self._position(np.where(on_a_step, np.rint(index), np.nan))
 
+    @override
     def decode(self, position: float) -> float:
         return min(self.low + int(self._index(position)) * self.step, self.high)
 
+    @override
     def decode_many(self, positions: Array) -> list[Any]:
         if abs(self.high) + abs(self.low) > 2**52:  # beyond what floats count exactly
             return super().decode_many(positions)
@@ -145,22 +155,28 @@ class Steps(Axis):
             values.astype(np.int64) if is_integer(self.decode(0.5)) else values
         ).tolist()
 
+    @override
     def nearest(self, value: Any) -> float:
         index = round((_clip(value, self.low, self.high) - self.low) / self.step)
         return min(self.low + index * self.step, self.high)
 
+    @override
     def rank(self, value: Any) -> float | None:
         return None if self.listing is None else self.listing.index(value)
 
+    @override
     def snap(self, positions: Array) -> Array:
         return self._position(self._index(positions))
 
+    @override
     def levels(self) -> Iterator[float]:
         return (self._position(np.array([float(i)]))[0] for i in range(self.size))
 
+    @override
     def to_number(self, value: Any) -> Any:
         return int(value) if is_integer(self.step) else float(value)
 
+    @override
     def describe(self) -> tuple[Any, ...]:
         return ("steps", self.low, self.high, self.step, self.log)
 
@@ -203,16 +219,20 @@ class Choices(Axis):
     def _cell(self, positions: Any) -> Any:
         return np.searchsorted(self._edges[:-1], positions, side="right")
 
+    @override
     def encode(self, values: Sequence[Any] | Array) -> Array:
         indices = map(self.index, values)
         return np.array([np.nan if i is None else self._centres[i] for i in indices])
 
+    @override
     def decode(self, position: float) -> Any:
         return self.values[self._cell(position)]
 
+    @override
     def decode_many(self, positions: Array) -> list[Any]:
         return [self.values[cell] for cell in self._cell(positions).tolist()]
 
+    @override
     def nearest(self, value: Any) -> Any:
         if (index := self.index(value)) is not None:
             return self.values[index]
@@ -224,21 +244,27 @@ class Choices(Axis):
             return min(numbers, key=lambda choice: abs(math.log(choice / value)))
         return min(numbers, key=lambda choice: abs(choice - value))
 
+    @override
     def rank(self, value: Any) -> float | None:
         return self.listing.index(value) if self.listing else self.index(value)
 
+    @override
     def snap(self, positions: Array) -> Array:
         return self._centres[self._cell(positions)]
 
+    @override
     def levels(self) -> Iterator[float]:
         return iter(self._centres)
 
+    @override
     def to_number(self, value: Any) -> Any:
         return self.index(value)
 
+    @override
     def from_number(self, number: Any) -> Any:
         return self.values[number]
 
+    @override
     def describe(self) -> tuple[Any, ...]:
         return ("choices", self.values)
 
@@ -261,29 +287,35 @@ class Quantiles(Axis):
         margins = np.where(np.isfinite(self._support), 1e-9, 1e-3)
         self._start, self._width = margins[0], 1 - margins.sum()
 
+    @override
     def encode(self, values: Sequence[Any] | Array) -> Array:
         levels = self.distribution.cdf(_numbers_between(values, *self._support))
         return ((levels - self._start) / self._width).clip(0, 1)
 
+    @override
     def decode(self, position: float) -> float:
         level = self._start + position * self._width
         return self.to_number(self.distribution.ppf(level))
 
+    @override
     def decode_many(self, positions: Array) -> list[Any]:
         values = self.distribution.ppf(self._start + positions * self._width)
         return (
             values.astype(int) if hasattr(self.distribution, "pmf") else values
         ).tolist()
 
+    @override
     def nearest(self, value: Any) -> float:
         low, high = self._support
         if is_number(value) and low <= value <= high:
             return self.to_number(value)
         return self.decode(float(_clip(value, low, high) > low))
 
+    @override
     def to_number(self, value: Any) -> Any:
         return int(value) if hasattr(self.distribution, "pmf") else float(value)
 
+    @override
     def describe(self) -> tuple[Any, ...]:
         quantiles = self.distribution.ppf([0.01, 0.25, 0.5, 0.75, 0.99])
         return ("quantiles", [f"{quantile:.9g}" for quantile in quantiles])

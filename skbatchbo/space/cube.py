@@ -25,6 +25,7 @@ class Condition:
     excluded: tuple[float, ...] = ()
 
     def allows(self, parent: Array) -> Mask:
+        """Which positions of the parent let the child apply."""
         allowed = (self.low <= parent) & (parent <= self.high)
         for level in self.excluded:
             allowed &= parent != level

@@ -21,6 +21,7 @@ class Rule:
         self.space, self.constraint = space, constraint
 
     def __call__(self, points: Array) -> Mask:
+        """Which points of shape (m, d) may be tried."""
         settings = self.space.decode_many(points)
         try:
             return np.fromiter(map(self.constraint, settings), bool, len(settings))

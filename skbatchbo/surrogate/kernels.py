@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from typing_extensions import override
 
 from skbatchbo._typing import Array, Mask
 
@@ -71,6 +72,7 @@ class Kernel:
         return np.flatnonzero(self.categorical).tolist()
 
     def __call__(self, A: Array, B: Array) -> Array:
+        """The correlation between all rows of A and of B."""
         return self.with_slope(A, B)[0]
 
     def with_slope(self, A: Array, B: Array) -> tuple[Array, Array]:
@@ -119,12 +121,14 @@ class SeparableKernel(Kernel):
             np.subtract.outer(A[:, j] / self.lengths[j], B[:, j] / self.lengths[j]) ** 2
         )
 
+    @override
     def __call__(self, A: Array, B: Array) -> Array:
         product = np.ones((len(A), len(B)))
         for j in range(len(self.lengths)):
             product *= self.shape(self._along(j, A, B))[0]
         return product
 
+    @override
     def with_slope(self, A: Array, B: Array) -> tuple[Array, Array]:
         product = np.ones((len(A), len(B)))
         log_slopes = np.empty((len(self.lengths), *product.shape))
@@ -135,6 +139,7 @@ class SeparableKernel(Kernel):
         log_slopes *= product
         return product, log_slopes
 
+    @override
     def gradient_in_points(self, A: Array, B: Array, weighted_slope: Array) -> Array:
         pull = (
             A * weighted_slope.sum(axis=2).T
@@ -142,6 +147,7 @@ class SeparableKernel(Kernel):
         )
         return pull * (2 * self._scale**2)
 
+    @override
     def gradient_in_log_lengths(self, X: Array, weighted_slope: Array) -> Array:
         along = (self._along(j, X, X) for j in range(len(self.lengths)))
         return -2 * np.array(list(map(np.vdot, weighted_slope, along)))

@@ -41,6 +41,7 @@ class Trend:
         return cls.of_order(order - 1, X, categorical)
 
     def __call__(self, X: Array) -> Array:
+        """Evaluate each term at each row of X; shape (n, q)."""
         basis = np.ones((len(X), len(self.terms)))
         for i, term in enumerate(self.terms):
             for j in term:

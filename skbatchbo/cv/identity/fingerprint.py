@@ -43,6 +43,7 @@ class Identifier:
         self._seen: dict[int, tuple[Any, Identity]] = {}
 
     def __call__(self, value: Any) -> Identity:
+        """Identify a value, or raise `UnidentifiableError` if its state is hidden."""
         try:
             return self._identify(value)
         except UnidentifiableError:

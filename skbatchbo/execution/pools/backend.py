@@ -5,6 +5,7 @@ from typing import Any
 
 from joblib import Parallel
 from joblib.parallel import FallbackToBackend, ThreadingBackend
+from typing_extensions import override
 
 from skbatchbo._compat import joblib as compat
 from skbatchbo.engine.record import FoldResult
@@ -43,6 +44,7 @@ class BackendPool(Pool):
         self._futures: dict[Job, Any] = {}
         backend.start_call()
 
+    @override
     def submit(self, job: Job) -> None:
         def announce(out: Any = None) -> None:
             self._finished.put((job, lambda: self._fetch(job, out)))
@@ -58,6 +60,7 @@ class BackendPool(Pool):
             (outcome,) = future.get()
         return unwrap(outcome)
 
+    @override
     def close(self) -> None:
         if self._futures:
             self._backend.abort_everything(ensure_ready=False)

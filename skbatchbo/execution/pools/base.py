@@ -4,6 +4,8 @@ import queue
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 
+from typing_extensions import override
+
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.jobs import Job, Task
@@ -77,10 +79,12 @@ def _stopped(status: Status, seconds: float, error: str) -> FoldResult:
 class InlinePool(Pool):
     """No workers: jobs run in the calling thread."""
 
+    @override
     def submit(self, job: Job) -> None:
         with reraising_interrupts():
             result = self.task(job.candidate.payload, job.fold)
         self._finished.put((job, lambda: result))
 
+    @override
     def close(self) -> None:
         pass

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from distributed import KilledWorker, WorkerPlugin, get_worker
 from joblib import parallel_config
+from typing_extensions import override
 
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Job, Task
@@ -55,6 +56,7 @@ class DaskPool(Pool):
     def _folds_of_free_workers(self) -> Iterable[set[int]]:
         return (self._folds[address] for address in +self._free)
 
+    @override
     def submit(self, job: Job) -> None:
         options = dict(self._backend.submit_kwargs)
         if job.candidate.uses_cache and not options and (free := +self._free):
@@ -78,6 +80,7 @@ class DaskPool(Pool):
             return crashed(time.perf_counter() - submitted_at)
         return unwrap(outcome)
 
+    @override
     def close(self) -> None:
         self._client.cancel(list(self._futures.values()))
         self._client.unregister_worker_plugin(self._name)

@@ -16,6 +16,8 @@ from multiprocessing import Pipe, util
 from multiprocessing.connection import wait
 from typing import Any
 
+from typing_extensions import override
+
 from skbatchbo._compat import joblib as compat
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Job, Task
@@ -124,6 +126,7 @@ class ProcessPool(Pool):
     def _folds_of_free_workers(self) -> Iterable[set[int]]:
         return (free.folds for free in self._workers if free.job is None)
 
+    @override
     def submit(self, job: Job) -> None:
         free = [free for free in self._workers if free.job is None]
         chosen = (
@@ -215,6 +218,7 @@ class ProcessPool(Pool):
                 "in memory, or importing the estimator may crash; see their output."
             )
 
+    @override
     def close(self) -> None:
         reusable = self._kind is not None and self.fit_timeout is None
         kept = [w for w in self._workers if reusable and w.loaded and w.job is None]
