@@ -21,9 +21,9 @@ from skbatchbo.surrogate.kriging import Kriging
 from skbatchbo.surrogate.targets import Targets, representative_subset
 
 _MAX_COST_POINTS = 128
-# Results on a sample of the data lie this far from the full ones, along an axis of
+# Results on a subsample lie this far from the full ones, along an axis of
 # their own. Its length-scale then learns how well the two agree.
-_DISTANCE_OF_SAMPLES = 0.3
+_DISTANCE_OF_SUBSAMPLES = 0.3
 _blas_lock = threading.RLock()
 
 
@@ -67,11 +67,13 @@ class Proposer:
     def _modelled(
         self, history: History, region: Region, rng: np.random.Generator, may_stop: bool
     ) -> Iterator[Array]:
+        """Yield the strategy's points, if the results are enough for a model."""
         if not history.is_informative():
             return
         n_dims, memory = region.n_dims, self.memory
         if history.subsampled.any():
-            history, region = _with_axis_for_samples(history), region.extended(1.0)
+            history = _with_fidelity_axis(history)
+            region = region.extended(1.0)
             memory = memory.setdefault("with samples", {})
         context = self._context(history, region, rng, memory)
         context.may_stop = may_stop
@@ -97,6 +99,7 @@ class Proposer:
         rng: np.random.Generator,
         memory: dict[str, Any],
     ) -> Context:
+        """Gather what a strategy needs: its targets, and a model of each constraint."""
         values = np.where(history.succeeded[:, None], history.values, np.nan)
         targets = [targets_of(self.strategy, history.X, column) for column in values.T]
         context = Context(
@@ -106,11 +109,11 @@ class Proposer:
         # Not failing is one more constraint.
         failing = np.where(history.succeeded, -1.0, 1.0)
         for j, measured in enumerate([failing, *history.constraints.T]):
-            if limit := _limit(history.X, measured, f"constraint {j}", context):
-                context.limits.append(limit.believe(history.pending))
-        lowest_is_best = values[history.eligible, 0].min(initial=np.inf) == np.nanmin(
-            values[:, 0]
-        )
+            model = _constraint_model(history.X, measured, f"constraint {j}", context)
+            if model is not None:
+                context.limits.append(model.believe(history.pending))
+        lowest_eligible = values[history.eligible, 0].min(initial=np.inf)
+        lowest_is_best = lowest_eligible == np.nanmin(values[:, 0])
         if len(targets) > 1 or history.constraints.size or not lowest_is_best:
             leaders = _leaders(history)
             context.leaders = history.X[leaders]
@@ -149,7 +152,9 @@ def _leaders(history: History) -> np.ndarray:
     return rows[np.argsort(violation.max(axis=1), kind="stable")]
 
 
-def _limit(X: Array, measured: Array, topic: str, context: Context) -> Limit | None:
+def _constraint_model(
+    X: Array, measured: Array, topic: str, context: Context
+) -> Limit | None:
     """The model of one constraint, unless its values are all alike."""
     X, values = X[~np.isnan(measured)], measured[~np.isnan(measured)]
     size = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
@@ -166,11 +171,13 @@ def _limit(X: Array, measured: Array, topic: str, context: Context) -> Limit | N
 
 
 def _most_likely_feasible(context: Context) -> Iterator[Array]:
+    """Yield the points most likely to meet the constraints, while none is known to."""
     while context.limits:
         yield context.maximise(Constant())
 
 
 def _cost_model(history: History, context: Context) -> Kriging:
+    """Model the log of the time that a fit takes."""
     # The slowest are kept in full: it is they that must be avoided.
     kept = representative_subset(-history.seconds, _MAX_COST_POINTS)
     log_seconds = np.log(history.seconds[kept] + 1e-3)
@@ -178,8 +185,9 @@ def _cost_model(history: History, context: Context) -> Kriging:
     return model_of(KrigingBeliever(kernel="matern32"), context.about("cost", targets))
 
 
-def _with_axis_for_samples(history: History) -> History:
-    X = np.column_stack([history.X, 1 - _DISTANCE_OF_SAMPLES * history.subsampled])
+def _with_fidelity_axis(history: History) -> History:
+    """Add a column that sets the results on a subsample apart from the full ones."""
+    X = np.column_stack([history.X, 1 - _DISTANCE_OF_SUBSAMPLES * history.subsampled])
     pending = np.column_stack([history.pending, np.ones(len(history.pending))])
     return replace(history, X=X, pending=pending)
 

@@ -89,7 +89,9 @@ class Batches:
         )
 
     def _continued(self, request: PointRequest) -> _Batch | None:
-        if (batch := self._batch) is None or len(batch.members) == self.batch_size:
+        """The open batch, if nothing has been learnt since it began."""
+        batch = self._batch
+        if batch is None or len(batch.members) == self.batch_size:
             return None
         foreign = {n: p for n, p in request.running.items() if n not in batch.members}
         return batch if batch.situation == self._situation(request, foreign) else None
@@ -118,7 +120,8 @@ class Batches:
         self, history: History, region: Region, request: PointRequest
     ) -> Iterator[Array]:
         # What a strategy remembers holds only for one set of columns.
-        if (columns := tuple(region.cube.categorical)) != self._columns:
+        columns = tuple(region.cube.categorical)
+        if columns != self._columns:
             self._columns = columns
             self._proposer = Proposer(self.strategy, self.study_history.reader.signs)
         if request.stop is not None:

@@ -29,11 +29,8 @@ class Claim:
         others = (
             t for t in self.study_history.running if t.number != self.trial.number
         )
-        return {
-            t.number: params
-            for t in others
-            if (params := self.study_history.params_of(t))
-        }
+        settings = {t.number: self.study_history.params_of(t) for t in others}
+        return {number: params for number, params in settings.items() if params}
 
     def announce(self, params: Params, diagnostics: dict[str, float]) -> None:
         """Store the values that the trial has yet to suggest."""

@@ -146,7 +146,8 @@ class StudyHistory:
         """NaN marks an absent parameter, and infinity a value outside its range."""
         points = np.full((len(settings), len(self.parameters)), np.nan)
         for column, (name, parameter) in enumerate(self.parameters.items()):
-            if rows := [i for i, params in enumerate(settings) if name in params]:
+            rows = [i for i, params in enumerate(settings) if name in params]
+            if rows:
                 positions = parameter.axis.encode([settings[i][name] for i in rows])
                 points[rows, column] = np.where(np.isnan(positions), np.inf, positions)
         return points
@@ -188,7 +189,10 @@ class StudyHistory:
     def _bounds(self, usable: Mask) -> list[Bound]:
         bounds = []
         for column, (name, parameter) in enumerate(self.parameters.items()):
-            if parameter.dependent and len(rows := self._rows_with_range(name, usable)):
+            if not parameter.dependent:
+                continue
+            rows = self._rows_with_range(name, usable)
+            if len(rows):
                 points = np.nan_to_num(self._encoded[rows], nan=INACTIVE)
                 for upper, limits in enumerate(self._ranges(name, rows).T):
                     if np.ptp(limits):
@@ -199,11 +203,11 @@ class StudyHistory:
         """The study as it stands, with `running` for its pending settings."""
         cube = self.cube()
         X, pending = _filled(cube, self._encoded), self.points(cube, running)
-        placed: Any = ~np.isinf(self._encoded).any(axis=1) & ~np.isnan(
-            self._encoded
-        ).all(axis=1)
+        is_outside = np.isinf(self._encoded).any(axis=1)
+        placed: Any = ~is_outside & ~np.isnan(self._encoded).all(axis=1)
         is_old = np.zeros(len(X), dtype=bool)
-        if gone := self._ever.keys() - self.parameters.keys():
+        gone = self._ever.keys() - self.parameters.keys()
+        if gone:
             is_old |= [not gone.isdisjoint(trial.params) for trial in self.finished]
         taken = np.vstack([X[placed & ~is_old], pending])
         is_old |= self._outside_todays_ranges()
@@ -230,19 +234,20 @@ class StudyHistory:
         return outside
 
     def _worth_modelling(self, placed: Mask, is_old: Mask) -> Mask:
-        """Trials from another space give a start, and give way to today's own."""
+        """Which trials to model: those of an older space, until today's has enough."""
         coverage = np.ones(len(placed))
         for _, name, low, high in self._moved_ranges():
             rows = self._rows_with_range(name, placed)
             widths = np.ptp(self._ranges(name, rows).clip(low, high), axis=1)
             coverage[rows] *= widths / (high - low) if high > low else 1
         wanted = placed.copy()
-        # A crowd in one corner would pass for a design, and set the model's scales.
-        if len(crowd := np.flatnonzero(placed & ~is_old & (coverage < _MUCH_NARROWER))):
-            losses = self.reader.scores[crowd, 0] * self.reader.signs[0]
-            wanted[
-                crowd[np.argsort(losses)[math.ceil(coverage[crowd].sum()) or 1 :]]
-            ] = False
+        # Many trials from a much narrower range would count as an initial design, and
+        # shrink the length-scales. The best are kept, in proportion to its width.
+        narrow = np.flatnonzero(placed & ~is_old & (coverage < _MUCH_NARROWER))
+        if len(narrow):
+            n_kept = max(math.ceil(coverage[narrow].sum()), 1)
+            losses = self.reader.scores[narrow, 0] * self.reader.signs[0]
+            wanted[narrow[np.argsort(losses)[n_kept:]]] = False
         if (wanted & ~is_old).sum() >= default_design_size(len(self.parameters)):
             wanted &= ~is_old
         return wanted

@@ -37,7 +37,8 @@ def plot_effects(
         The axes drawn on, one for each parameter.
     """
     run = as_run(search)
-    if not (columns := run.columns([params] if isinstance(params, str) else params)):
+    columns = run.columns([params] if isinstance(params, str) else params)
+    if not columns:
         raise ValueError("No parameter varies, so there is no effect to plot.")
     panels = _new_panels(len(columns)) if ax is None else np.ravel(ax)
     if len(panels) != len(columns):
@@ -81,7 +82,8 @@ def _draw(ax: Any, run: Run, column: int) -> None:
         ax.axvline(tried[best], color="grey", linestyle="--", linewidth=1)
     marks = [(rows, EXCLUDED_STYLES[reason]) for reason, rows in run.excluded.items()]
     for rows, style in [(eligible, _TRIED_STYLE), *marks]:
-        if len(at := tried[shown & rows]):
+        at = tried[shown & rows]
+        if len(at):
             heights = np.full(len(at), 0.02)
             ax.plot(at, heights, transform=edge, linestyle="none", **style)
     scale.dress(ax, "x")

@@ -35,7 +35,8 @@ def plot_pareto(
         The axes drawn on.
     """
     run = as_run(source, several_objectives=True)
-    if (n := len(run.score_labels)) < 2:
+    n = len(run.score_labels)
+    if n < 2:
         raise ValueError("A front needs several objectives. Try plot_convergence.")
     chosen = list(objectives) if np.iterable(objectives) else []
     if (
@@ -52,7 +53,8 @@ def plot_pareto(
     dominated = run.ranking.complete & ~on_front
     if dominated.any():
         ax.scatter(*points[dominated].T, color="tab:blue", alpha=0.4, label="dominated")
-    if (infeasible := run.excluded["infeasible"]).any():
+    infeasible = run.excluded["infeasible"]
+    if infeasible.any():
         ax.scatter(*points[infeasible].T, **EXCLUDED_STYLES["infeasible"])
     if on_front.any():
         front = points[on_front][

@@ -77,7 +77,8 @@ def plot_surface(
         clip_on=False,
     )
     for reason, excluded in run.excluded.items():
-        if (marked := shown & excluded).any():
+        marked = shown & excluded
+        if marked.any():
             ax.scatter(x[marked], y[marked], **EXCLUDED_STYLES[reason])
     if rows[best]:
         ax.scatter(x[best], y[best], label="best", **_STAR)

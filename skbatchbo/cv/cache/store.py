@@ -109,7 +109,8 @@ class Cache:
             self._requests[key] += 1
             making = self._making[key]
         with making:
-            if (entry := self._entries.get(key)) is not None:
+            entry = self._entries.get(key)
+            if entry is not None:
                 return entry, True
             entry = make()
             if may_keep():

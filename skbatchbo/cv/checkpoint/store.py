@@ -65,13 +65,15 @@ class Checkpoint:
         db.open(self._open)
 
     def _open(self) -> None:
+        """Find, adopt or begin this search's problem and plan, and read them."""
         query = "SELECT id FROM problems WHERE parts = ? AND NOT superseded ORDER BY id"
         live = [problem for (problem,) in self.db.execute(query, self._parts)]
         plans = "SELECT problem, id FROM plans WHERE key = ?"
         own = [p for p in self.db.execute(plans, self.request.plan) if p[0] in live]
+        old = None if own else self._to_adopt()
         if own:
             self._problem, self._plan = own[-1]
-        elif old := self._to_adopt():
+        elif old is not None:
             self._adopt(old, live)
         else:
             if not live:
@@ -115,8 +117,12 @@ class Checkpoint:
         return min(differences, key=len, default=[])
 
     def _to_adopt(self) -> format1.OldSearch | None:
-        """Its key misses many edits, so an old search goes to only one problem."""
-        if (old := format1.find(self.db, self.request.in_format_1)) is None:
+        """Find this search in format 1, unless another problem has taken its results.
+
+        That format's key misses many edits, so an old search goes to only one problem.
+        """
+        old = format1.find(self.db, self.request.in_format_1)
+        if old is None:
             return None
         query = """SELECT parts, superseded FROM plans JOIN problems
             ON problem = problems.id WHERE adopted_from = ?"""
@@ -215,7 +221,8 @@ class Checkpoint:
         """
 
         def insert() -> list[Params] | None:
-            if stored := self._proposals_from(train_fraction, first):
+            stored = self._proposals_from(train_fraction, first)
+            if stored:
                 return [params for _, params in stored[: len(settings)]]
             for number, params in enumerate(settings, first):
                 self._insert_proposal(train_fraction, number, batch, params)
