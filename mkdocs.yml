@@ -15,6 +15,7 @@ nav:
   - strategies.md
   - optuna.md
   - long-searches.md
+  - pickles.md
   - data-and-plots.md
   - migrating.md
   - benchmarks.md

@@ -86,7 +86,7 @@ def optimize_cv(
         Give a free worker a new trial at once, without waiting for a batch to end.
     prune : bool, default=False
         Prune a trial once its first folds show that it will lose. This needs one
-        objective, three folds and 1,000 rows.
+        objective, three folds, 1,000 rows, and 30 test rows of each class.
     cache_size : float or "auto", default="auto"
         Megabytes for work that fits share, as in `BatchBOSearchCV`.
     raise_on_error : bool, default=False

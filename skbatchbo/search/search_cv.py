@@ -90,8 +90,8 @@ class BatchBOSearchCV(SearchBase):
     constraint : callable, optional
         Takes a setting, and returns whether it may be tried.
     prune : bool, default=False
-        Scout on a sample of the rows first, and stop a candidate once its first folds
-        show that it will lose. Data of under 1,000 rows are never pruned.
+        Scout on a subsample first, and stop a candidate once its first folds show that
+        it will lose. That takes 1,000 rows, and 30 test rows of each class.
     n_iter_no_change : int, optional
         Stop once this many candidates in a row, after the initial design, have not
         beaten the best by more than `tol`.
@@ -139,6 +139,7 @@ class BatchBOSearchCV(SearchBase):
     ----------
     cv_results_ : dict of ndarray
         The columns of `RandomizedSearchCV`, and ``batch``; with `prune`, ``pruned``.
+        The ranks put complete candidates first, then pruned ones, and failures last.
     param_distributions_ : dict or list of dict
         The space that was searched.
     best_estimator_ : estimator
