@@ -15,9 +15,8 @@ from sklearn import config_context
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo.cv.cache.store import Allowance, Cache
-from skbatchbo.cv.fold_data import FoldData, Part
 from skbatchbo.cv.fold_model import FoldModel
-from skbatchbo.cv.problem import CVProblem, FitSpec
+from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 
 

@@ -15,7 +15,7 @@ from skbatchbo.cv import callbacks
 from skbatchbo.cv.cache.keys import PipelineStep, flatten
 from skbatchbo.cv.cache.side_effects import global_random_state
 from skbatchbo.cv.cache.store import Account, Cache, Entry
-from skbatchbo.cv.fold_data import FoldData, Part
+from skbatchbo.cv.problem import FoldData, Part
 from skbatchbo.known.kernel_machines import Pairs, Precomputed, plan_kernel
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, Self
 
+from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo._typing import Params
 from skbatchbo.cv.cache.keys import CacheKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
 from skbatchbo.cv.fold import FoldTask
-from skbatchbo.cv.options import RunOptions
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.cv.racing import make_race
 from skbatchbo.cv.selection import Ranking, rank_candidates
@@ -26,6 +26,42 @@ from skbatchbo.execution.progress import Progress
 
 # Fixed, since a size that followed the workers would make the scouts depend on them.
 _BATCH_ON_A_SUBSAMPLE = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How to run the fits: checked arguments, as `BatchBOSearchCV` documents them.
+
+    Attributes
+    ----------
+    n_candidates : int
+        The most that will be evaluated, for the progress bar.
+    has_one_objective : bool
+        Whether there is one best score for the bar to show.
+    keep_runners_up : bool
+        Whether a function of the user's will choose among the candidates not pruned.
+    """
+
+    n_candidates: int
+    batch_size: int | str
+    n_jobs: int | None
+    timeout: float | None
+    fit_timeout: float | None
+    asynchronous: bool
+    prune: bool
+    cache_size: float | str
+    verbose: int
+    pre_dispatch: int | str = "all"
+    has_one_objective: bool = True
+    keep_runners_up: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("batch_size", self.batch_size, auto=True)
+        check_seconds("timeout", self.timeout)
+        check_seconds("fit_timeout", self.fit_timeout)
+        check_option("asynchronous", self.asynchronous, (False, True))
+        check_option("prune", self.prune, (False, True))
+        check_cache_size(self.cache_size)
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,8 @@ from skbatchbo._checks import check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo.cv.failures import report_failures
-from skbatchbo.cv.options import RunOptions
 from skbatchbo.cv.problem import CVProblem, list_splits
-from skbatchbo.cv.runner import CVRunner
+from skbatchbo.cv.runner import CVRunner, RunOptions
 from skbatchbo.optuna.routing import Router
 from skbatchbo.optuna.trial_source import Callback, TrialSource, check_metric_count
 

@@ -8,9 +8,8 @@ import numpy as np
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint.store import Checkpoint
-from skbatchbo.cv.options import RunOptions
 from skbatchbo.cv.problem import CVProblem
-from skbatchbo.cv.runner import CVRunner
+from skbatchbo.cv.runner import CVRunner, RunOptions
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock

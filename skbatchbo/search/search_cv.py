@@ -22,8 +22,8 @@ from skbatchbo._compat.sklearn import (
 from skbatchbo._typing import Mask, Params
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.failures import report_failures
-from skbatchbo.cv.options import RunOptions
 from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
+from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
 from skbatchbo.optuna.export import export_study
