@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from typing_extensions import override
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.evidence import Evidence
@@ -96,8 +97,10 @@ class _ScoutSource(SearchSource):
         n_fits = _FRACTION_OF_BUDGET * config.n_iter * runner.problem.n_folds
         n_scouts = min(max(int(n_fits / fraction), _FEWEST_SCOUTS), _MOST_SCOUTS)
         stored = runner.checkpoint.proposals if runner.checkpoint else {}
+        self._n_stored = len(stored.get(fraction, ()))
+        self._started_at: float | None = None
         if 1.0 in stored:  # the real search has begun, so only its past is replayed
-            n_scouts = len(stored.get(fraction, ()))
+            n_scouts = self._n_stored
         campaign = config.new_campaign(seed_offset=attempt)
         starts = config.learned_settings()
         super().__init__(
@@ -118,23 +121,23 @@ class _ScoutSource(SearchSource):
         scores = scores[np.isfinite(scores)]
         return len(scores) <= len(first) / 4 or len(set(scores)) == 1
 
+    @override
     def tell(self, candidate: Candidate) -> None:
         self.finished.append(candidate)
+        if self._started_at is None and candidate.number >= self._n_stored:
+            # The workers took the time before this to start, which any search pays for.
+            (result,) = candidate.results
+            self._started_at = self.runner.clock() - result.fit_time - result.score_time
 
+    @override
     def _n_allowed(self) -> int:
-        if self.is_subsample_too_small():
-            return 0
-        if not self._stored_batches and self._has_used_its_time():
+        if self.is_subsample_too_small() or self._has_used_its_time():
             return 0
         return super()._n_allowed()
 
     def _has_used_its_time(self) -> bool:
-        """Whether the fits have taken their part of the timeout, on every worker.
-
-        The clock would also count the start of the workers, which any search pays for.
-        """
+        """Whether its part of the timeout has passed since its first fit began."""
         timeout = self.runner.options.timeout
-        if timeout is None:
+        if timeout is None or self._started_at is None:
             return False
-        spent = sum(result.fit_time + result.score_time for result in self.results())
-        return spent >= _FRACTION_OF_BUDGET * timeout * self.runner.n_workers
+        return self.runner.clock() - self._started_at >= _FRACTION_OF_BUDGET * timeout

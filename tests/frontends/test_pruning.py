@@ -267,3 +267,9 @@ def test_workers_that_are_slow_to_start_cost_no_scouts(monkeypatch):
 def test_scouts_stop_once_their_fits_have_taken_a_tenth_of_the_timeout(monkeypatch):
     monkeypatch.setattr("time.perf_counter", lambda: float(len(FITS)))
     assert len(result_of(pruning(timeout=100).fit(X, y)).scouted_at) == 10
+
+
+def test_workers_that_restart_between_scouts_do_not_use_up_the_timeout(monkeypatch):
+    monkeypatch.setattr(Clock, "__call__", lambda _: 4.0 * len(FITS))
+    search = pruning(timeout=100).fit(X, y)
+    assert len(result_of(search).scouted_at) == 4 and hasattr(search, "best_params_")
