@@ -115,7 +115,9 @@ class SearchSource:
     def _n_allowed(self) -> int:
         """How many more candidates may start."""
         n_left = self._n_candidates - self._n_asked
-        if self._plateau is None:
+        # Stored candidates passed the rule in an order of results that is not stored.
+        is_replay = bool(self._stored_batches) and self.runner.options.asynchronous
+        if self._plateau is None or is_replay:
             return n_left
         return min(n_left, self._plateau.n_allowed(self.campaign.reader, self.finished))
 

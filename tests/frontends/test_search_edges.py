@@ -1,8 +1,8 @@
 """How a search ends, what it shows, and what it does when parts of it fail."""
 
 import signal
-import threading
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ from sklearn.svm import SVC
 from skbatchbo import BatchBOSearchCV, Categorical, Log2, Optimizer, Real
 from skbatchbo.search.source import SearchSource
 from skbatchbo.strategies import Auto
-from tests.helpers import Toy, X, toy_search, tried, y
+from tests.helpers import Toy, X, toy_search, tried, wait_until, y
 
 
 def test_a_dead_fold_does_not_blind_the_search():
@@ -102,20 +102,24 @@ def test_a_plateau_is_counted_from_the_end_of_the_design(asynchronous):
     assert [n_tried([]), n_tried(rising), n_tried(rising, tol=0.1)] == [13, 17, 15]
 
 
-def test_a_late_gain_ends_the_plateau_of_an_asynchronous_search(monkeypatch):
-    on_a_plateau, ask = threading.Event(), SearchSource.ask
+def test_a_late_gain_ends_the_plateau_of_an_asynchronous_search(monkeypatch, tmp_path):
+    ask = SearchSource.ask
 
     def noting_a_refusal(source, n):
         proposals = ask(source, n)
         if not proposals:
-            on_a_plateau.set()
+            (tmp_path / "plateau").touch()
         return proposals
 
     def scoring(toy, *_):
-        return float(toy.a == 0.5 and on_a_plateau.wait(60))
+        if toy.a == 0.5:
+            wait_until(Path(toy.b).exists)
+        return float(toy.a == 0.5)
 
     monkeypatch.setattr(SearchSource, "ask", noting_a_refusal)
     search = toy_search(
+        Toy(b=str(tmp_path / "plateau")),
+        checkpoint=tmp_path / "run.db",
         n_iter=40,
         n_initial=2,
         n_iter_no_change=4,
@@ -129,6 +133,9 @@ def test_a_late_gain_ends_the_plateau_of_an_asynchronous_search(monkeypatch):
         search.fit(X, y)
     # Six with no gain, the late one, four more, and perhaps one that ran beside those.
     assert search.best_score_ == 1 and len(tried(search)) in (11, 12)
+    first = tried(search).tolist()
+    with parallel_config("threading"):
+        assert tried(search.fit(X, y)).tolist() == first
 
 
 @pytest.mark.parametrize(
