@@ -135,7 +135,7 @@ class CVRunner:
         if options.prune:
             self.race = make_race(problem, metric, options.keep_runners_up)
         self.results: list[Sequence[FoldResult]] = []
-        self._reader = Reader([-1], [metric])
+        self._reader = Reader.of_scores(metric=metric)
         self._cache_keys = CacheKeys(never_repeated) if options.cache_size else None
 
     def __enter__(self) -> Self:

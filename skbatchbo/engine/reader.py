@@ -48,6 +48,13 @@ class Reader:
         for candidate, results in enumerate(candidates):
             self.put(candidate, results)
 
+    @classmethod
+    def of_scores(
+        cls, candidates: Sequence[Sequence[FoldResult]] = (), metric: str | None = None
+    ) -> "Reader":
+        """Read one metric in which, as in scikit-learn, greater is better."""
+        return cls([-1], [metric], candidates)
+
     def __len__(self) -> int:
         return self._size
 

@@ -156,7 +156,7 @@ def _from_search(search: BatchBOSearchCV) -> Run:
     return _in_space(
         result.space,
         result.settings,
-        reader=Reader([-1], [result.metric], result.results),
+        reader=Reader.of_scores(result.results, result.metric),
         ranking=result.ranking(),
         batches=np.array(result.batches),
         seconds=result.finished_at,

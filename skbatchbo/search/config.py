@@ -70,7 +70,7 @@ class SearchConfig:
         return Campaign(
             self.space,
             self.strategy,
-            Reader([-1], [self.metric]),
+            Reader.of_scores(metric=self.metric),
             n_initial=self.n_initial if with_design else 0,
             seed=self.seed + seed_offset,
             rule=self.rule,

@@ -69,7 +69,7 @@ def _result_to_check(
     for train_fraction in sorted(stored, reverse=True):
         candidates = list(stored[train_fraction].values())
         padded = [_as_if_pruned(results, n_folds) for results in candidates]
-        for number in rank_candidates(Reader([-1], [config.metric], padded)).order:
+        for number in rank_candidates(Reader.of_scores(padded, config.metric)).order:
             if config.may_fit(candidates[number][0].params):
                 return min(candidates[number], key=lambda result: result.seconds)
     return None

@@ -86,7 +86,7 @@ class SearchResult:
         metric = metric or self.metric
         settings = self.settings
         return rank_candidates(
-            Reader([-1], [metric], self.results),
+            Reader.of_scores(self.results, metric),
             risks=self.risks if metric == self.metric else None,
             error_score=self.error_score,
             listed_position=lambda number: self.space.listed_position(settings[number]),

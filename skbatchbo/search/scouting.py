@@ -75,7 +75,9 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
         if source.is_subsample_too_small():
             continue
         results = source.results()
-        ranking = rank_candidates(Reader([-1], [config.metric], [[r] for r in results]))
+        ranking = rank_candidates(
+            Reader.of_scores([[r] for r in results], config.metric)
+        )
         if len(set(ranking.ranks[ranking.complete])) > 1:
             scouting.ranked = [results[number] for number in ranking.successes]
             break

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
-from scipy.stats import rankdata
 
 from skbatchbo._checks import as_number, is_number
 from skbatchbo._compat import optuna as compat
-from skbatchbo._typing import Array, Params
+from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status, objective_names
@@ -66,24 +65,28 @@ def _worth_trying(ranking: Ranking) -> list[int]:
 
 
 def _ranked_trials(study: Study, metric_names: list[str]) -> list[FrozenTrial]:
-    """The complete and feasible trials, best first. A Pareto front leads the rest."""
+    """The complete and feasible trials, best first.
+
+    Those with a score under one of `metric_names` lead. The study's own objectives
+    rank the rest, with a Pareto front first.
+    """
     trials = [t for t in compat.all_trials(study) if t.state == TrialState.COMPLETE]
-    for name in metric_names:
-        key = f"mean_test_{name}"
-        if trials and all(key in trial.user_attrs for trial in trials):
-            results = [_as_scored_by(trial, key) for trial in trials]
-            ranking = rank_candidates(Reader([-1], [None], results))
-            return [trials[i] for i in ranking.successes]
+    stored = {key for trial in trials for key in trial.user_attrs}
+    keys = [f"mean_test_{name}" for name in metric_names]
+    key = next((key for key in keys if key in stored), None)
+    order = []
+    if key is not None:
+        scored = [_as_scored_by(trial, key) for trial in trials]
+        order = rank_candidates(Reader.of_scores(scored)).successes
     objectives = objective_names(len(study.directions))
     results = [results_of(trial, objectives) for trial in trials]
     reader = Reader(signs_of(study), objectives, results)
-    front = set(reader.read().front_candidates())
-    order = sorted(rank_candidates(reader).successes, key=lambda i: i not in front)
-    return [trials[i] for i in order]
+    order += reader.read().front_candidates() + rank_candidates(reader).successes
+    return [trials[number] for number in dict.fromkeys(order)]
 
 
 def _as_scored_by(trial: FrozenTrial, attribute: str) -> list[FoldResult]:
-    scores = {UNNAMED: as_number(attribute, trial.user_attrs[attribute])}
+    scores = {UNNAMED: as_number(attribute, trial.user_attrs.get(attribute))}
     return [FoldResult(scores=scores, constraints=compat.constraints(trial))]
 
 
@@ -96,12 +99,16 @@ def _from_table(
     if error_score is None:
         error_score = _infer_error_score(scores, table.numbers("mean_score_time"))
     error_score = error_score if is_number(error_score) else np.nan
+    # A table that was joined with one of more folds has gaps, which are no failures.
+    means = table.means(metric)[:, None]
+    scores = np.where(np.isnan(scores) & np.isfinite(means), means, scores)
+    scores[_failed_folds(scores, error_score)] = np.nan
     results = [
-        _fold_results(folds, mean, error_score)
-        for folds, mean in zip(scores, table.means(metric), strict=True)
+        [_fold_result(fold, score) for fold, score in enumerate(folds)]
+        for folds in scores
     ]
     ranking = rank_candidates(
-        Reader([-1], [None], results),
+        Reader.of_scores(results),
         risks=_order_in_table(table, metric),
         error_score=error_score,
     )
@@ -112,17 +119,19 @@ def _from_table(
     return [table.setting(candidate, space) for candidate in order]
 
 
-def _fold_results(scores: Array, mean: float, error_score: float) -> list[FoldResult]:
-    """One candidate's folds, of which those that score `error_score` have failed."""
-    if np.isfinite(mean) and np.isnan(scores).any():
-        # Its table was joined with that of a search with more folds.
-        scores = np.nan_to_num(scores, nan=mean)
-    return [
-        FoldResult(fold=fold, scores={UNNAMED: score})
-        if np.isfinite(score) and score != error_score
-        else FoldResult(fold=fold, status=Status.FAILED)
-        for fold, score in enumerate(scores)
-    ]
+def _failed_folds(scores: Array, error_score: float) -> Mask:
+    """Which of a table's scores, of shape (candidates, folds), stand for a failure."""
+    failed = scores == error_score
+    if error_score == 0 and not (scores < 0).any():
+        # An accuracy or an F1 can really be zero, and a failure then flatters nobody.
+        failed &= failed.all(axis=1, keepdims=True)
+    return failed
+
+
+def _fold_result(fold: int, score: float) -> FoldResult:
+    if np.isfinite(score):
+        return FoldResult(fold=fold, scores={UNNAMED: score})
+    return FoldResult(fold=fold, status=Status.FAILED)
 
 
 def _infer_error_score(scores: Array, score_times: Array | None) -> float:
@@ -137,9 +146,14 @@ def _infer_error_score(scores: Array, score_times: Array | None) -> float:
 def _order_in_table(table: ResultsTable, metric: str) -> Array:
     """What to sort by: the table's ranks, since ours put failures last, or its means.
 
-    Ranks mean nothing once tables have been joined or cut, and then do not add up.
+    In joined tables ranks mean nothing, and equal ones then have unequal means.
     """
     ranks = table.numbers(f"rank_test_{metric}")
-    if ranks is not None and np.array_equal(ranks, rankdata(ranks, method="min")):
-        return ranks
-    return -table.means(metric)
+    means = table.means(metric)
+    if ranks is None or np.isnan(ranks).any():
+        return -means
+    scored = np.isfinite(means)
+    is_one_ranking = len(set(ranks[scored])) == len(
+        set(zip(ranks[scored], means[scored], strict=True))
+    )
+    return ranks if is_one_ranking else -means

@@ -112,3 +112,38 @@ def test_a_search_with_a_dead_fold_still_gives_its_best():
     earlier = toy_search(space={"a": Real(0, 1)}, scoring=scoring).fit(X, y)
     for form in FORMS.values():
         assert starts(form(earlier))[0] == earlier.best_params_["a"]
+
+
+def test_the_best_rows_of_two_searches_are_ranked_by_their_scores():
+    rows = {"params": [{"a": 0.1}, {"a": 0.2}], "mean_test_score": [0.9, 0.94]}
+    assert starts(rows | {"rank_test_score": [1, 1]})[:2] == [0.2, 0.1]
+
+
+def test_part_of_our_own_table_still_puts_its_failures_last():
+    earlier = BatchBOSearchCV(Flaky(), GRID, cv=2, error_score=0).fit(X, y)
+    assert starts(pd.DataFrame(earlier.cv_results_).iloc[1:]) == [0.2, 0.1, 0.6]
+
+
+def test_a_real_score_of_zero_is_no_failure():
+    def scoring(toy, X, y):
+        return 0.0 if toy.a == 0.9 and X[0, 0] == 0 else toy.a
+
+    earlier = GridSearchCV(Toy(), GRID, scoring=scoring, error_score=0).fit(X, y)
+    assert starts(earlier) == [0.9, 0.6, 0.35]
+
+
+@pytest.mark.parametrize(
+    ("means", "expected"),
+    [([None] * 3, [0.3, 0.2, 0.1]), ([2.0, 1.0, "absent"], [0.1, 0.2, 0.3])],
+)
+def test_trials_that_lack_the_metric_follow_by_their_own_values(means, expected):
+    study = optuna.create_study(direction="maximize")
+    for a, mean in zip((0.1, 0.2, 0.3), means, strict=True):
+        trial = optuna.create_trial(
+            params={"a": a},
+            distributions={"a": optuna.distributions.FloatDistribution(0, 1)},
+            value=a,
+            user_attrs={} if mean == "absent" else {"mean_test_high": mean},
+        )
+        study.add_trial(trial)
+    assert starts(study, scoring=SCORING, refit="high") == expected
