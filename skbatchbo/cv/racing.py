@@ -28,6 +28,8 @@ _N_STAGES = 5
 _CONFIDENCE = 0.96
 # Two complete rivals' worth, so that a candidate's own folds still have a say.
 _MOST_PRIOR_DEGREES = 8
+# Rules for a simpler model give up a standard deviation, or a few percent, at most.
+_TOLERANCE = 0.05
 
 
 def is_worth_pruning(splits: Splits) -> bool:
@@ -58,8 +60,8 @@ class Race:
         The metric that says who is best.
     keep_runners_up : bool
         Whether someone else will choose among the results, as a callable `refit` does.
-        A candidate must then trail by more than a standard deviation of the leader's
-        scores, which is the widest of the usual rules, and lead in no other metric.
+        A candidate must then trail by a wide margin. With several metrics none is
+        pruned, since the choice may rest on any of them, in either direction.
     """
 
     def __init__(
@@ -68,9 +70,9 @@ class Race:
         self._evidence = evidence
         self._metric = metric
         self._keep_runners_up = keep_runners_up
-        self._scores: dict[str | None, list[Array]] = {}  # of each finished candidate
+        self._scores: list[Array] = []  # of each finished candidate
         self._test: PairedTest | None = None
-        self._other_tests: list[PairedTest] = []
+        self._margin = 0.0
         self._looks: list[int] = []
         self._dead_folds: list[int] | None = None
 
@@ -86,10 +88,11 @@ class Race:
         self._test = None
         if leader is None:
             return
-        self._test = self._new_test(self._metric, finished, leader)
+        new = finished[len(self._scores) :]
+        self._scores += [_scores(results, self._metric) for results in new]
+        self._test = PairedTest(self._metric, np.array(self._scores), leader)
         if self._keep_runners_up:
-            metrics = {name for result in finished[leader] for name in result.scores}
-            self._other_tests = [self._new_test(m, finished, leader) for m in metrics]
+            self._margin = _margin_for_runners_up(finished[leader], self._test.leader)
         dead_folds = np.flatnonzero(np.isnan(self._test.leader)).tolist()
         if dead_folds != self._dead_folds:
             self._dead_folds = dead_folds
@@ -98,7 +101,10 @@ class Race:
     def order(
         self, candidates: list[Candidate], unstarted_first: bool
     ) -> list[Candidate]:
-        """Sort candidates by their first fold, after any that cannot be pruned."""
+        """Sort candidates by their first fold, after any that cannot be pruned.
+
+        Those with no first fold yet come last or, if `unstarted_first`, first.
+        """
 
         def promise(candidate: Candidate) -> tuple[bool, bool, float]:
             first = candidate.folds.get(candidate.to_run[0])
@@ -117,7 +123,7 @@ class Race:
             if not all(fold in candidate.folds for fold in range(n_folds)):
                 return None
             results = [candidate.folds[fold] for fold in range(n_folds)]
-            if self._is_beaten(self._test, results):
+            if self._test.upper_bound(results) < -self._margin:
                 return n_folds
         return None
 
@@ -130,24 +136,9 @@ class Race:
             return math.nan
         return float(np.nanmean(self._test.leader) + np.nanmean(differences))
 
-    def _is_beaten(self, test: "PairedTest", results: list[FoldResult]) -> bool:
-        if not self._keep_runners_up:
-            return test.upper_bound(results) < 0
-        is_far_behind = test.upper_bound(results) < -np.nanstd(test.leader)
-        return is_far_behind and all(
-            other.upper_bound(results) <= 0 for other in self._other_tests
-        )
-
-    def _new_test(
-        self, metric: str | None, finished: Sequence[Sequence[FoldResult]], leader: int
-    ) -> "PairedTest":
-        known = self._scores.setdefault(metric, [])
-        known += [_scores(results, metric) for results in finished[len(known) :]]
-        return PairedTest(metric, np.array(known), leader)
-
 
 class PairedTest:
-    """A one-sided, paired t-test against the leader, in one metric.
+    """A one-sided, paired t-test against the leader.
 
     With differences d₁ … dₖ on k folds, a candidate's true lead is at most
 
@@ -214,6 +205,13 @@ class PairedTest:
 def _scores(results: Sequence[FoldResult], metric: str | None) -> Array:
     """The score on each fold, with NaN for one that failed or did not run."""
     return np.array([result.score(metric) for result in results])
+
+
+def _margin_for_runners_up(leader: Sequence[FoldResult], scores: Array) -> float:
+    """How far behind the leader a candidate may be, and still be someone's choice."""
+    if any(len(result.scores) > 1 for result in leader):
+        return math.inf
+    return float(max(np.nanstd(scores), _TOLERANCE * abs(np.nanmean(scores))))
 
 
 def _looks(evidence: Evidence, n_folds: int, dead_folds: list[int]) -> list[int]:

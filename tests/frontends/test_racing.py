@@ -164,10 +164,17 @@ def test_a_refit_function_picks_as_it_does_without_pruning(width):
     assert search.cv_results_["pruned"].any()
 
 
-def test_a_refit_function_sees_a_candidate_that_leads_in_another_metric():
-    def both(first, second):
-        return [{"first": first + w, "second": second + w} for w in WOBBLE]
+def test_a_refit_function_may_give_up_a_few_percent():
+    steady = WOBBLE / 100
+    scripts = {"a": 0.9 + steady, "b": 0.87 - steady, "c": 0.8 - steady}
+    assert raced(scripts)[1] == ["b", "c"]
+    assert raced(scripts, refit=lambda results: 0)[1] == ["c"]
 
-    scripts = {"a": both(0.9, 0.5), "b": both(0.1, 0.9), "c": both(0.1, 0.1)}
-    search, pruned = raced(scripts, refit=lambda r: np.argmax(r["mean_test_second"]))
-    assert search.best_params_ == {"name": "b"} and pruned == ["c"]
+
+def test_a_refit_function_of_several_metrics_sees_every_candidate():
+    def both(score, size):
+        return [{"score": score + w, "size": size} for w in WOBBLE]
+
+    scripts = {"a": both(0.9, 50), "b": both(0.1, 5), "c": both(0.1, 90)}
+    search, pruned = raced(scripts, refit=lambda r: np.argmin(r["mean_test_size"]))
+    assert search.best_params_ == {"name": "b"} and not pruned
