@@ -36,7 +36,7 @@ def fold_records(result: SearchResult) -> list[dict[str, Any]]:
 
 def set_ranks(table: Table, result: SearchResult) -> None:
     """Replace scikit-learn's ranks, which know nothing of failures or pruning."""
-    for metric in result.metric_names or [result.metric]:
+    for metric in result.all_metrics:
         table[f"rank_test_{metric}"] = result.ranking(metric).ranks
 
 
@@ -49,6 +49,14 @@ def mark_pruned(table: Table, result: SearchResult) -> None:
             times = [getattr(fold, column) for fold in ran]
             table[f"mean_{column}"][number] = np.mean(times)
             table[f"std_{column}"][number] = np.std(times)
+
+
+def with_failures_lowest(table: Table, failed: dict[str, Mask]) -> Table:
+    """Copy a table, with a mean of -inf wherever a candidate failed in a metric."""
+    return table | {
+        f"mean_test_{metric}": np.where(mask, -np.inf, table[f"mean_test_{metric}"])
+        for metric, mask in failed.items()
+    }
 
 
 def select_candidates(table: Table, kept: Mask) -> Table:

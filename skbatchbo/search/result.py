@@ -77,6 +77,11 @@ class SearchResult:
         return [results[0].params for results in self.results]
 
     @property
+    def all_metrics(self) -> list[str]:
+        """Every metric, as ``cv_results_`` names it."""
+        return self.metric_names or [self.metric]
+
+    @property
     def pruned(self) -> Mask:
         """Which candidates were stopped early."""
         return np.array([status_of(folds) == Status.PRUNED for folds in self.results])
@@ -91,11 +96,6 @@ class SearchResult:
             error_score=self.error_score,
             listed_position=lambda number: self.space.listed_position(settings[number]),
         )
-
-    def succeeded(self) -> Mask:
-        """Which candidates are complete in at least one metric."""
-        metrics = self.metric_names or [self.metric]
-        return np.logical_or.reduce([self.ranking(name).complete for name in metrics])
 
     def best_score(self) -> float:
         """The winner's mean score, or NaN if it failed on any fold."""

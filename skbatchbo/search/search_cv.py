@@ -436,18 +436,20 @@ class BatchBOSearchCV(SearchBase):
         """Return the candidate that a callable `refit` picks.
 
         It is never shown a pruned candidate, whose NaN `np.argmax` would take for the
-        best. If it picks one that failed, it is asked again among the successes.
+        best. If it picks one with a failed score, it is asked again without those.
         """
+        picked = self._pick_among(self.cv_results_, ~result.pruned)
+        failed = {name: ~result.ranking(name).complete for name in result.all_metrics}
+        has_a_score = ~np.logical_and.reduce(list(failed.values()))
+        if has_a_score.any() and any(mask[picked] for mask in failed.values()):
+            table = cv_results.with_failures_lowest(self.cv_results_, failed)
+            with suppress(LookupError, ValueError):  # it looks for that very candidate
+                return self._pick_among(table, has_a_score)
+        return picked
 
-        def pick_among(shown: Mask) -> int:
-            table = cv_results.select_candidates(self.cv_results_, shown)
-            return int(np.flatnonzero(shown)[self._choose_by_function(table)])
-
-        picked = pick_among(~result.pruned)
-        succeeded = result.succeeded()
-        if succeeded[picked] or not succeeded.any():
-            return picked
-        return pick_among(succeeded)
+    def _pick_among(self, table: dict[str, Any], shown: Mask) -> int:
+        index = self._choose_by_function(cv_results.select_candidates(table, shown))
+        return int(np.flatnonzero(shown)[index])
 
     def _refit(self, problem: CVProblem, root: Any) -> None:
         """Fit the best candidate on all the data."""

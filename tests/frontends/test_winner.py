@@ -76,6 +76,24 @@ def test_a_refit_function_that_picks_a_failure_is_asked_again(error_score):
     assert search.best_index_ == 2 and search.best_estimator_.a == 2
 
 
+@pytest.mark.parametrize(("read", "winner"), [("inverse", -1), ("flat", 0)])
+def test_only_a_failure_in_the_metric_that_it_reads_changes_its_pick(read, winner):
+    scoring = {"flat": lambda toy, *_: -abs(toy.a), "inverse": lambda t, *_: -1 / t.a}
+    search = toy_search(
+        space={"a": [0, -1, 1]},
+        scoring=scoring,
+        refit=lambda results: np.argmax(results[f"mean_test_{read}"]),
+    )
+    assert search.fit(X, y).best_params_ == {"a": winner}
+
+
+def test_a_refit_function_that_asks_for_a_setting_by_name_gets_it():
+    search = scripted(
+        [[1, 1], [NAN, 3], [2, 2]], refit=lambda r: r["params"].index({"a": 1})
+    )
+    assert search.best_index_ == 1
+
+
 def test_each_metric_ranks_its_own_failures_last():
     scoring = {"a": lambda toy, *_: toy.a, "inverse": lambda toy, *_: -1 / toy.a}
     search = toy_search(
