@@ -11,6 +11,14 @@ from skbatchbo._typing import Array, Mask
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.reader import Reader
 
+_SORT_KEY = [
+    ("standing", int),
+    ("loss", float),
+    # With error_score=nan the failures all tie in rank, and these two order them.
+    ("minus_folds_scored", int),
+    ("loss_where_scored", float),
+]
+
 
 class Standing(IntEnum):
     """What a candidate is ranked by before its score. Lower is better."""
@@ -105,37 +113,30 @@ def rank_candidates(
     )
     complete = standings == Standing.COMPLETE
     pruned = standings == Standing.PRUNED
+    failed = standings == Standing.FAILED
     losses = np.full((len(reader), len(reader.signs)), np.nan)
     losses[history.candidates] = history.values
-    keys = losses[:, 0].copy()  # for a pruned candidate, an estimate
-    losses[pruned] = np.nan
+
+    # One record for each candidate, whose fields are compared from left to right.
+    keys = np.zeros(len(reader), dtype=_SORT_KEY)
+    keys["standing"] = standings
+    keys["loss"] = losses[:, 0]  # for a pruned candidate, an estimate
     if risks is not None:
-        keys[complete] = risks[complete]
-
-    # With error_score=nan the failures all tie, and these two then break the tie.
-    n_scored = np.zeros(len(reader))
-    mean_where_scored = np.zeros(len(reader))
-    for candidate in np.flatnonzero(standings == Standing.FAILED).tolist():
-        folds = reader.fold_losses(candidate)
-        scored = ~np.isnan(folds)
-        if scored.any():
-            n_scored[candidate] = scored.sum()
-            mean_where_scored[candidate] = folds[scored].mean()
-            filled = np.where(scored, folds, reader.signs[0] * error_score)
-            keys[candidate] = filled.mean()
-    keys[np.isnan(keys)] = np.inf
-
-    tiers = standings.copy()
+        keys["loss"][complete] = risks[complete]
+    for candidate in np.flatnonzero(failed).tolist():
+        keys[candidate] = _key_of_a_failure(reader, candidate, error_score)
+    keys["loss"][np.isnan(keys["loss"])] = np.inf
     if not complete.any():  # a winner needs a score on every fold, if only error_score
-        tiers[pruned] = Standing.UNRANKED
-    order = np.lexsort((mean_where_scored, -n_scored, keys, tiers))
-    ranks = _ranks(order, tiers, keys)
+        keys["standing"][pruned] = Standing.UNRANKED
+
+    order = np.argsort(keys, kind="stable")
+    ranks = _ranks(order, keys[["standing", "loss"]])
     if listed_position is not None and complete.any():
         n_tied = np.count_nonzero(ranks == 1)
         order[:n_tied] = _in_listed_order(order[:n_tied].tolist(), listed_position)
-
-    can_win = complete | (n_scored > 0)
-    winner = int(order[0]) if len(order) and can_win[order[0]] else None
+    has_a_score = complete | (keys["minus_folds_scored"] < 0)
+    winner = int(order[0]) if len(order) and has_a_score[order[0]] else None
+    losses[pruned] = np.nan
     return Ranking(standings, losses, ranks, order, winner, history.dead_folds)
 
 
@@ -146,11 +147,23 @@ def rank_campaign(campaign: Campaign) -> Ranking:
     )
 
 
-def _ranks(order: np.ndarray, tiers: np.ndarray, keys: Array) -> np.ndarray:
+def _key_of_a_failure(
+    reader: Reader, candidate: int, error_score: float
+) -> tuple[int, float, int, float]:
+    """The sort key of a failed candidate. With no score at all, it is the last."""
+    losses = reader.fold_losses(candidate)
+    scored = ~np.isnan(losses)
+    if not scored.any():
+        return Standing.FAILED, np.inf, 0, np.inf
+    filled = np.where(scored, losses, reader.signs[0] * error_score)
+    return Standing.FAILED, filled.mean(), -scored.sum(), losses[scored].mean()
+
+
+def _ranks(order: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """One more than the number of candidates that are strictly ahead of each."""
-    tiers, keys = tiers[order], keys[order]
+    in_order = keys[order]
     starts_a_tie = np.ones(len(order), dtype=bool)
-    starts_a_tie[1:] = (tiers[1:] != tiers[:-1]) | (keys[1:] != keys[:-1])
+    starts_a_tie[1:] = in_order[1:] != in_order[:-1]
     places = np.arange(1, len(order) + 1)
     ranks = np.empty(len(order), dtype=np.int32)
     ranks[order] = np.maximum.accumulate(np.where(starts_a_tie, places, 0))
