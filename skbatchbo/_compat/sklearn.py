@@ -78,6 +78,17 @@ def metric_names(scorer: Any) -> list[str]:
     return list(getattr(scorer, "_scorers", ()))
 
 
+def scorer_name(scorer: Any, metric: str | None) -> str:
+    """Name the function behind one metric, in the same way in every process."""
+    if metric in metric_names(scorer):
+        scorer, metric = scorer._scorers[metric], None
+    function = getattr(scorer, "_score_func", scorer)
+    name = getattr(function, "__qualname__", type(function).__name__)
+    options = getattr(scorer, "_kwargs", {})
+    plain = {k: v for k, v in options.items() if isinstance(v, str | int | float)}
+    return f"{name} {sorted(plain.items())} {metric}"
+
+
 def one_scorer_each(scorer: Any) -> list[Any]:
     """A list or dict of scorers, as several that each hold one of them."""
     return [

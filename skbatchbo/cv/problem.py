@@ -13,6 +13,7 @@ from sklearn.base import is_classifier
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.subsample import Subsample, draw_subsample
+from skbatchbo.known.view import count_rows
 
 Part = Literal["train", "test"]
 Routes = dict[str, dict[str, str]]  # method -> argument -> its name in `fit_params`
@@ -59,12 +60,12 @@ class CVProblem:
         """The number of splits."""
         return len(self.splits)
 
-    def splits_hash(self) -> str:
-        """Name the splits, so that stored scores can be paired with new ones by fold.
+    def pairing_key(self, metric: str | None) -> str:
+        """Name the splits and a metric: scores with one key can be paired by fold.
 
         It is stored in Optuna's trials, and so must never change.
         """
-        digest = hashlib.sha256()
+        digest = hashlib.sha256(compat.scorer_name(self.scorer, metric).encode())
         for train, test in self.splits:
             digest.update(np.array([len(train), len(test)], "<i8").tobytes())
             digest.update(np.asarray(test).astype("<i8").tobytes())
@@ -168,7 +169,8 @@ def configure(estimator: Any, params: Params) -> Any:
 def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
     """Draw the splits once, so that every candidate is scored on the same."""
     splits = [
-        (_indices(train), _indices(test)) for train, test in cv.split(X, y, **params)
+        (_indices(train, X), _indices(test, X))
+        for train, test in cv.split(X, y, **params)
     ]
     if not splits:
         raise ValueError(
@@ -195,7 +197,9 @@ def is_unseeded(cv: Any) -> bool:
     return shuffles and cv.random_state is None
 
 
-def _indices(rows: Any) -> Any:
-    """Turn a mask of rows into their numbers."""
+def _indices(rows: Any, X: Any) -> Any:
+    """Turn a mask or a slice of rows into their numbers."""
+    if isinstance(rows, slice):
+        return np.arange(count_rows(X))[rows]
     array = np.asarray(rows)
     return np.flatnonzero(array) if array.dtype == bool else rows

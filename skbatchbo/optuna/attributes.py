@@ -19,7 +19,7 @@ from skbatchbo.execution.jobs import SKIPPED
 FORMAT_VERSION = 1
 _PLAN = "skbatchbo:plan"
 _ABANDONED = "skbatchbo:abandoned"
-SPLITS = "skbatchbo:splits"
+PAIRING = "skbatchbo:pairing"
 TRIAL_STATES = {
     Status.COMPLETE: TrialState.COMPLETE,
     Status.PRUNED: TrialState.PRUNED,

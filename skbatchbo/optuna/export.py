@@ -17,7 +17,7 @@ from optuna.trial import TrialState
 from skbatchbo._checks import is_integer, is_number
 from skbatchbo._typing import Array, Params
 from skbatchbo.engine.record import FoldResult, mean_score, status_of
-from skbatchbo.optuna.attributes import SPLITS, TRIAL_STATES, user_attributes
+from skbatchbo.optuna.attributes import PAIRING, TRIAL_STATES, user_attributes
 from skbatchbo.optuna.sampler import BatchBOSampler
 from skbatchbo.space.axes import Axis, Choices, Steps
 from skbatchbo.space.named import Space
@@ -30,7 +30,7 @@ def export_study(
     metric: str,
     batches: Sequence[int],
     finished_at: Array,
-    splits_hash: str | None,
+    pairing_key: str | None,
     storage: Any,
     study_name: str | None,
 ) -> optuna.Study:
@@ -60,7 +60,7 @@ def export_study(
             params={name: converters[name](value) for name, value in params.items()},
             distributions={name: distributions[name] for name in params},
             user_attrs=attributes,
-            system_attrs={} if splits_hash is None else {SPLITS: splits_hash},
+            system_attrs={} if pairing_key is None else {PAIRING: pairing_key},
         )
         end = start + timedelta(seconds=finished_at[i])
         spent = timedelta(seconds=sum(result.fit_time for result in results))

@@ -7,18 +7,18 @@ from optuna.trial import FrozenTrial
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo.engine.record import UNNAMED, FoldResult
-from skbatchbo.optuna.attributes import SPLITS, results_of
+from skbatchbo.optuna.attributes import PAIRING, results_of
 
 
 class OtherTrials:
-    """Reads each finished trial once, and keeps those scored on the same splits.
+    """Reads each finished trial once, and keeps those that can be paired with ours.
 
-    A race compares fold with fold, so scores on other splits would mislead it.
+    A race compares fold with fold, so other splits or another metric would mislead it.
     """
 
-    def __init__(self, n_folds: int, splits_hash: str, splits_are_random: bool) -> None:
+    def __init__(self, n_folds: int, pairing_key: str, splits_are_random: bool) -> None:
         self._n_folds = n_folds
-        self._splits_hash = splits_hash
+        self._pairing_key = pairing_key
         self._splits_are_random = splits_are_random
         self._read: set[int] = set()
 
@@ -30,12 +30,12 @@ class OtherTrials:
             if is_new and trial.state.is_finished():
                 self._read.add(trial.number)
                 results = results_of(trial, [UNNAMED])
-                if len(results) == self._n_folds and self._has_the_same_splits(trial):
+                if len(results) == self._n_folds and self._can_be_paired(trial):
                     found.append(results)
         return found
 
-    def _has_the_same_splits(self, trial: FrozenTrial) -> bool:
-        if SPLITS in trial.system_attrs:
-            return trial.system_attrs[SPLITS] == self._splits_hash
-        # Earlier releases did not name them. The same script draws the same, if seeded.
+    def _can_be_paired(self, trial: FrozenTrial) -> bool:
+        if PAIRING in trial.system_attrs:
+            return trial.system_attrs[PAIRING] == self._pairing_key
+        # Earlier releases stored no key. One script has one set of splits, if seeded.
         return not self._splits_are_random

@@ -17,7 +17,7 @@ from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.optuna.attributes import (
-    SPLITS,
+    PAIRING,
     TRIAL_STATES,
     mark_abandoned,
     user_attributes,
@@ -68,9 +68,9 @@ class TrialSource:
         self._runner = runner
         self._router = router
         self._metrics = metric_names(runner.problem.scorer)
-        self._splits_hash = runner.problem.splits_hash()
+        self._pairing_key = runner.problem.pairing_key(runner.metric)
         self._others = OtherTrials(
-            runner.problem.n_folds, self._splits_hash, is_unseeded(router.splitter)
+            runner.problem.n_folds, self._pairing_key, is_unseeded(router.splitter)
         )
 
     def ask(self, n: int) -> list[Proposal]:
@@ -104,7 +104,7 @@ class TrialSource:
         with compat.unless_already_finished():
             for name, value in attributes.items():
                 trial.set_user_attr(name, value)
-            compat.set_system_attr(self._study, trial, SPLITS, self._splits_hash)
+            compat.set_system_attr(self._study, trial, PAIRING, self._pairing_key)
             if state == TrialState.PRUNED:
                 self._report_estimate(trial, candidate)
         values = None

@@ -127,7 +127,7 @@ def migrate_search(state: State) -> State:
         "finished_at": trace.seconds,
         "scouted_at": getattr(trace, "scouted_at", np.empty(0)),
         "risks": _risks_that_keep_the_winner(state, trace.metric),
-        "splits_hash": None,
+        "pairing_key": None,
         "batch_size": state["batch_size_"],
         "diagnostics": state["diagnostics_"],
     }

@@ -88,7 +88,7 @@ class SearchDriver:
             finished_at=np.array([candidate.finished_at for candidate in finished]),
             scouted_at=np.array(self._scouting.finished_at),
             risks=None if risks is None else risks[[c.number for c in finished]],
-            splits_hash=self._runner.problem.splits_hash(),
+            pairing_key=self._runner.problem.pairing_key(self._config.metric),
             batch_size=self._runner.batch_size,
             diagnostics=campaign.proposer.diagnostics,
         )

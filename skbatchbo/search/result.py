@@ -40,8 +40,8 @@ class SearchResult:
         The seconds from the start to the end of each candidate, and of each scout.
     risks : ndarray or None
         What the strategy ranks the candidates by, if not by their own scores.
-    splits_hash : str or None
-        What `CVProblem.splits_hash` gave, unless an earlier release ran the search.
+    pairing_key : str or None
+        What `CVProblem.pairing_key` gave, unless an earlier release ran the search.
     """
 
     space: Space
@@ -53,7 +53,7 @@ class SearchResult:
     finished_at: Array
     scouted_at: Array
     risks: Array | None
-    splits_hash: str | None
+    pairing_key: str | None
     batch_size: int
     diagnostics: dict[str, float]
 

@@ -327,7 +327,7 @@ class BatchBOSearchCV(SearchBase):
             metric=result.metric,
             batches=result.batches,
             finished_at=result.finished_at,
-            splits_hash=result.splits_hash,
+            pairing_key=result.pairing_key,
             storage=storage,
             study_name=study_name,
         )

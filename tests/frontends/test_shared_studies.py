@@ -171,3 +171,24 @@ def test_an_infeasible_earlier_trial_does_not_lead_and_the_bar_agrees(capsys):
     optimize_cv(study, make_level, X, n_trials=1, show_progress_bar=True)
     assert study.best_params == {"a": 0.4}
     assert f"best score={study.best_value:.4g}" in capsys.readouterr().err
+
+
+def halved(model, X):
+    return model.score(X) / 2
+
+
+@pytest.mark.parametrize(
+    ("scoring", "state"),
+    [(SIZED, "PRUNED"), (Level.score, "PRUNED"), (halved, "COMPLETE")],
+)
+def test_trials_under_another_metric_are_not_raced_against(scoring, state):
+    study = new_study(0.8, 0.1)
+    optimize_cv(study, make_level, X, n_trials=1, scoring=Level.score)
+    optimize_cv(study, make_level, X, n_trials=1, scoring=scoring, prune=True)
+    assert states(study) == ["COMPLETE", state]
+
+
+def test_splits_may_be_slices():
+    cv = [(slice(0, 900), slice(900, None))]
+    study = optimize_cv(new_study(0.5), make_level, X, n_trials=1, cv=cv)
+    assert study.best_value == Level(0.5).score(X[900:])
