@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from skbatchbo.pickling.plain import (
     State,
     dump_campaign,
     load_campaign,
-    split_version,
     with_version,
+    without_version,
 )
 from skbatchbo.pickling.unversioned import migrate_optimizer
 from skbatchbo.space.cube import point_keys
@@ -78,7 +79,7 @@ class Optimizer:
             check_option("direction", each, _SIGNS)
         space = Space(space)
         signs = [_SIGNS[each] for each in directions]
-        self._campaign = Campaign(
+        self._live_campaign = Campaign(
             space,
             as_strategy(strategy),
             Reader(signs, objective_names(len(signs))),
@@ -86,34 +87,41 @@ class Optimizer:
             seed=draw_seed(random_state),
             rule=as_rule(space, constraint),
         )
-        self._pending: dict[int, int] = {}  # a point's key -> its candidate
 
     def __getstate__(self) -> State:
-        state = {
-            name: value for name, value in vars(self).items() if name != "_pending"
-        }
-        return with_version(state | {"_campaign": dump_campaign(self._campaign)})
+        campaign = dump_campaign(self._live_campaign)
+        derived = ("_live_campaign", "_pending")
+        state = {name: v for name, v in vars(self).items() if name not in derived}
+        return with_version(state | {"_campaign": campaign})
 
     def __setstate__(self, state: State) -> None:
-        state, version = split_version(state, self)
-        if version is None:
-            state = migrate_optimizer(state)
-        vars(self).update(state)
-        self._campaign = load_campaign(state["_campaign"])
-        running = np.flatnonzero(
-            self._campaign.reader.has_status(Status.RUNNING)
-        ).tolist()
-        settings = [self._campaign.results[number][0].params for number in running]
-        self._pending = dict(zip(self._keys(settings), running, strict=True))
+        vars(self).update(without_version(state, self))
+
+    @cached_property
+    def _live_campaign(self) -> Campaign:
+        """The campaign, rebuilt after unpickling by whichever ``__setstate__``."""
+        state = migrate_optimizer(dict(vars(self)))
+        campaign = load_campaign(state.pop("_campaign"))
+        self.__dict__.clear()
+        self.__dict__.update(state)
+        return campaign
+
+    @cached_property
+    def _pending(self) -> dict[int, int]:
+        """For the key of each point that is asked and not told, its candidate."""
+        campaign = self._live_campaign
+        running = np.flatnonzero(campaign.reader.has_status(Status.RUNNING)).tolist()
+        settings = [campaign.results[number][0].params for number in running]
+        return dict(zip(self._keys(settings), running, strict=True))
 
     @property
     def _objectives(self) -> list[str]:
-        return objective_names(len(self._campaign.reader.signs))
+        return objective_names(len(self._live_campaign.reader.signs))
 
     @property
     def diagnostics(self) -> dict[str, float]:
         """What the strategy reports of its latest fit, such as a sample size."""
-        return self._campaign.proposer.diagnostics
+        return self._live_campaign.proposer.diagnostics
 
     @property
     def history(self) -> list[FoldResult]:
@@ -129,7 +137,7 @@ class Optimizer:
                 scores=dict(result.scores),
                 constraints=dict(result.constraints),
             )
-            for (result,) in self._campaign.results
+            for (result,) in self._live_campaign.results
             if result.status != Status.RUNNING
         ]
 
@@ -148,8 +156,8 @@ class Optimizer:
             finite space is used up or the strategy's `min_improvement` is reached.
         """
         check_count("n", n, least=0)
-        batch = self._campaign.propose(n)
-        numbers = self._campaign.reserve(batch)
+        batch = self._live_campaign.propose(n)
+        numbers = self._live_campaign.reserve(batch)
         self._pending.update(zip(self._keys(batch), numbers, strict=True))
         return batch
 
@@ -182,9 +190,11 @@ class Optimizer:
         results = list(map(self._as_result, params_list, values, constraints))
         numbers = [self._pending.pop(key, None) for key in keys]
         unasked = [p for p, n in zip(params_list, numbers, strict=True) if n is None]
-        added = iter(self._campaign.reserve(unasked))
+        added = iter(self._live_campaign.reserve(unasked))
         for number, result in zip(numbers, results, strict=True):
-            self._campaign.record(next(added) if number is None else number, [result])
+            self._live_campaign.record(
+                next(added) if number is None else number, [result]
+            )
 
     def recommend(self) -> tuple[Params, float]:
         """The best setting so far that meets the constraints.
@@ -201,13 +211,13 @@ class Optimizer:
             raise ValueError(
                 "With several objectives no one setting is best. Use pareto_front()."
             )
-        best = rank_campaign(self._campaign).leader
+        best = rank_campaign(self._live_campaign).leader
         if best is None:
             raise ValueError(
                 "There is no successful result that is feasible, and so none to "
                 "recommend."
             )
-        (result,) = self._campaign.results[best]
+        (result,) = self._live_campaign.results[best]
         return dict(result.params), result.value
 
     def pareto_front(self) -> list[tuple[Params, tuple[float, ...]]]:
@@ -218,13 +228,13 @@ class Optimizer:
         list of (dict, tuple of float)
             Each setting with the values told for it, best first by the first objective.
         """
-        campaign = self._campaign
+        campaign = self._live_campaign
         front = campaign.reader.read(wanted=campaign.allowed()).front_candidates()
         results = (campaign.results[number][0] for number in front)
         return [(dict(result.params), result.values) for result in results]
 
     def _keys(self, batch: Sequence[Params]) -> list[int]:
-        return point_keys(self._campaign.space.encode(batch)).tolist()
+        return point_keys(self._live_campaign.space.encode(batch)).tolist()
 
     def _as_result(self, params: Params, value: Any, constraints: Any) -> FoldResult:
         n_objectives = len(self._objectives)
@@ -259,7 +269,7 @@ class Optimizer:
 
 def campaign_of(optimizer: Optimizer) -> Campaign:
     """What an optimizer runs on, for the plots."""
-    return optimizer._campaign
+    return optimizer._live_campaign
 
 
 def _is_list(value: Any) -> bool:

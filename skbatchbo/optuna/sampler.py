@@ -15,7 +15,7 @@ from skbatchbo._checks import as_number, check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo.optuna.attributes import as_measured
 from skbatchbo.optuna.suggester import TrialSuggester
-from skbatchbo.pickling.plain import State, split_version, with_version
+from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_sampler
 from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
 
@@ -89,8 +89,7 @@ class BatchBOSampler(BaseSampler):
         return with_version({k: v for k, v in vars(self).items() if k not in transient})
 
     def __setstate__(self, state: State) -> None:
-        state, version = split_version(state, self)
-        vars(self).update(migrate_sampler(state) if version is None else state)
+        vars(self).update(migrate_sampler(without_version(state, self)))
         self._reset()
 
     def reseed_rng(self) -> None:

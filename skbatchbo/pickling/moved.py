@@ -10,7 +10,7 @@ from importlib.util import module_from_spec
 from pkgutil import resolve_name
 from types import ModuleType
 
-_NAMED = "optuna.strategy_samplers"
+_SAMPLERS = "optuna.strategy_samplers"
 _GONE = "pickling.unversioned:Attributes"  # a migration reads what it held
 
 MOVED = {
@@ -21,11 +21,11 @@ MOVED = {
     "results.record:Row": "pickling.unversioned:Row",
     "results.record:Status": "engine.record:Status",
     "samplers.cross_validation:optimize_cv": "optuna.optimize_cv:optimize_cv",
-    "samplers.named:AcceleratedEGOSampler": f"{_NAMED}:AcceleratedEGOSampler",
-    "samplers.named:BayesianEGOSampler": f"{_NAMED}:BayesianEGOSampler",
-    "samplers.named:ConstantLiarSampler": f"{_NAMED}:ConstantLiarSampler",
-    "samplers.named:HEISampler": f"{_NAMED}:HEISampler",
-    "samplers.named:OptimMICESampler": f"{_NAMED}:OptimMICESampler",
+    "samplers.named:AcceleratedEGOSampler": f"{_SAMPLERS}:AcceleratedEGOSampler",
+    "samplers.named:BayesianEGOSampler": f"{_SAMPLERS}:BayesianEGOSampler",
+    "samplers.named:ConstantLiarSampler": f"{_SAMPLERS}:ConstantLiarSampler",
+    "samplers.named:HEISampler": f"{_SAMPLERS}:HEISampler",
+    "samplers.named:OptimMICESampler": f"{_SAMPLERS}:OptimMICESampler",
     "samplers.sampler:BatchBOSampler": "optuna.sampler:BatchBOSampler",
     "search.estimator:BatchBOSearchCV": "search.search_cv:BatchBOSearchCV",
     "search.results:Trace": _GONE,

@@ -38,16 +38,16 @@ def with_version(state: State) -> State:
     return state | {_VERSION: FORMAT_VERSION}
 
 
-def split_version(state: State, owner: object) -> tuple[State, int | None]:
-    """Return a pickled state without its version, and that; None if it has none."""
+def without_version(state: State, owner: object) -> State:
+    """Copy a pickled state without its mark, unless its format is too new to read."""
     state = dict(state)
-    version = state.pop(_VERSION, None)
-    if version is not None and version > FORMAT_VERSION:
+    version = state.pop(_VERSION, 0)
+    if version > FORMAT_VERSION:
         raise ValueError(
             f"This {type(owner).__name__} was pickled in format {version}, newer than "
             f"the {FORMAT_VERSION} that this skbatchbo reads. Upgrade skbatchbo."
         )
-    return state, version
+    return state
 
 
 def dump_space(space: Space) -> list[dict[str, tuple[str, State]]]:
@@ -132,11 +132,7 @@ def dump_memory(memory: Any) -> Any:
     if type(memory) is Kriging:
         return _dump_kriging(memory)
     if type(memory) is Chain:
-        kernel = {
-            "shape": memory.shape.__name__,
-            "form": memory.form is SeparableKernel,
-        }
-        return vars(memory) | kernel | {_MODEL: "chain"}
+        return _dump_chain(memory)
     return memory
 
 
@@ -184,9 +180,15 @@ def _load_kriging(fields: State) -> Kriging:
     )
 
 
+def _dump_chain(chain: Chain) -> State:
+    fields = vars(chain) | {_MODEL: "chain", "shape": chain.shape.__name__}
+    fields["separable"] = fields.pop("form", Kernel) is SeparableKernel
+    return fields
+
+
 def _load_chain(fields: State) -> Chain:
+    fields["shape"] = SHAPES[fields["shape"]]
+    fields["form"] = SeparableKernel if fields.pop("separable") else Kernel
     chain = Chain.__new__(Chain)
     vars(chain).update(fields)
-    chain.shape = SHAPES[fields["shape"]]
-    chain.form = SeparableKernel if fields["form"] else Kernel
     return chain

@@ -2,6 +2,9 @@
 
 Commit 8b9dabb wrote the first layout, and 3f71aae the second. Both held internal
 objects, which arrive here as `Attributes` if their classes are gone.
+
+A subclass with pickling methods of its own writes no version either. So each migration
+goes by what a state holds, and leaves one that is up to date as it is.
 """
 
 import math
@@ -13,7 +16,6 @@ from skbatchbo._checks import is_number
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.pickling.plain import State, dump_memory, dump_results, dump_space
 from skbatchbo.space.axes import Choices
-from skbatchbo.surrogate.kernels import Kernel
 
 _ROW_FIELDS = (
     *("params", "fold", "train_fraction", "scores", "constraints", "status", "seconds"),
@@ -49,6 +51,8 @@ def migrate_sampler(state: State) -> State:
 
 def migrate_optimizer(state: State) -> State:
     """Bring an optimizer's state up to format 1."""
+    if "_space" not in state:
+        return state
     state = dict(state)
     space = _dump_old_space(state.pop("_space"))
     pending = state.pop("_pending")
@@ -80,8 +84,6 @@ def migrate_optimizer(state: State) -> State:
             "constraint": None,
             "results": dump_results(results),
         }
-    if "chain" in proposer._memory:
-        vars(proposer._memory["chain"]).setdefault("form", Kernel)
     campaign |= {
         "space": space,
         "strategy": proposer.strategy,

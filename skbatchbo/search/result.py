@@ -17,6 +17,7 @@ from skbatchbo.pickling.plain import (
     load_results,
     load_space,
 )
+from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.space.named import Space
 
 
@@ -58,7 +59,7 @@ class SearchResult:
     diagnostics: dict[str, float]
 
     def dump(self) -> State:
-        """Turn the result into plain data, for a pickle."""
+        """Turn the result into plain data, which the search keeps and pickles."""
         plain = {"space": dump_space(self.space), "results": dump_results(self.results)}
         return vars(self) | plain
 
@@ -108,4 +109,10 @@ class SearchResult:
 def result_of(search: Any) -> SearchResult:
     """The result of a fitted `BatchBOSearchCV`."""
     check_is_fitted(search, "cv_results_")
-    return search._result
+    # A subclass's own __setstate__ may have left an old pickle as it was.
+    return SearchResult.load(migrate_search(vars(search))["_result"])
+
+
+def has_result(search: Any) -> bool:
+    """Whether a fitted search is one of ours, and not scikit-learn's."""
+    return hasattr(search, "batch_size_") and hasattr(search, "to_study")

@@ -27,7 +27,7 @@ from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
 from skbatchbo.optuna.export import export_study
-from skbatchbo.pickling.plain import State, split_version, with_version
+from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.search import cv_results
 from skbatchbo.search.config import make_config
@@ -242,18 +242,10 @@ class BatchBOSearchCV(SearchBase):
         self.random_state = random_state
 
     def __getstate__(self) -> State:
-        state = with_version(super().__getstate__())
-        if "_result" in state:
-            state["_result"] = self._result.dump()
-        return state
+        return with_version(super().__getstate__())
 
     def __setstate__(self, state: State) -> None:
-        state, version = split_version(state, self)
-        if version is None:
-            state = migrate_search(state)
-        if "_result" in state:
-            state["_result"] = SearchResult.load(state["_result"])
-        super().__setstate__(state)
+        super().__setstate__(migrate_search(without_version(state, self)))
 
     def __sklearn_clone__(self) -> Self:
         if isinstance(self.initial_params, list | None):
@@ -405,7 +397,7 @@ class BatchBOSearchCV(SearchBase):
         """Set the fitted attributes, but for those of the refit."""
         if result is None:
             return
-        self._result = result
+        self._result = result.dump()  # plain, so that any way of pickling is safe
         self.param_distributions_ = dimensions
         self.batch_size_ = result.batch_size
         self.diagnostics_ = result.diagnostics

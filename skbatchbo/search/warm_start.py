@@ -13,7 +13,7 @@ from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status, objective_names
 from skbatchbo.optuna.attributes import results_of, signs_of
-from skbatchbo.search.result import SearchResult
+from skbatchbo.search.result import has_result, result_of
 from skbatchbo.search.results_table import ResultsTable, restore_from_text
 from skbatchbo.space.named import Space
 
@@ -38,8 +38,8 @@ def ranked_settings(
         raise ValueError(f"{type(earlier).__name__} is not a fitted search.")
 
     metric_names = _as_it_names_them(metric_names, getattr(earlier, "scoring", None))
-    result = getattr(earlier, "_result", None)
-    if isinstance(result, SearchResult):
+    if has_result(earlier):
+        result = result_of(earlier)
         metric = next((m for m in metric_names if m in result.metric_names), None)
         settings = result.settings
         return [dict(settings[i]) for i in _worth_trying(result.ranking(metric))]

@@ -186,3 +186,55 @@ def test_a_newer_format_is_refused(make, monkeypatch):
         pickled = pickle.dumps(make())
     with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         pickle.loads(pickled)
+
+
+class OwnGetState:
+    def __getstate__(self):
+        return dict(vars(self))
+
+
+class OwnSetState:
+    def __setstate__(self, state):
+        vars(self).update(state)
+
+
+class GettingSearch(OwnGetState, BatchBOSearchCV): ...
+
+
+class SettingSearch(OwnSetState, BatchBOSearchCV): ...
+
+
+class GettingOptimizer(OwnGetState, Optimizer): ...
+
+
+class SettingOptimizer(OwnSetState, Optimizer): ...
+
+
+def load_as(subclass, name):
+    """An old pickle, as if it had been one of the subclass."""
+
+    class Substituting(pickle.Unpickler):
+        def find_class(self, module, name):
+            found = super().find_class(module, name)
+            return subclass if found is subclass.__bases__[1] else found
+
+    loaded = Substituting(io.BytesIO(ENTRIES[name][0])).load()
+    return loaded, ENTRIES[name][1]
+
+
+@pytest.mark.parametrize("subclass", [GettingSearch, SettingSearch])
+def test_a_search_with_pickling_methods_of_its_own(subclass):
+    old = load_as(subclass, "3f71aae search: plain")[0]
+    for search in (old, clone(old).fit(*made.SMALL)):
+        twin = pickle.loads(pickle.dumps(search))
+        assert twin.to_study().best_params == search.best_params_
+
+
+@pytest.mark.parametrize("subclass", [GettingOptimizer, SettingOptimizer])
+@pytest.mark.parametrize("release", ["8b9dabb", "3f71aae"])
+def test_an_optimizer_with_pickling_methods_of_its_own(subclass, release):
+    optimizer, facts = load_as(subclass, f"{release} optimizer: plain")
+    for params in facts["pending"]:
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+        optimizer.tell([params], [99])
+    assert len(optimizer.history) == 14 and optimizer.recommend() == facts["best"]
