@@ -104,7 +104,7 @@ class CVRunner:
     checkpoint : Checkpoint, optional
         An open checkpoint of this problem.
     clock : Clock, optional
-        What the timeout is measured on. By default it starts now.
+        What the timeout is measured on. By default it starts once the pool is open.
     never_repeated : collection of str, optional
         Parameters on which no two candidates agree, and whose steps are not cached.
 
@@ -130,7 +130,7 @@ class CVRunner:
         self.options = options
         self.metric = metric
         self.checkpoint = checkpoint
-        self.clock = clock or Clock()
+        self._given_clock = clock
         self.race = None
         if options.prune:
             self.race = make_race(problem, metric, options.keep_runners_up)
@@ -151,9 +151,9 @@ class CVRunner:
                     task, options.n_jobs, options.fit_timeout, options.pre_dispatch
                 )
             )
-            self.n_workers = self._pool.n_workers
+            self.clock = self._given_clock or Clock()
             self.batch_size = resolve_batch_size(
-                options.batch_size, self.n_workers, self.problem.n_folds
+                options.batch_size, self._pool.n_workers, self.problem.n_folds
             )
             self._resources = stack.pop_all()
         return self
