@@ -131,13 +131,20 @@ class TrialSource:
                 return
             trial = self._begin_trial()
             try:
-                with compat.unless_already_finished():
-                    estimator = _check_estimator(self._make_estimator(trial), trial)
-                    self._prepared.append((trial, estimator))
-                    continue
-                self._finish(trial, TrialState.FAIL)
+                estimator = self._estimator_for(trial)
             except TrialPruned:
                 self._finish(trial, TrialState.PRUNED)
+                continue
+            if estimator is None:
+                self._finish(trial, TrialState.FAIL)
+            else:
+                self._prepared.append((trial, estimator))
+
+    def _estimator_for(self, trial: Trial) -> Any:
+        """Make a trial's estimator; None if another worker has failed the trial."""
+        with compat.unless_already_finished():
+            return _check_estimator(self._make_estimator(trial), trial)
+        return None
 
     def _begin_trial(self) -> Trial:
         self._n_left -= 1
