@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class FoldResult:
         What it took, with the help of shared work.
     stopped : bool
         Whether it was ended from outside, so that other folds are not worth running.
+    extras : dict
+        Whatever else the fit has to tell, by name. A checkpoint stores it as JSON.
     """
 
     params: Params = field(default_factory=dict)
@@ -57,6 +60,7 @@ class FoldResult:
     score_time: float = 0.0
     error: str | None = None
     stopped: bool = False
+    extras: dict[str, Any] = field(default_factory=dict)
 
     @property
     def value(self) -> float:
