@@ -79,7 +79,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Job:
-    """One fold of one candidate."""
+    """One fold of one candidate and, once it is started, the task's `payload`."""
 
     candidate: Candidate
     fold: int
+    payload: Any = field(default=None, compare=False)

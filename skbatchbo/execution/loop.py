@@ -3,8 +3,9 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
-from typing import Protocol
+from typing import Any, Protocol
 
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate, Job
@@ -30,6 +31,25 @@ class Pruner(Protocol):
 
     def lost_after(self, candidate: Candidate) -> int | None:
         """The number of folds after which a candidate was beaten, if it has been."""
+
+
+class Reviewer:
+    """Says what a job is to do, and when its result counts. By default, at once."""
+
+    def instruct(self, job: Job) -> Any:
+        """Return the payload of a job that is about to start."""
+        return job.candidate.payload
+
+    def review(self, job: Job, result: FoldResult) -> list[tuple[Job, FoldResult]]:
+        """Take a job's result, and return those that count now, its own or others'.
+
+        A job whose result is not returned is run again, unless it `is_on_hold`.
+        """
+        return [(job, result)]
+
+    def is_on_hold(self, job: Job) -> bool:
+        """Whether a job's result is waiting for that of a job that is running."""
+        return False
 
 
 class Clock:
@@ -88,6 +108,7 @@ class Loop:
         timeout: float | None = None,
         asynchronous: bool = False,
         pruner: Pruner | None = None,
+        reviewer: Reviewer | None = None,
     ) -> None:
         self._pool = pool
         self._ask = ask
@@ -99,6 +120,7 @@ class Loop:
         self._timeout = timeout or math.inf
         self._asynchronous = asynchronous
         self._pruner = pruner
+        self._reviewer = reviewer or Reviewer()
         self._open: list[Candidate] = []
         self._running: set[Job] = set()
         self._may_have_more = True
@@ -112,8 +134,7 @@ class Loop:
             if n_wanted > 0:
                 self._may_have_more = self._admit(self._ask(n_wanted))
             elif self._is_worth_waiting():
-                for job, result in self._pool.collect():
-                    self._finish(job, result)
+                self._collect()
             else:
                 self._settle(in_turn=False)
                 # Stored results cost no time, so they count even once it has run out.
@@ -152,7 +173,11 @@ class Loop:
     def _waiting_jobs(self, candidate: Candidate) -> list[Job]:
         """The folds of a candidate that have neither run nor started."""
         jobs = (Job(candidate, f) for f in candidate.to_run if f not in candidate.folds)
-        return [job for job in jobs if job not in self._running]
+        return [
+            job
+            for job in jobs
+            if job not in self._running and not self._reviewer.is_on_hold(job)
+        ]
 
     def _in_order(self) -> list[Candidate]:
         """The open candidates, as they are to be run and judged."""
@@ -185,13 +210,19 @@ class Loop:
                 return
             job = self._pool.choose(jobs)
             self._running.add(job)
-            self._pool.submit(job)
+            self._pool.submit(replace(job, payload=self._reviewer.instruct(job)))
+
+    def _collect(self) -> None:
+        """Wait a moment for jobs to end, and take in the results that count."""
+        for ended, unreviewed in self._pool.collect():
+            self._running.remove(ended)
+            for job, result in self._reviewer.review(ended, unreviewed):
+                self._finish(job, result)
 
     def _finish(self, job: Job, result: FoldResult) -> None:
         """Take in the result of one job."""
         candidate = job.candidate
         result = candidate.label(job.fold, result)
-        self._running.remove(job)
         self._fold_finished(candidate, result)
         if candidate.finished_at is None:
             candidate.folds[job.fold] = result

@@ -49,7 +49,7 @@ class BackendPool(Pool):
         def announce(out: Any = None) -> None:
             self._finished.put((job, lambda: self._fetch(job, out)))
 
-        arguments = self.task, job.candidate.payload, job.fold
+        arguments = self.task, job.payload, job.fold
         self._futures[job] = compat.submit(self._backend, announce, attempt, *arguments)
 
     def _fetch(self, job: Job, out: Any) -> FoldResult:

@@ -82,7 +82,7 @@ class InlinePool(Pool):
     @override
     def submit(self, job: Job) -> None:
         with reraising_interrupts():
-            result = self.task(job.candidate.payload, job.fold)
+            result = self.task(job.payload, job.fold)
         self._finished.put((job, lambda: result))
 
     @override

@@ -65,7 +65,7 @@ class DaskPool(Pool):
             self._folds[address].add(job.fold)
             self._sent_to[job] = address
             options = {"workers": [address], "allow_other_workers": True}
-        run = partial(_run, self._name, job.candidate.payload, job.fold)
+        run = partial(_run, self._name, job.payload, job.fold)
         key = f"skbatchbo_fit-{uuid.uuid4().hex}"
         future = self._futures[job] = self._client.submit(run, key=key, **options)
         fetch = partial(self._fetch, job, time.perf_counter())

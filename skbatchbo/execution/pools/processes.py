@@ -141,8 +141,8 @@ class ProcessPool(Pool):
         payload = None
         if self._inherited:  # a fork has every definition, even what cannot be pickled
             with suppress(Exception):
-                payload = pickle.dumps((job.candidate.payload, {}))
-        payload = payload or shipping.dumps(job.candidate.payload)
+                payload = pickle.dumps((job.payload, {}))
+        payload = payload or shipping.dumps(job.payload)
         with suppress(*_HUNG_UP):
             chosen.connection.send(("run", payload, job.fold))
             chosen.started_at = time.perf_counter()
