@@ -1,13 +1,16 @@
 """Everything private to scikit-learn that this package touches."""
 
+import sys
 import warnings
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
-from sklearn.base import _fit_context
+from sklearn.base import BaseEstimator, _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
+from sklearn.svm import _libsvm
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params
@@ -18,6 +21,8 @@ index_params = _check_method_params
 
 # Attributes of an estimator that say nothing about its model.
 BOOKKEEPING = {"_metadata_request", "_skl_callbacks", "_sklearn_version"}
+
+_C_SVC, _EPSILON_SVR = 0, 3  # libsvm's numbers for its solvers
 
 # Validates `_parameter_constraints`, and tears callbacks down after the fit.
 fit_context = _fit_context(prefer_skip_nested_validation=False)
@@ -135,16 +140,47 @@ def is_skipped(step: Any) -> bool:
     return step is None or (isinstance(step, str) and step == "passthrough")
 
 
-def is_plain_pipeline(estimator: Any) -> bool:
-    """Whether fitting it means no more than fitting its steps in turn."""
-    if type(estimator) is not Pipeline:
+def output_config(estimator: Any) -> dict[str, str]:
+    """What was chosen with ``set_output``."""
+    return getattr(estimator, "_sklearn_output_config", {})
+
+
+def is_cloned_from_its_parameters(value: Any) -> bool:
+    """Whether it is an estimator that leaves `clone` to rebuild it in the usual way."""
+    if isinstance(value, type) or not hasattr(value, "get_params"):
         return False
-    special = estimator.memory, estimator.transform_input, estimator.verbose or None
-    if any(option is not None for option in special) or has_callbacks(estimator):
-        return False
+    usual = BaseEstimator.__sklearn_clone__
+    return getattr(type(value), "__sklearn_clone__", usual) is usual
+
+
+def _resamples(pipeline: Any) -> bool:
+    """Whether it is imbalanced-learn's own pipeline, which is an optional import."""
+    module = sys.modules.get("imblearn.pipeline")
+    return type(pipeline) is getattr(module, "Pipeline", None)
+
+
+def is_resampler(pipeline: Any, step: Any) -> bool:
+    """Whether a pipeline uses this step to change its training rows."""
+    return _resamples(pipeline) and hasattr(step, "fit_resample")
+
+
+def has_valid_steps(pipeline: Pipeline) -> bool:
+    """Whether ``fit`` would accept the pipeline's list of steps."""
     try:
-        estimator._validate_steps()
+        pipeline._validate_steps()
     except (TypeError, ValueError):
+        return False
+    return True
+
+
+def is_plain_pipeline(estimator: Any, method: str = "fit") -> bool:
+    """Whether calling `method` means no more than fitting its steps in turn."""
+    # As a step that others follow, a resampling pipeline does not hand its y on.
+    if not (type(estimator) is Pipeline or (_resamples(estimator) and method == "fit")):
+        return False
+    options = estimator.memory, estimator.transform_input, estimator.verbose or None
+    is_special = any(option is not None for option in options)
+    if is_special or has_callbacks(estimator) or not has_valid_steps(estimator):
         return False
     return not is_skipped(estimator.steps[-1][1])
 
@@ -152,3 +188,23 @@ def is_plain_pipeline(estimator: Any) -> bool:
 def route_to_steps(pipeline: Pipeline, method: str, params: dict[str, Any]) -> Any:
     """For each step's name, the arguments of each of its methods."""
     return pipeline._check_method_params(method=method, props=params)
+
+
+def dual_coefficients(
+    kernel: np.ndarray, y: np.ndarray, C: float, epsilon: float | None, max_iter: int
+) -> np.ndarray:
+    """Solve an SVR or, with no `epsilon`, an SVC, and return its ``dual_coef_``.
+
+    The estimators' own checks would take several times as long as a small problem.
+    """
+    _libsvm.set_verbosity_wrap(0)
+    solution = _libsvm.fit(
+        kernel,
+        y.astype(np.float64),
+        svm_type=_C_SVC if epsilon is None else _EPSILON_SVR,
+        kernel="precomputed",
+        C=C,
+        epsilon=epsilon or 0.0,
+        max_iter=max_iter,
+    )
+    return solution[3]

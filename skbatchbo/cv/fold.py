@@ -4,7 +4,7 @@ import os
 import time
 import traceback
 import warnings
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from numbers import Number
 from typing import Any
@@ -14,8 +14,9 @@ from scipy import sparse
 from sklearn import config_context
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.cv.cache.store import Allowance, Cache
-from skbatchbo.cv.fold_model import FoldModel
+from skbatchbo.cv.cache.memory import Allowance
+from skbatchbo.cv.cache.store import Cache, Lease
+from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 
@@ -50,40 +51,44 @@ class FoldTask:
 
     def _within_memory(self, spec: FitSpec, fold: int) -> FoldResult:
         """Use the cache if there is one, and drop it for good if memory runs out."""
-        if spec.cache_keys is not None and self.cache and self.cache.capacity:
-            with suppress(MemoryError):
-                return fit_and_score(self.problem, spec, fold, self.cache)
+        if spec.sharing is not None and self.cache and self.cache.capacity:
+            with suppress(MemoryError), closing(Lease(self.cache)) as lease:
+                return fit_and_score(self.problem, spec, fold, lease)
             self.cache.give_up()
-        return fit_and_score(self.problem, spec, fold, cache=None)
+        return fit_and_score(self.problem, spec, fold)
 
 
 def fit_and_score(
-    problem: CVProblem, spec: FitSpec, fold: int, cache: Cache | None
+    problem: CVProblem, spec: FitSpec, fold: int, lease: Lease | None = None
 ) -> FoldResult:
     """Fit a candidate on a fold's training rows, and score it on the test rows.
 
-    An error becomes a failed result, unless the problem asks for it to be raised.
+    With a `lease` on the cache, it shares what its spec allows. An error becomes a
+    failed result, unless the problem asks for it to be raised.
     """
     estimator = spec.new_estimator(problem.estimator)
     data = FoldData(problem, spec, fold, estimator)
-    model = FoldModel(estimator, data, cache)
+    model = FoldModel(estimator, data)
+    if lease is not None and spec.sharing and not compat.is_pairwise(estimator):
+        model = SharingFoldModel(estimator, data, spec.sharing, lease)
     # A failure on a subsample may be due to its size, and so is never raised.
     raise_errors = problem.raise_errors and spec.subsample is None
     start = time.perf_counter()
     fit_time = None
     try:
         model.fit()
-        fit_time = time.perf_counter() - start
+        fitted_at = time.perf_counter()
+        fit_time = fitted_at - start - model.seconds_checking
         scores, error = _score(model, "test")
-        score_time = time.perf_counter() - start - fit_time
+        score_time = time.perf_counter() - fitted_at
         if error and raise_errors:
             raise ValueError(error)
     except Exception as raised:
         seconds = fit_time or time.perf_counter() - start
-        spent = FoldResult(fit_time=seconds, seconds=seconds)
+        spent = FoldResult(fit_time=seconds, seconds=seconds, extras=model.extras)
         if isinstance(raised, problem.pruning_errors):
             return replace(spent, status=Status.PRUNED, stopped=True)
-        if raise_errors or (cache and isinstance(raised, MemoryError)):
+        if raise_errors or (lease and isinstance(raised, MemoryError)):
             raise
         return replace(spent, status=Status.FAILED, error=traceback.format_exc())
 
@@ -96,8 +101,9 @@ def fit_and_score(
         error=error,
     )
     if problem.return_train_score:
-        return _with_train_scores(result, model, raise_errors)
-    return result
+        result = _with_train_scores(result, model, raise_errors)
+    model.finish()
+    return replace(result, extras=model.extras)
 
 
 def _with_train_scores(

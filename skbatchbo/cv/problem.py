@@ -12,6 +12,7 @@ from sklearn.base import is_classifier
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params, Splits
+from skbatchbo.cv.cache.plan import SharingPlan
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.known.view import count_rows
 
@@ -92,8 +93,8 @@ class FitSpec:
         Which of the problem's `fit_params` that estimator and the scorer take.
     subsample : Subsample, optional
         Rows to train on, in place of the fold's.
-    cache_keys : tuple of bytes, optional
-        A key for each leading step that may be shared. With None, nothing is.
+    sharing : SharingPlan, optional
+        The parts that may be shared with other fits. With None, none is.
     callback_contexts : list, optional
         For each fold, the context of scikit-learn's callbacks.
     """
@@ -102,7 +103,7 @@ class FitSpec:
     estimator: Any = None
     routes: Routes | None = None
     subsample: Subsample | None = None
-    cache_keys: tuple[bytes, ...] | None = None
+    sharing: SharingPlan | None = None
     callback_contexts: Sequence[Any] | None = None
 
     @property
@@ -139,12 +140,20 @@ class FoldData:
             # A kernel that is not square is the caller's error, and no failed fit.
             compat.split_rows(estimator, problem.X, None, test[:1], train[:1])
 
+    @property
+    def scored_parts(self) -> list[Part]:
+        """The parts of the rows that are scored, in that order."""
+        return ["test", "train"] if self.problem.return_train_score else ["test"]
+
+    def n_rows(self, part: Part) -> int:
+        """Count the training or the test rows."""
+        return len(self._rows[part])
+
     def X(self, part: Part) -> Any:
         """Copy the rows of X. A precomputed kernel keeps the training columns alone."""
         rows, columns = self._rows[part], self._rows["train"]
-        return compat.split_rows(self._estimator, self.problem.X, None, rows, columns)[
-            0
-        ]
+        X, _ = compat.split_rows(self._estimator, self.problem.X, None, rows, columns)
+        return X
 
     def fit_params(self) -> Params:
         """The arguments of ``fit``, cut to the training rows."""

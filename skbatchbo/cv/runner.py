@@ -1,7 +1,7 @@
 """`CVRunner`: cross-validating candidates, for the search and `optimize_cv` alike."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +9,8 @@ from typing import Any, Protocol, Self
 
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo._typing import Params
-from skbatchbo.cv.cache.keys import CacheKeys
+from skbatchbo.cv.cache.checks import SharingChecks
+from skbatchbo.cv.cache.keys import Outline
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
 from skbatchbo.cv.fold import FoldTask
@@ -66,11 +67,15 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A source's request for one candidate, which it knows by its `number`."""
+    """A source's request for one candidate, which it knows by its `number`.
+
+    Without an `outline`, its fits share no work.
+    """
 
     number: int
     batch: int
     spec: FitSpec
+    outline: Outline | None = None
     prunable: bool = True
 
 
@@ -105,8 +110,6 @@ class CVRunner:
         An open checkpoint of this problem.
     clock : Clock, optional
         What the timeout is measured on. By default it starts once the pool is open.
-    never_repeated : collection of str, optional
-        Parameters on which no two candidates agree, and whose steps are not cached.
 
     Attributes
     ----------
@@ -124,7 +127,6 @@ class CVRunner:
         metric: str | None,
         checkpoint: Checkpoint | None = None,
         clock: Clock | None = None,
-        never_repeated: Collection[str] = (),
     ) -> None:
         self.problem = problem
         self.options = options
@@ -136,7 +138,6 @@ class CVRunner:
             self.race = make_race(problem, metric, options.keep_runners_up)
         self.results: list[Sequence[FoldResult]] = []
         self._reader = Reader.of_scores(metric=metric)
-        self._cache_keys = CacheKeys(never_repeated) if options.cache_size else None
 
     def __enter__(self) -> Self:
         options = self.options
@@ -144,6 +145,7 @@ class CVRunner:
         with ExitStack() as stack:
             self.progress = Progress(options.n_candidates, options.verbose)
             stack.enter_context(closing(self.progress))
+            self._sharing = SharingChecks(self.progress.say)
             if self.checkpoint is not None:
                 self.progress.say(self.checkpoint.summary())
             self._pool = stack.enter_context(
@@ -192,6 +194,7 @@ class CVRunner:
             timeout=options.timeout,
             asynchronous=options.asynchronous or is_hurried,
             pruner=self.race if is_full else None,
+            reviewer=self._sharing,
         ).run()
 
     def evaluate(
@@ -251,20 +254,18 @@ class CVRunner:
     def _candidate(self, proposal: Proposal, subsample: Subsample | None) -> Candidate:
         """Make a proposal ready for the workers."""
         spec = replace(proposal.spec, subsample=subsample)
-        # scikit-learn's callbacks expect to hear of every step's fit.
-        if self._cache_keys is not None and not spec.callback_contexts:
-            estimator = spec.new_estimator(self.problem.estimator)
-            spec = replace(spec, cache_keys=self._cache_keys.keys(estimator))
+        if proposal.outline is not None and self.options.cache_size:
+            plan = self._sharing.plan(proposal.outline, spec.train_fraction)
+            spec = replace(spec, sharing=plan)
+        folds = range(self.problem.n_folds) if subsample is None else [subsample.fold]
         return Candidate(
             proposal.number,
             proposal.batch,
             spec.params,
             payload=spec,
-            to_run=range(self.problem.n_folds)
-            if subsample is None
-            else [subsample.fold],
+            to_run=folds,
             train_fraction=spec.train_fraction,
-            uses_cache=spec.cache_keys is not None,
+            uses_cache=spec.sharing is not None,
             prunable=proposal.prunable,
         )
 

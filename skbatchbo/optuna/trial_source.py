@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from optuna import Study, Trial, TrialPruned
 from optuna.trial import FrozenTrial, TrialState
+from sklearn import clone
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo._typing import Params
+from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.problem import FitSpec, is_unseeded
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
@@ -56,7 +57,8 @@ class TrialSource:
         self._own: set[int] = set()
         self._running: dict[int, Trial] = {}
         self._heartbeats: dict[int, ExitStack] = {}
-        self._prepared: list[tuple[Trial, Any]] = []  # with their estimators
+        self._prepared: list[tuple[Trial, Any, Outline]] = []  # with their estimators
+        self._outliner = Outliner()
 
     def first_estimator(self) -> Any:
         """Begin the first trial and return its estimator, or None if there is none."""
@@ -79,10 +81,7 @@ class TrialSource:
             self._runner.add_results(self._others.read_new(self._study, self._own))
         self._prepare(n)
         batch, self._prepared = self._prepared[:n], self._prepared[n:]
-        proposals = [
-            Proposal(trial.number, self._n_batches, self._spec(trial.params, estimator))
-            for trial, estimator in batch
-        ]
+        proposals = [self._proposal(*prepared) for prepared in batch]
         self._n_batches += bool(proposals)
         return proposals
 
@@ -137,8 +136,10 @@ class TrialSource:
                 continue
             if estimator is None:
                 self._finish(trial, TrialState.FAIL)
-            else:
-                self._prepared.append((trial, estimator))
+                continue
+            # Both at once, since the next trial may edit the very same estimator.
+            outline = self._outliner.by_parameters(estimator)
+            self._prepared.append((trial, clone(estimator), outline))
 
     def _estimator_for(self, trial: Trial) -> Any:
         """Make a trial's estimator; None if another worker has failed the trial."""
@@ -156,8 +157,9 @@ class TrialSource:
         heartbeat.enter_context(compat.heartbeat(self._study, trial))
         return trial
 
-    def _spec(self, params: Params, estimator: Any) -> FitSpec:
-        return FitSpec(params, estimator, self._router.routes(estimator))
+    def _proposal(self, trial: Trial, estimator: Any, outline: Outline) -> Proposal:
+        spec = FitSpec(trial.params, estimator, self._router.routes(estimator))
+        return Proposal(trial.number, self._n_batches, spec, outline)
 
     def _report_estimate(self, trial: Trial, candidate: Candidate) -> None:
         """Report what a pruned trial would have scored, for other samplers."""

@@ -42,7 +42,6 @@ class SearchDriver:
             metric=config.metric,
             checkpoint=checkpoint,
             clock=clock,
-            never_repeated=config.space.continuous_names,
         )
         self._scouting = Scouting()
         self._source: SearchSource | None = None

@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.campaign import Campaign
@@ -58,6 +59,7 @@ class SearchSource:
         self._plateau = plateau
         self._callback_context = callback_context
         self._n_batches = 0
+        self._outliner = Outliner()
 
         stored = []
         if runner.checkpoint is not None:
@@ -148,7 +150,15 @@ class SearchSource:
     def _proposal(self, number: int, params: Params) -> Proposal:
         spec = FitSpec(params, callback_contexts=self._callback_contexts(number))
         prunable = self.runner.race is not None and not self._is_untuned(params)
-        return Proposal(number, self._n_batches, spec, prunable)
+        return Proposal(number, self._n_batches, spec, self._outline(params), prunable)
+
+    def _outline(self, params: Params) -> Outline | None:
+        # scikit-learn's callbacks expect to hear of every step's fit.
+        if self._callback_context is not None or not self.runner.options.cache_size:
+            return None
+        estimator = self.runner.problem.estimator
+        never_repeated = self.config.space.continuous_names
+        return self._outliner.by_place(estimator, params, never_repeated)
 
     def _is_untuned(self, params: Params) -> bool:
         """Whether a setting leaves the estimator as the user gave it."""

@@ -1,17 +1,23 @@
 """The precomputed kernel gives the plain fit's scores, or stands aside."""
 
+import time
+
 import numpy as np
+import pandas as pd
 import pytest
+from joblib import parallel_config
 from scipy import sparse
 from sklearn.datasets import make_classification
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.known.kernel_machines import Precomputed
+from skbatchbo.cv.cache import shared_kernel
+from skbatchbo.known import kernel_costs
+from skbatchbo.known.kernel_machines import Kernel
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 X, y = make_classification(240, 8, n_informative=5, n_classes=3, random_state=0)
@@ -20,35 +26,38 @@ WEIGHTS = np.linspace(0.2, 2, 240)
 
 
 @pytest.fixture
-def shortcuts(monkeypatch):
-    """The stand-ins that were fitted."""
-    fitted, fit = [], Precomputed.fit
-    monkeypatch.setattr(
-        Precomputed, "fit", lambda *args: fitted.append(made := fit(*args)) or made
-    )
+def stand_ins(monkeypatch):
+    """Those that were fitted on a precomputed kernel."""
+    fitted, fit = [], shared_kernel.fit_precomputed
+
+    def spy(*args):
+        fitted.append(fit(*args))
+        return fitted[-1]
+
+    monkeypatch.setattr(shared_kernel, "fit_precomputed", spy)
     return fitted
 
 
-def assert_plain_scores(model, space, data=X, scoring=None, params=None, **options):
-    search = BatchBOSearchCV(
-        model, space, cv=2, scoring=scoring, error_score="raise", **options
-    )
-    results = search.fit(data, y, **params or {}).cv_results_
-    for setting, score in zip(
-        results["params"], results["mean_test_score"], strict=True
-    ):
-        plain = BatchBOSearchCV(
-            model,
-            {k: [v] for k, v in setting.items()},
-            cv=2,
-            scoring=scoring,
-            cache_size=0,
-            refit=False,
-        )
-        assert score == pytest.approx(
-            plain.fit(data, y, **params or {}).best_score_, rel=1e-4
-        )
-    return search
+@pytest.fixture
+def shortcuts(stand_ins, monkeypatch):
+    """The same, with the kernel precomputed even where that is no faster."""
+    monkeypatch.setattr(kernel_costs, "seconds_gained", lambda *_: 1.0)
+    return stand_ins
+
+
+def assert_plain_scores(
+    model, space, data=X, scoring=None, params=None, cv=2, labels=y, **options
+):
+    common = {"cv": cv, "scoring": scoring, "error_score": "raise"}
+    common["return_train_score"] = True
+    ours = BatchBOSearchCV(model, space, **common, **options)
+    theirs = GridSearchCV(model, space, **common)
+    for search in (ours, theirs):
+        search.fit(data, labels, **params or {})
+    for column in filter(lambda name: name.startswith("split"), theirs.cv_results_):
+        expected = theirs.cv_results_[column]
+        assert ours.cv_results_[column] == pytest.approx(expected, rel=1e-4)
+    return ours
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
@@ -108,6 +117,96 @@ def test_the_plain_fit_is_used_where_the_shortcut_would_differ(options, shortcut
         (SVC(kernel="polynomial"), X, "'kernel' parameter"),
     ],
 )
-def test_bad_input_gets_the_estimators_own_error(model, data, message):
+def test_bad_input_gets_the_estimators_own_error(model, data, message, shortcuts):
     with pytest.raises(ValueError, match=message):
         BatchBOSearchCV(model, {"C": [1, 2]}, cv=2, error_score="raise").fit(data, y)
+
+
+@pytest.mark.parametrize("kind", [SVR, KernelRidge])
+def test_float32_gets_the_precision_of_the_estimator(kind, shortcuts):
+    near = np.random.default_rng(0).random((240, 2))
+    places, heights = (
+        (near + np.array([37, -122])).astype("float32"),
+        np.sin(6 * near[:, 0]),
+    )
+    assert_plain_scores(kind(kernel="rbf"), {"gamma": [1, 100]}, places, labels=heights)
+    assert len(shortcuts) == (4 if kind is SVR else 0)
+
+
+@pytest.mark.parametrize("cache_size", [3, 50])
+def test_many_test_rows_are_scored_in_blocks(cache_size, shortcuts):
+    rows, labels = make_classification(3000, 5, random_state=0)
+    cv = ShuffleSplit(1, train_size=150, random_state=0)
+    options = {"labels": labels, "cv": cv, "cache_size": cache_size}
+    assert_plain_scores(SVC(), {"C": [1, 5]}, rows, "roc_auc", **options)
+    assert len(shortcuts) == 2
+
+
+def test_test_rows_that_are_unlike_the_training_rows_get_the_plain_error(shortcuts):
+    def frame(X):
+        columns = list("abcdefgh")
+        return pd.DataFrame(X, columns=columns if len(X) > 100 else columns[::-1])
+
+    model = make_pipeline(FunctionTransformer(frame), SVC())
+    with pytest.raises(ValueError, match="feature names should match"):
+        BatchBOSearchCV(model, {"svc__C": [1]}, cv=3, error_score="raise").fit(X, y)
+    assert shortcuts
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_a_kernel_that_fails_its_check_decides_no_score(
+    n_jobs, shortcuts, monkeypatch, capsys
+):
+    apply = Kernel.apply
+    monkeypatch.setattr(Kernel, "apply", lambda *args, out: apply(*args, out) ** 2)
+    with parallel_config("threading"):
+        assert_plain_scores(SVR(), {"C": [1, 2, 3]}, n_jobs=n_jobs, verbose=1)
+    reason = "The rbf kernel of SVR is not shared: its outputs differ"
+    assert shortcuts and capsys.readouterr().out.count(reason) == 1
+
+
+def test_one_plain_fit_checks_the_kernel_for_all_workers(shortcuts, monkeypatch):
+    kernels, fit = [], SVR.fit
+
+    def spy(self, *args, **kwargs):
+        kernels.append(self.kernel)
+        return fit(self, *args, **kwargs)
+
+    monkeypatch.setattr(SVR, "fit", spy)
+    with parallel_config("threading"):
+        BatchBOSearchCV(SVR(), {"C": [1, 2, 3]}, n_jobs=3, refit=False).fit(X, y)
+    assert (kernels.count("rbf"), kernels.count("precomputed")) == (1, 15)
+
+
+def test_a_check_that_overruns_fit_timeout_does_not_fail_its_candidate(monkeypatch):
+    def overrun(self, *_):
+        time.sleep(1.1)
+        return False
+
+    monkeypatch.setattr(shared_kernel.SharedKernel, "fit", overrun)
+    with parallel_config("sequential"):
+        assert_plain_scores(SVR(), {"C": [1, 2]}, fit_timeout=1)
+
+
+@pytest.mark.parametrize(("separation", "n_precomputed"), [(5, 0), (0.1, 4)])
+def test_the_kernel_is_precomputed_only_for_many_support_vectors(
+    separation, n_precomputed, stand_ins
+):
+    rows, labels = make_classification(
+        1600, 40, n_informative=20, class_sep=separation, flip_y=0, random_state=0
+    )
+    search = BatchBOSearchCV(SVC(gamma=1e-4), {"C": [10, 20]}, cv=2).fit(rows, labels)
+    assert (search.best_estimator_.n_support_.sum() > 800) == bool(n_precomputed)
+    assert len(stand_ins) == n_precomputed
+
+
+def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(stand_ins):
+    def run(**options):
+        model = make_pipeline(StandardScaler(), SVR())
+        search = BatchBOSearchCV(model, {"svr__C": [0.1, 1, 3]}, cv=3, **options)
+        return search.fit(X, y).cv_results_["mean_test_score"].tolist()
+
+    roomy = run()
+    with parallel_config("threading"):
+        assert roomy == run(cache_size=2.4) == run(n_jobs=2)
+    assert len(stand_ins) >= 3 * 9

@@ -2,33 +2,35 @@
 
 import gc
 import os
+import threading
+import tracemalloc
 import warnings
-import weakref
+from argparse import Namespace
 
 import numpy as np
 import optuna
 import pandas as pd
 import pytest
 import sklearn
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+from imblearn import FunctionSampler
+from imblearn import pipeline as imbalanced
+from imblearn.over_sampling import SMOTE
 from joblib import parallel_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
+from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import FitFailedWarning
-from sklearn.feature_selection import SelectKBest
-from sklearn.impute import SimpleImputer
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.metrics import get_scorer
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import (
     FunctionTransformer,
     MinMaxScaler,
     StandardScaler,
-    TargetEncoder,
 )
 from sklearn.random_projection import GaussianRandomProjection
 
@@ -88,104 +90,37 @@ def assert_unchanged(*args, **options):
     np.testing.assert_equal(scores(shared), scores(plain))
 
 
-def double_in_place(X):
-    X *= 2
-    return X
-
-
-STEPS = {
-    "scale": (lambda: StandardScaler(copy=False), {"with_mean": [True, False]}),
-    "box": (lambda: MinMaxScaler(copy=False), {"feature_range": [(0, 1), (-2, 2)]}),
-    "impute": (lambda: SimpleImputer(copy=False), {}),
-    "pca": (lambda: PCA(copy=False), {"whiten": [True, False]}),
-    "select": (lambda: SelectKBest(k=3), {"k": [2, 3]}),
-    "double": (lambda: FunctionTransformer(double_in_place), {}),
-    "project": (
-        lambda: GaussianRandomProjection(4, random_state=0),
-        {"random_state": [1, 2]},
-    ),
-    "skip": (lambda: "passthrough", {}),
-    "union": (
-        lambda: make_union(StandardScaler(), PCA(2)),
-        {"pca__n_components": [1, 2]},
-    ),
-    "nested": (
-        lambda: make_pipeline(StandardScaler(), Logged()),
-        {"logged__shift": [0, 3], "standardscaler": ["passthrough", MinMaxScaler()]},
-    ),
-    "columns": (
-        lambda: make_column_transformer(
-            (TargetEncoder(target_type="continuous", cv=3), [0]),
-            remainder="passthrough",
-        ),
-        {"targetencoder__smooth": [0.5, 5.0]},
-    ),
-}
-
-
-@pytest.mark.filterwarnings("ignore")
-@settings(max_examples=30, phases=[Phase.generate])
-@given(
-    st.lists(
-        st.tuples(st.sampled_from(list(STEPS)), st.booleans()), min_size=1, max_size=4
-    ),
-    st.sampled_from([0.004, 0.02, "auto"]),
-    st.booleans(),
-    st.sampled_from(["names", "function"]),
-)
-def test_any_pipeline_scores_as_it_does_unshared(
-    steps, cache_size, nest_the_end, scoring
-):
-    parts, space = [], {}
-    for i, (kind, tuned) in enumerate(steps):
-        make, choices = STEPS[kind]
-        parts.append((f"s{i}", make()))
-        space |= {f"s{i}__{name}": values for name, values in choices.items() if tuned}
-    final = RidgeClassifier(copy_X=False)
-    parts.append(("end", make_pipeline(Logged(), final) if nest_the_end else final))
-    space["end__ridgeclassifier__alpha" if nest_the_end else "end__alpha"] = Real(
-        0.1, 100
-    )
-    options = {"n_iter": 5, "cv": 2, "return_train_score": True}
-    options["scoring"] = {
-        "names": ["roc_auc", "accuracy"],
-        "function": lambda model, X, y: model.decision_function(X).sum(),
-    }[scoring]
-
-    def run(size):
-        np.random.seed(0)  # noqa: NPY002 (TargetEncoder shuffles by the global state)
-        return scores(searched(Pipeline(parts), space, cache_size=size, **options))
-
-    np.testing.assert_equal(run(cache_size), run(0))
-
-
 @pytest.mark.parametrize("backend", ["sequential", "threading"])
-def test_a_step_runs_once_for_each_fold_and_setting_of_its_own(backend, tmp_path):
+def test_a_setting_of_a_step_is_fitted_once_a_fold_and_once_as_a_check(
+    backend, tmp_path
+):
     first, second = tmp_path / "first", tmp_path / "second"
     inner = make_pipeline(Logged(first), Logged(second))
     model = make_pipeline(inner, RidgeClassifier())
     with parallel_config(backend):
         searched(model, ALPHAS | {"pipeline__logged-2__shift": [1, 2]}, n_jobs=2)
-    assert (calls(first), calls(second), calls(second, "transform")) == (3, 6, 12)
+    assert (calls(first), calls(second)) == (3 + 1, 2 * (3 + 1))
 
 
 def test_no_cache_shares_nothing_and_none_outlives_a_search(log):
     model = make_pipeline(Logged(log), RidgeClassifier())
-    for size, total in ((0, 12), ("auto", 15), ("auto", 18), (1e-6, 30)):
+    for size, total in ((0, 12), ("auto", 16), ("auto", 20), (1e-6, 32)):
         searched(model, cache_size=size)
         assert calls(log) == total
 
 
 def test_shared_data_are_freed_when_fit_returns():
-    outputs = []
-
-    def keep_track(X):
-        outputs.append(weakref.ref(X := X + 1))
-        return X
-
-    search = searched(make_pipeline(FunctionTransformer(keep_track), RidgeClassifier()))
-    gc.collect()
-    assert search.n_splits_ == 3 and [output() for output in outputs] == [None] * 6
+    rows = np.random.default_rng(0).random((90, 2000))
+    model = make_pipeline(StandardScaler(), DummyClassifier())
+    space = {"dummyclassifier__random_state": [0, 1, 2]}
+    tracemalloc.start()
+    try:
+        search = searched(model, space, rows)
+        gc.collect()
+        left, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert search.n_splits_ == 3 and peak > 3 * rows.nbytes and left < rows.nbytes / 2
 
 
 @pytest.mark.parametrize("options", [{}, {"fit_timeout": 60, "asynchronous": True}])
@@ -193,7 +128,7 @@ def test_processes_share_too(options, log):
     space = {"ridgeclassifier__alpha": Real(0.1, 10)}
     model = make_pipeline(Logged(log), RidgeClassifier())
     search = searched(model, space, n_iter=12, n_jobs=2, **options)
-    assert calls(log) <= 2 * 3
+    assert calls(log) <= 2 * 3 + 1
     best = model.set_params(**search.best_params_)
     assert search.best_score_ == cross_val_score(best, X, y, cv=3).mean()
 
@@ -205,7 +140,7 @@ def test_optimize_cv_shares_steps_that_are_alike(log):
 
     study = optuna.create_study(direction="maximize")
     optimize_cv(study, make_estimator, X, y, n_trials=6, cv=3)
-    assert calls(log) == 6
+    assert calls(log) == 2 * (3 + 1)
 
 
 class OwnGenerator(TransformerMixin, BaseEstimator):
@@ -234,12 +169,12 @@ def test_a_random_step_is_never_frozen_but_those_before_it_are_shared(step, log)
     space = {"logisticregression__max_iter": [100, 101, 102]}
     search = searched(model, space, scoring="neg_log_loss")
     assert len(set(search.cv_results_["split0_test_score"])) == 3
-    assert calls(log) == 3
+    assert calls(log) == 3 + 1
 
 
 def test_an_unseeded_step_that_draws_nothing_is_shared(log):
     searched(make_pipeline(PCA(2), Logged(log), RidgeClassifier()))
-    assert calls(log) == 3
+    assert calls(log) == 3 + 1
 
 
 def test_a_shared_step_warns_and_fails_for_each_candidate():
@@ -335,4 +270,228 @@ def test_a_users_scorer_gets_a_whole_pipeline_of_its_own_and_raw_rows():
 
 def test_verbose_ends_with_what_was_shared(capsys):
     searched(make_pipeline(StandardScaler(), RidgeClassifier()), verbose=1)
-    assert "9 of 12 fits reused shared work" in capsys.readouterr().out.splitlines()[-1]
+    assert "8 of 12 fits reused shared work" in capsys.readouterr().out.splitlines()[-1]
+
+
+def grid_scores(model, space, data=X, params=None, **options):
+    search = GridSearchCV(model, space, cv=3, refit=False, **options)
+    return scores(search.fit(data, y, **params or {}))
+
+
+def test_an_object_is_known_by_which_choice_it_is(log):
+    def times(factor):
+        return lambda X: X * factor
+
+    functions = [times(1), times(0.01)]
+    model = make_pipeline(FunctionTransformer(), Logged(log), RidgeClassifier())
+    space = ALPHAS | {"functiontransformer__func": functions}
+    search = searched(model, space, scoring="roc_auc")
+    assert calls(log) == 2 * (3 + 1)
+    np.testing.assert_equal(
+        scores(search), grid_scores(model, space, scoring="roc_auc")
+    )
+
+
+@pytest.mark.parametrize("name", ["memory", "n_jobs", "verbose", "cache_size"])
+def test_no_parameter_is_ignored_for_its_name(name):
+    class Columns(TransformerMixin, BaseEstimator):
+        def __init__(self, memory="1", n_jobs="1", verbose="1", cache_size="1"):
+            self.memory, self.n_jobs = memory, n_jobs
+            self.verbose, self.cache_size = verbose, cache_size
+
+        def fit(self, X, y):
+            return self
+
+        def transform(self, X):
+            return X[:, : int(getattr(self, name))]
+
+    model = make_pipeline(Columns(), RidgeClassifier())
+    space = ALPHAS | {f"columns__{name}": ["1", "5"]}
+    np.testing.assert_equal(scores(searched(model, space)), grid_scores(model, space))
+
+
+def test_choosing_a_later_step_leaves_the_earlier_ones_shared(log):
+    model = Pipeline([("a", Logged(log)), ("b", None), ("c", RidgeClassifier())])
+    nested = make_pipeline(PCA(3), MinMaxScaler())
+    space = {
+        "b": ["passthrough", PCA(2), nested],
+        "c": [RidgeClassifier(), LogisticRegression()],
+    }
+    search = searched(model, space, scoring="roc_auc")
+    assert calls(log) == 3 + 1
+    np.testing.assert_equal(
+        scores(search), grid_scores(model, space, scoring="roc_auc")
+    )
+
+
+def test_a_searched_list_of_steps_counts_for_every_step():
+    def steps(k):
+        return [("first", PCA(k)), ("ridgeclassifier", RidgeClassifier())]
+
+    model, space = Pipeline(steps(1)), {"steps": [steps(1), steps(2), steps(5)]}
+    np.testing.assert_equal(scores(searched(model, space)), grid_scores(model, space))
+
+
+def trial_scores(make_estimator, data=X, **options):
+    """What `optimize_cv` reports, and what each trial's estimator really scores."""
+    expected = []
+
+    def make(trial):
+        model = make_estimator(trial.number)
+        expected.append(cross_val_score(model, data, y, cv=3, scoring="roc_auc").mean())
+        return model
+
+    study = optuna.create_study(direction="maximize")
+    optimize_cv(study, make, data, y, n_trials=8, cv=3, scoring="roc_auc", **options)
+    return [trial.value for trial in study.trials], expected
+
+
+def test_optimize_cv_tells_an_int_from_a_float():
+    documents = [f"w{i} common c{label ^ (i % 5 == 0)}" for i, label in enumerate(y)]
+    reported, expected = trial_scores(
+        lambda n: make_pipeline(
+            CountVectorizer(max_df=1 if n > 4 else 1.0), RidgeClassifier()
+        ),
+        documents,
+    )
+    assert reported == expected and len(set(expected)) == 2
+
+
+def test_optimize_cv_tells_one_output_container_from_another():
+    def pick(X):
+        return X.iloc[:, :1] if hasattr(X, "iloc") else X
+
+    def make(n):
+        scaler = StandardScaler().set_output(transform="pandas" if n > 4 else "default")
+        return make_pipeline(scaler, FunctionTransformer(pick), RidgeClassifier())
+
+    reported, expected = trial_scores(make)
+    assert reported == expected and len(set(expected)) == 2
+
+
+@pytest.mark.parametrize("edited", ["estimator", "list", "array", "object"])
+def test_optimize_cv_scores_an_object_as_it_was_when_its_trial_returned_it(edited):
+    def take(X, columns):
+        return X[:, getattr(columns, "index_of", columns)].reshape(len(X), -1)
+
+    columns = {"list": [0], "array": np.zeros(1, int)}.get(
+        edited, Namespace(index_of=0)
+    )
+    step = FunctionTransformer(take, kw_args={"columns": columns})
+    model = make_pipeline(step, RidgeClassifier())
+
+    def make(n):
+        column = 1 if n > 4 else 2
+        if edited == "estimator":
+            step.set_params(kw_args={"columns": column})
+        elif edited == "object":
+            columns.index_of = column
+        else:
+            columns[0] = column
+        return model
+
+    reported, expected = trial_scores(make)
+    assert reported == expected and len(set(expected)) == 2
+
+
+class RandomIfNarrow(Logged):
+    """Like PCA, it is randomised under some settings, here by a private generator."""
+
+    def fit(self, X, y=None):
+        is_random = self.shift < 5
+        self.weights_ = np.random.default_rng(None if is_random else 0).random(6)
+        return super().fit(X, y)
+
+    def transform(self, X):
+        return X * self.weights_
+
+
+def test_each_setting_has_a_check_of_its_own(log, capsys):
+    model = make_pipeline(RandomIfNarrow(log), LogisticRegression())
+    space = {"randomifnarrow__shift": [9, 1], "logisticregression__tol": [1e-4, 2e-4]}
+    space["logisticregression__max_iter"] = [100, 101]
+    search = searched(model, space, scoring="neg_log_loss", verbose=1)
+    is_random = search.cv_results_["param_randomifnarrow__shift"] == 1
+    for fold_scores in scores(search).values():
+        assert len(set(fold_scores[is_random])) == 4
+    assert calls(log) == (3 + 1) + 4 * 3
+    reason = "The step 'randomifnarrow' is not shared: a second fit on the same rows"
+    assert capsys.readouterr().out.count(reason) == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"asynchronous": True}, {"prune": True}])
+def test_a_score_that_used_a_step_during_its_failed_check_is_made_again(options, log):
+    reused = threading.Event()
+
+    class SlowToCheck(RandomIfNarrow):
+        def fit(self, X, y=None):
+            if log.exists() and calls(log) == 3:  # the check waits for another fit
+                self.note("fit")
+                assert reused.wait(60)
+            return super().fit(X, y)
+
+    class Final(LogisticRegression):
+        def fit(self, X, y):
+            if calls(log) == 4:
+                reused.set()
+            return super().fit(X, y)
+
+    model = make_pipeline(SlowToCheck(log), Final())
+    with parallel_config("threading"):
+        search = searched(
+            model,
+            {"final__max_iter": [100, 101, 102]},
+            scoring="neg_log_loss",
+            n_jobs=2,
+            batch_size=1,
+            error_score="raise",
+            **options,
+        )
+    assert reused.is_set()
+    assert all(len(set(fold_scores)) == 3 for fold_scores in scores(search).values())
+
+
+def test_a_step_that_edits_its_fit_parameters_is_not_shared():
+    class Reweigh(Logged):
+        def fit(self, X, y, sample_weight):
+            sample_weight[::2] = 0.01
+            return super().fit(X, y)
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = make_pipeline(
+            Reweigh().set_fit_request(sample_weight=True),
+            RidgeClassifier().set_fit_request(sample_weight=True),
+        )
+        scorer = get_scorer("roc_auc").set_score_request(sample_weight=False)
+        options = {"params": {"sample_weight": np.ones(90)}, "scoring": scorer}
+        np.testing.assert_equal(
+            scores(searched(model, **options)), grid_scores(model, ALPHAS, **options)
+        )
+
+
+def test_a_step_that_cannot_be_copied_is_shared_unless_the_scorer_needs_it(log, capsys):
+    class Locked(Logged):
+        def fit(self, X, y=None):
+            self.lock_ = threading.Lock()
+            return super().fit(X, y)
+
+    model = make_pipeline(Locked(log), RidgeClassifier())
+    by_name = searched(model, scoring="accuracy")
+    assert calls(log) == 3 + 1
+    own = searched(model, scoring=lambda model, X, y: model.score(X, y), verbose=1)
+    np.testing.assert_equal(scores(own), scores(by_name))
+    assert "'locked' is not shared: copying it raised" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("scoring", ["roc_auc", lambda model, X, y: model.score(X, y)])
+def test_resamplers_and_the_steps_around_them_are_shared(scoring, log):
+    sampler = SMOTE(sampling_strategy={0: 70, 1: 40}, random_state=0)
+    drop = FunctionSampler(func=lambda X, y: (X[5:], y[5:]))
+    model = imbalanced.make_pipeline(
+        StandardScaler(), sampler, drop, Logged(log), RidgeClassifier()
+    )
+    space = ALPHAS | {"smote__k_neighbors": [2, 4]}
+    options = {"scoring": scoring, "return_train_score": True}
+    search = searched(model, space, **options)
+    assert calls(log) == 2 * (3 + 1)
+    np.testing.assert_equal(scores(search), grid_scores(model, space, **options))

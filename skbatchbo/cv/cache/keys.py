@@ -1,122 +1,165 @@
-"""Which of an estimator's leading steps may be shared, and under which keys.
+"""Saying which steps of two candidates are the same, without reading any code.
 
 This runs in the caller's process, once for each candidate, and never sees the data.
 """
 
-import hashlib
-import re
-from collections.abc import Collection, Iterator
+import copy
+import itertools
+import weakref
+import zlib
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from skbatchbo._checks import is_integer
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params
-from skbatchbo.cv.identity.fingerprint import Identifier
-from skbatchbo.cv.identity.objects import UnidentifiableError
-from skbatchbo.known.kernel_machines import is_kernel_machine
+from skbatchbo.cv.cache.pipelines import PipelineStep, flatten
+from skbatchbo.known.kernel_machines import kernel_of
 
-_SEEDS = "random_state", "seed", "random_seed"
-_SIGN_OF_CHANCE = re.compile(r"(^|[._])(u?rand|rng|uuid|secrets)|Random(State)?$")
+_PLAIN_TYPES = {type(None), bool, int, float, complex, str, bytes, slice, range}
 
 
-@dataclass(eq=False)
-class PipelineStep:
-    """One step of a pipeline or of a pipeline within it, with its fit's arguments."""
+@dataclass(frozen=True)
+class Outline:
+    """The parts of a candidate that may be shared.
 
-    path: str
-    estimator: Any
-    params: Any = None
-    owner: Any = None
-    index: int = 0
+    Attributes
+    ----------
+    steps : list of (str, hashable)
+        The path and the setting of each leading step. Two candidates have a step in
+        common if they agree on it and on all the steps before it.
+    kernel : str or None
+        The name of the final step's kernel, if that can be precomputed.
+    """
 
-
-def flatten(
-    estimator: Any, params: Params | None = None, method: str = "fit", path: str = ""
-) -> Iterator[PipelineStep]:
-    """The steps in the order in which they run. Anything but a pipeline is one step."""
-    if not compat.is_plain_pipeline(estimator):
-        yield PipelineStep(path, estimator, {"fit": params})
-        return
-    routed = (
-        None if params is None else compat.route_to_steps(estimator, method, params)
-    )
-    for index, (name, step) in enumerate(estimator.steps):
-        if compat.is_skipped(step):
-            continue
-        own, inner = routed and routed[name], f"{path}{name}__"
-        if compat.is_plain_pipeline(step):
-            call = method if index == len(estimator.steps) - 1 else "fit_transform"
-            yield from flatten(step, None if own is None else own[call], call, inner)
-        else:
-            yield PipelineStep(inner, step, own, estimator, index)
+    steps: Sequence[tuple[str, Hashable]]
+    kernel: str | None
 
 
-class CacheKeys:
-    """Makes keys. No two candidates agree on a parameter that is named in `unique`."""
+class Outliner:
+    """Outlines the candidates of one search, in which it knows each object again."""
 
-    def __init__(self, unique: Collection[str] = ()) -> None:
-        self._unique, self._identify = unique, Identifier()
+    def __init__(self) -> None:
+        self._numbers: dict[int, tuple[Callable[[], Any], int]] = {}
+        self._counter = itertools.count()
 
-    def keys(self, estimator: Any) -> tuple[bytes, ...] | None:
-        """A key for each leading step, with all before it; None if nothing can gain."""
-        *transformers, final = flatten(estimator)
-        if compat.is_pairwise(estimator):
-            return None
-        keys: list[bytes] = []
-        for step in transformers:
-            if any(name.startswith(step.path) for name in self._unique):
-                break
-            try:
-                if not self._is_repeatable(step.estimator):
-                    break
-                digest = self._identify(step.estimator).digest
-            except UnidentifiableError:
-                break
-            before = keys[-1] if keys else b""
-            keys.append(hashlib.sha256(before + step.path.encode() + digest).digest())
-        return tuple(keys) if keys or is_kernel_machine(final.estimator) else None
+    def by_place(
+        self, template: Any, params: Params, never_repeated: Collection[str] = ()
+    ) -> Outline:
+        """Outline a setting of a fixed estimator: a step is known by its values.
 
-    def _is_repeatable(self, step: Any) -> bool:
-        """Whether the only chance in a step could come from the global generators.
-
-        Those are watched as it runs. They are what scikit-learn's own estimators use
-        when unseeded, which PCA, for one, does only on some data.
+        A parameter in `never_repeated` ends the sharing, as no two candidates agree.
         """
-        if not hasattr(step, "get_params"):
-            return False
-        params = step.get_params(deep=True)
-        parts = [step, *params.values()]
-        on_workers = any(
-            k.endswith("n_jobs") and v not in (None, 1) for k, v in params.items()
-        )
-        for part in parts:
-            if isinstance(part, type) or not hasattr(part, "get_params"):
-                holds_steps = isinstance(part, list) and _holds_estimators(part)
-                if not holds_steps and self._may_draw(part):
-                    return False
+        estimator = _with_steps_chosen(template, params)
+        *leading, final = flatten(estimator, with_skipped=True)
+        paths = [step.path for step in (*leading, final)]
+        positions = {name: _first_affected(name, paths) for name in sorted(params)}
+        steps = []
+        for position, step in enumerate(leading):
+            if compat.is_skipped(step.estimator):
                 continue
-            if compat.has_callbacks(part):
-                return False
-            own = part.get_params(deep=False)
-            seeds = [own[name] for name in _SEEDS if name in own]
-            if any(map(is_integer, seeds)):
-                continue
-            watched = type(part).__module__.startswith("sklearn.") and not on_workers
-            if (seeds and not watched) or self._may_draw(type(part)):
-                return False
-        return True
+            names = [name for name in positions if positions[name] <= position]
+            if _has_callbacks(step) or any(name in never_repeated for name in names):
+                break
+            setting = tuple((name, self._identify(params[name])) for name in names)
+            steps.append((step.path, setting))
+        chosen_kernel = params.get(f"{final.path}kernel")
+        return Outline(steps, kernel_of(final.estimator, chosen_kernel))
 
-    def _may_draw(self, value: Any) -> bool:
-        names = self._identify(value).names
-        return any(
-            _SIGN_OF_CHANCE.search(n) and not n.startswith("sklearn") for n in names
-        )
+    def by_parameters(self, estimator: Any) -> Outline:
+        """Outline an estimator that the user built: a step is known by what it has."""
+        *leading, final = flatten(estimator)
+        shareable = itertools.takewhile(lambda s: not _has_callbacks(s), leading)
+        steps = [
+            (step.path, (step.is_resampler, self._describe(step.estimator)))
+            for step in shareable
+        ]
+        return Outline(steps, kernel_of(final.estimator))
+
+    def _identify(self, value: Any) -> Any:
+        """Return a plain value's type and text, or else the object's own number."""
+        if type(value) in _PLAIN_TYPES:
+            return type(value), repr(value)
+        if isinstance(value, np.generic):
+            return value.dtype, value.tobytes()
+        known = self._numbers.get(id(value))
+        # An id is used again once its object has gone.
+        if known is None or known[0]() is not value:
+            known = self._numbers[id(value)] = _reference(value), next(self._counter)
+        return known[1]
+
+    def _describe(self, value: Any) -> Any:
+        """Describe all that `clone` would build its copy of a value from."""
+        if type(value) in (list, tuple, set, frozenset):
+            return type(value), *map(self._describe, value)
+        if type(value) is dict:
+            return dict, *map(self._describe, value.items())
+        if type(value) is FrozenEstimator:
+            return FrozenEstimator, self._identify(value.estimator)
+        if compat.is_cloned_from_its_parameters(value):
+            params = value.get_params(deep=False)
+            requests = compat.metadata_requests(value)
+            output = compat.output_config(value)
+            return type(value), self._describe([params, requests, output])
+        return self._identify(value), self._contents(value)
+
+    def _contents(self, value: Any) -> Hashable:
+        """What shows that the user has edited one object between two trials."""
+        if isinstance(value, np.ndarray):
+            return value.shape, zlib.crc32(value.tobytes())
+        fields = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+        return tuple(map(self._identify, itertools.chain(*fields.items())))
 
 
-def _holds_estimators(items: list[Any]) -> bool:
-    """Named estimators, which ``get_params`` lists on their own as well."""
-    return any(
-        isinstance(i, tuple) and len(i) > 1 and hasattr(i[1], "get_params")
-        for i in items
-    )
+def _reference(value: Any) -> Callable[[], Any]:
+    """Refer to an object weakly if it allows that, so that old trials' can be freed."""
+    try:
+        return weakref.ref(value)
+    except TypeError:
+        return lambda: value
+
+
+def _with_steps_chosen(estimator: Any, params: Params) -> Any:
+    """Set the parameters that shape a pipeline, on a copy that shares its steps.
+
+    A clone would serve too, but copies large parameters, such as a vocabulary.
+    """
+    if not isinstance(estimator, Pipeline):
+        return estimator
+    pipeline = copy.copy(estimator)
+    for name in params.keys() & estimator.get_params(deep=False):
+        setattr(pipeline, name, params[name])
+    if not compat.has_valid_steps(pipeline):
+        return pipeline
+    pipeline.steps = [
+        (name, _with_steps_chosen(params.get(name, step), _within(name, params)))
+        for name, step in pipeline.steps
+    ]
+    return pipeline
+
+
+def _within(step_name: str, params: Params) -> Params:
+    """The parameters of one step, under the names that it knows them by."""
+    prefix = f"{step_name}__"
+    return {k.removeprefix(prefix): params[k] for k in params if k.startswith(prefix)}
+
+
+def _first_affected(name: str, paths: list[str]) -> int:
+    """The position of the first step that a parameter sets, replaces or may affect."""
+    own_path = f"{name}__"
+    for position, path in enumerate(paths):
+        if own_path.startswith(path) or path.startswith(own_path):
+            return position
+    return 0
+
+
+def _has_callbacks(step: PipelineStep) -> bool:
+    """Whether scikit-learn's callbacks expect to hear of each of its fits."""
+    parts = [step.estimator]
+    if compat.is_cloned_from_its_parameters(step.estimator):
+        parts += step.estimator.get_params(deep=True).values()
+    return any(map(compat.has_callbacks, parts))

@@ -1,18 +1,46 @@
-"""How much memory there is to spare, and how much an object takes."""
+"""How much memory there is to spare, and how much of it sharing may take."""
 
+import math
 import os
 import re
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+_MEGABYTE = 2**20
 _ASSUMED_BYTES = 2**31
-_ITEMS_WEIGHED = 64
+
+_AUTO_FRACTION = 0.2
+_MOST_AUTO_BYTES = 8 * 2**30
+# "auto" takes this much for any gain, and more only at this price for each megabyte.
+_AUTO_BYTES_FOR_ANY_GAIN = 256 * _MEGABYTE
+_SECONDS_TO_PAY_FOR_A_MEGABYTE = 0.005
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """`megabytes` for a machine, divided among `n_processes`, each of `n_threads`."""
+
+    megabytes: float | str
+    n_processes: int = 1
+    n_threads: int = 1
+    memory_limit: int | None = None
+
+    def bytes_for_a_process(self) -> int:
+        """Call it where the cache will live, for "auto" depends on that machine."""
+        if not isinstance(self.megabytes, str):
+            return int(self.megabytes * _MEGABYTE / self.n_processes)
+        total = min(_AUTO_FRACTION * available_bytes(), _MOST_AUTO_BYTES)
+        own_limit = _AUTO_FRACTION * (self.memory_limit or math.inf)
+        return int(min(total / self.n_processes, own_limit))
+
+    def pays(self, n_bytes: int, seconds: float, total_bytes: int) -> bool:
+        """Whether `n_bytes` that spare a fit `seconds` are worth a process's total."""
+        if not isinstance(self.megabytes, str):
+            return True
+        price = _SECONDS_TO_PAY_FOR_A_MEGABYTE * n_bytes / _MEGABYTE
+        return total_bytes <= _AUTO_BYTES_FOR_ANY_GAIN or seconds >= price
 
 
 def available_bytes(root: Path = Path("/")) -> int:
@@ -70,39 +98,3 @@ def _of_the_process(root: Path) -> Iterator[int]:
     with suppress(OSError, ValueError):
         limit = _field(root / "proc/self/limits", "Max address space")
         yield limit - 1024 * _field(root / "proc/self/status", "VmSize")
-
-
-def size_of(value: Any, depth: int = 8) -> int:
-    """Roughly the bytes that a value keeps alive. Long collections are sampled."""
-    if isinstance(value, np.ndarray):
-        owner = value.base if isinstance(value.base, np.ndarray) else value
-        items: Any = value.flat if value.dtype == object else ()
-        return owner.nbytes + _size_of_items(items, value.size, depth)
-    if hasattr(value, "memory_usage") and hasattr(value, "iloc"):
-        head = value.iloc[:_ITEMS_WEIGHED]
-        used = np.sum(head.memory_usage(deep=True, index=False))
-        return int(
-            max(np.sum(value.memory_usage()), used * len(value) / (len(head) or 1))
-        )
-    if hasattr(value, "estimated_size"):
-        return int(value.estimated_size())
-    if isinstance(getattr(value, "nbytes", None), int):
-        return value.nbytes
-    own = sys.getsizeof(value, 64)
-    if isinstance(value, Mapping):
-        items = (part for item in value.items() for part in item)
-        return own + _size_of_items(items, 2 * len(value), depth)
-    if isinstance(value, list | tuple | set | frozenset):
-        return own + _size_of_items(value, len(value), depth)
-    if hasattr(value, "__dict__") and not callable(value):
-        return own + sum(
-            size_of(part, depth - 1) for part in vars(value).values() if depth
-        )
-    return own
-
-
-def _size_of_items(items: Any, count: int, depth: int) -> int:
-    sizes = [
-        size_of(item, depth - 1) for item in islice(items, _ITEMS_WEIGHED) if depth
-    ]
-    return sum(sizes) * count // len(sizes) if sizes else 0

@@ -1,10 +1,10 @@
-"""Noticing what a step does besides returning: warnings, and random draws."""
+"""Noticing what a step does besides returning: time, warnings, edits to metadata."""
 
-import random
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,23 @@ import numpy as np
 Warned = tuple[Any, type[Warning], str, int]
 
 _hook_lock = threading.Lock()
+
+
+@dataclass
+class Cost:
+    """The time that some work took, and the warnings that it gave."""
+
+    seconds: float = 0.0
+    warnings: list[Warned] = field(default_factory=list)
+
+    def copy(self) -> "Cost":
+        """Return a cost to which more can be added."""
+        return Cost(self.seconds, list(self.warnings))
+
+    def warn_again(self) -> None:
+        """Repeat the warnings, as from the places where they first came from."""
+        for warning in self.warnings:
+            warnings.warn_explicit(*warning)
 
 
 class _Listener:
@@ -49,14 +66,8 @@ def recording_warnings() -> Iterator[list[Warned]]:
             warnings.showwarning = hook
 
 
-def replay(heard: list[Warned]) -> None:
-    """Warn again, as from the places where the warnings first came from."""
-    for warning in heard:
-        warnings.warn_explicit(*warning)
-
-
-def global_random_state() -> tuple[Any, ...]:
-    """Changes whenever something draws from NumPy's or Python's shared generator."""
-    state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
-    parts = (np.asarray(part).tobytes() for part in state.pop("state").values())
-    return *parts, state, random.getstate()
+def row_metadata(params: Any) -> list[bytes]:
+    """Copy the vectors among a step's fit parameters, to see if it edits them."""
+    values = {id(v): v for given in params.values() for v in given.values()}.values()
+    arrays = (np.asarray(v) for v in values if getattr(v, "ndim", None) == 1)
+    return [array.tobytes() for array in arrays]

@@ -1,63 +1,50 @@
 """A worker's store of shared work, bounded in bytes."""
 
 import threading
-import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
-from skbatchbo.cv.cache.memory import available_bytes, size_of
-from skbatchbo.cv.cache.side_effects import Warned, recording_warnings, replay
+from skbatchbo.cv.cache.memory import Allowance
 
-_AUTO_SHARE = 0.2
-_MOST_AUTO_BYTES = 8 * 2**30
 # Without this lead, entries of equal worth would push each other out in turn.
 _LEAD_TO_EVICT = 1.5
 
 
-@dataclass(frozen=True)
-class Allowance:
-    """`megabytes` for a machine, divided among `n_processes`, each of `n_threads`."""
-
-    megabytes: float | str
-    n_processes: int = 1
-    n_threads: int = 1
-    memory_limit: int | None = None
-
-    def bytes_for_a_process(self) -> int:
-        """Call it where the cache will live, for "auto" depends on that machine."""
-        if not isinstance(self.megabytes, str):
-            return int(self.megabytes * 2**20 / self.n_processes)
-        total = min(_AUTO_SHARE * available_bytes(), _MOST_AUTO_BYTES)
-        own_limit = _AUTO_SHARE * (self.memory_limit or float("inf"))
-        return int(min(total / self.n_processes, own_limit))
-
-
-@dataclass
+@dataclass(eq=False)
 class Entry:
-    """A `value`, with the `seconds` and `warnings` of making it from nothing.
+    """A `value` that takes `size` bytes, and spares each fit that uses it `seconds`."""
 
-    While it is `kept`, others will use it, and nobody may write into it.
-    """
-
-    value: Any
-    seconds: float = 0.0
-    warnings: list[Warned] = field(default_factory=list)
-    kept: bool = False
+    key: Hashable
+    seconds: float
+    value: Any = None
     size: int = 0
+    n_users: int = 0
 
 
 class Cache:
-    """Keeps what saves the most time for its size. A copy of it starts empty."""
+    """Keeps what saves the most time for its size. A copy of it starts empty.
+
+    Memory is reserved before it is taken, so the bound holds for an entry that is
+    still being made, and for a fit's working space. Fits use it through a `Lease`.
+
+    Attributes
+    ----------
+    peak : int
+        The most bytes that have been reserved at once.
+    not_worth_copying : set
+        The keys of steps whose output takes too long to copy, or cannot be copied.
+    """
 
     def __init__(self, allowance: Allowance) -> None:
         self.allowance = allowance
-        self.peak = 0  # the most bytes held so far
+        self.peak = 0
+        self.not_worth_copying: set[Hashable] = set()
         self._capacity: int | None = None
+        self._reserved = 0
         self._entries: dict[Hashable, Entry] = {}
         self._requests: Counter[Hashable] = Counter()
-        self._making: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,7 +52,7 @@ class Cache:
 
     @property
     def capacity(self) -> int:
-        """The most bytes that it holds."""
+        """The most bytes that it reserves."""
         if self._capacity is None:
             self._capacity = self.allowance.bytes_for_a_process()
         return self._capacity
@@ -73,76 +60,101 @@ class Cache:
     def give_up(self) -> None:
         """Let go of everything for good, because memory has run out."""
         with self._lock:
-            self._capacity, self._entries = 0, {}
+            self._capacity = 0
+            self._entries = {}
 
-    def _worth(self, key: Hashable, entry: Entry) -> float:
-        return self._requests[key] * entry.seconds / (entry.size + 1)
-
-    def _admit(self, key: Hashable, entry: Entry, spare: int) -> None:
-        entry.size = size_of(entry.value)
-        with self._lock:
-            used = sum(other.size for other in self._entries.values())
-            excess, evicted = used + entry.size + spare - self.capacity, []
-            ranked = self._entries.items() if excess > 0 else ()
-            for item in sorted(ranked, key=lambda item: self._worth(*item)):
-                if excess <= 0 or _LEAD_TO_EVICT * self._worth(*item) > self._worth(
-                    key, entry
-                ):
-                    break
-                evicted.append(item[0])
-                excess -= item[1].size
-            if excess <= 0:
-                for other in evicted:
-                    del self._entries[other]
-                entry.kept, self._entries[key] = True, entry
-                self.peak = max(self.peak, self.capacity + excess)
-
-    def fetch(
-        self,
-        key: Hashable,
-        make: Callable[[], Entry],
-        may_keep: Callable[[], bool],
-        spare: int = 0,
-    ) -> tuple[Entry, bool]:
-        """The entry, and whether it was there. Keeping it leaves `spare` bytes free."""
+    def take(self, key: Hashable) -> Entry | None:
+        """Look an entry up, and keep it from eviction until it is released."""
         with self._lock:
             self._requests[key] += 1
-            making = self._making[key]
-        with making:
             entry = self._entries.get(key)
             if entry is not None:
-                return entry, True
-            entry = make()
-            if may_keep():
-                self._admit(key, entry, spare)
-            return entry, False
+                entry.n_users += 1
+            return entry
+
+    def reserve(self, entry: Entry, n_bytes: int, *, urgent: bool = False) -> bool:
+        """Let an entry grow, if need be in place of others, and say whether it may.
+
+        Only those of less worth give way to it, unless it is `urgent`.
+        """
+        with self._lock:
+            total = self._reserved + n_bytes
+            size = entry.size + n_bytes
+            if not urgent and not self.allowance.pays(size, entry.seconds, total):
+                return False
+            if total > self.capacity:
+                worth = self._worth(entry, size) / _LEAD_TO_EVICT
+                if not self._evict(total - self.capacity, None if urgent else worth):
+                    return False
+            entry.size = size
+            self._reserved += n_bytes
+            self.peak = max(self.peak, self._reserved)
+            return True
+
+    def keep(self, entry: Entry) -> None:
+        """Offer a finished entry to other fits, unless one has offered the same."""
+        with self._lock:
+            self._entries.setdefault(entry.key, entry)
+
+    def release(self, entry: Entry) -> None:
+        """End one fit's use of an entry. If it was not kept, its bytes are free."""
+        with self._lock:
+            entry.n_users -= 1
+            if self._entries.get(entry.key) is not entry:
+                self._free(entry)
+
+    def _worth(self, entry: Entry, size: int) -> float:
+        return max(self._requests[entry.key], 1) * entry.seconds / (size + 1)
+
+    def _evict(self, n_bytes: int, most_worth: float | None) -> bool:
+        """Free `n_bytes` from idle entries of at most that worth, or else none."""
+        idle = [entry for entry in self._entries.values() if not entry.n_users]
+        worths = {entry: self._worth(entry, entry.size) for entry in idle}
+        chosen = []
+        for entry in sorted(idle, key=worths.__getitem__):
+            if n_bytes <= 0 or (most_worth is not None and worths[entry] > most_worth):
+                break
+            chosen.append(entry)
+            n_bytes -= entry.size
+        if n_bytes > 0:
+            return False
+        for entry in chosen:
+            del self._entries[entry.key]
+            self._free(entry)
+        return True
+
+    def _free(self, entry: Entry) -> None:
+        self._reserved -= entry.size
+        entry.size = 0
+        entry.value = None
 
 
-class Account:
-    """One fit's use of the cache, if any: the time spared, and whether it may add."""
+class Lease:
+    """One fit's use of the cache. Closing it releases all that the fit has held."""
 
-    def __init__(self, cache: Cache | None) -> None:
+    def __init__(self, cache: Cache) -> None:
         self.cache = cache
-        self.seconds_saved = 0.0
-        self.repeatable = True
+        self._entries: list[Entry] = []
 
-    def get(
-        self, key: Hashable | None, make: Callable[[], Any], spare: int = 0
-    ) -> Entry:
-        """What `make` returns. Without a key it is made afresh, and not kept."""
-        if self.cache is None or key is None or not self.repeatable:
-            return Entry(make())
-
-        def timed() -> Entry:
-            start = time.perf_counter() + self.seconds_saved
-            with recording_warnings() as warned:
-                value = make()
-            return Entry(
-                value, time.perf_counter() + self.seconds_saved - start, warned
-            )
-
-        entry, found = self.cache.fetch(key, timed, lambda: self.repeatable, spare)
-        if found:
-            self.seconds_saved += entry.seconds
-            replay(entry.warnings)
+    def take(self, key: Hashable) -> Entry | None:
+        """Look an entry up."""
+        entry = self.cache.take(key)
+        if entry is not None:
+            self._entries.append(entry)
         return entry
+
+    def begin(self, key: Hashable, seconds: float) -> Entry:
+        """Begin an empty entry, which no other fit sees until the cache keeps it."""
+        entry = Entry(key, seconds, n_users=1)
+        self._entries.append(entry)
+        return entry
+
+    def release(self, entry: Entry) -> None:
+        """Release one entry early."""
+        self._entries.remove(entry)
+        self.cache.release(entry)
+
+    def close(self) -> None:
+        """Release the rest."""
+        while self._entries:
+            self.cache.release(self._entries.pop())

@@ -1,0 +1,58 @@
+"""NumPy's and Python's global generators, from which unseeded estimators draw."""
+
+import base64
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class GlobalRandomState:
+    """The state of both generators. Two are equal if nothing drew between them."""
+
+    numpy: dict[str, Any]
+    python: tuple[Any, ...]
+
+    @classmethod
+    def now(cls) -> Self:
+        """Read the generators."""
+        state = np.random.get_state(legacy=False)  # noqa: NPY002
+        return cls(_pack_arrays(state), random.getstate())
+
+    def restore(self) -> None:
+        """Put the generators in this state."""
+        np.random.set_state(_unpack_arrays(self.numpy))  # noqa: NPY002
+        random.setstate(self.python)
+
+
+@contextmanager
+def leaving_the_generators_alone() -> Iterator[None]:
+    """Undo the block's draws, so that our extra work changes no later fit."""
+    before = GlobalRandomState.now()
+    try:
+        yield
+    finally:
+        if GlobalRandomState.now() != before:
+            before.restore()
+
+
+def _pack_arrays(state: Any) -> Any:
+    """Turn each array into its type and its bytes as text, which can be compared."""
+    if isinstance(state, np.ndarray):
+        return [state.dtype.str, base64.b64encode(state.tobytes()).decode()]
+    if isinstance(state, dict):
+        return {name: _pack_arrays(part) for name, part in state.items()}
+    return state
+
+
+def _unpack_arrays(state: Any) -> Any:
+    if isinstance(state, list):
+        dtype, text = state
+        return np.frombuffer(base64.b64decode(text), dtype)
+    if isinstance(state, dict):
+        return {name: _unpack_arrays(part) for name, part in state.items()}
+    return state
