@@ -9,18 +9,23 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import distribution
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.datasets import make_classification, make_regression
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.feature_selection import SelectFromModel, SelectKBest
+from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LogisticRegression
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
-from sklearn.naive_bayes import MultinomialNB
+from sklearn.naive_bayes import GaussianNB, MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.random_projection import GaussianRandomProjection
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
@@ -31,6 +36,7 @@ from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
 
 Workload = tuple[Any, dict[str, Any], Any, Any]  # estimator, space, X, y
 
+ALPHA = Real(1e-3, 10, log=True)
 SVM = make_pipeline(StandardScaler(), SVC())
 SVM_SPACE = {"svc__C": Log2(-5, 10), "svc__gamma": Log2(-15, 0)}
 
@@ -43,7 +49,7 @@ def text(n_rows: int = 800) -> Workload:
     X = [" ".join(f"w{word}" for word in row) for row in words]
     space = {
         "tfidfvectorizer__ngram_range": [(1, 1), (1, 2)],
-        "multinomialnb__alpha": Real(1e-3, 10, log=True),
+        "multinomialnb__alpha": ALPHA,
     }
     return make_pipeline(TfidfVectorizer(), MultinomialNB()), space, X, y
 
@@ -91,6 +97,87 @@ def tree() -> Workload:
         space,
         *data.load_arrays("optdigits", True, 2000),
     )
+
+
+def easy(n_rows: int = 7500, n_features: int = 40) -> Workload:
+    """Made-up classes that lie far apart, so that an SVM has few support vectors."""
+    X, y = make_classification(
+        n_rows,
+        n_features,
+        n_informative=n_features // 2,
+        n_clusters_per_class=1,
+        class_sep=3,
+        flip_y=0,
+        random_state=0,
+    )
+    return SVC(), {"C": Log2(0, 10)}, X, y
+
+
+def _words(n_documents: int) -> tuple[list[str], list[str], np.ndarray]:
+    """A vocabulary of 100,000 made-up words, and documents that use a few of them."""
+    words = [f"w{i}" for i in range(100_000)]
+    drawn = np.random.default_rng(0).integers(3000, size=(n_documents, 20))
+    documents = [" ".join(words[i] for i in row) for row in drawn]
+    return words, documents, np.arange(n_documents) % 2
+
+
+def pretrained() -> Workload:
+    """A frozen TF-IDF with a large vocabulary, before naive Bayes."""
+    words, X, y = _words(300)
+    frozen = FrozenEstimator(TfidfVectorizer().fit([" ".join(words)]))
+    return make_pipeline(frozen, MultinomialNB()), {"multinomialnb__alpha": ALPHA}, X, y
+
+
+def vocabulary() -> Workload:
+    """The same with a given vocabulary, which every clone copies."""
+    words, X, y = _words(300)
+    model = make_pipeline(TfidfVectorizer(vocabulary=words[:30_000]), MultinomialNB())
+    return model, {"multinomialnb__alpha": ALPHA}, X, y
+
+
+def never_repeated() -> Workload:
+    """Cheap steps with large outputs, whose searched setting hardly ever repeats."""
+    model = make_pipeline(SelectKBest(), StandardScaler(), GaussianNB())
+    X, y = make_classification(4000, 500, random_state=0)
+    return model, {"selectkbest__k": Integer(100, 500)}, X, y
+
+
+def unseeded() -> Workload:
+    """A random projection with no seed, which cannot be shared."""
+    model = make_pipeline(GaussianRandomProjection(20), GaussianNB())
+    X, y = make_classification(1000, 50, random_state=0)
+    return model, {"gaussiannb__var_smoothing": Real(1e-9, 1, log=True)}, X, y
+
+
+def forest(n_rows: int = 1000) -> Workload:
+    """Features that are selected by a forest, whose fitted trees are large."""
+    trees = ExtraTreesRegressor(40, max_features=1, random_state=0)
+    model = make_pipeline(SelectFromModel(trees, threshold=0), Ridge())
+    space = {"selectfrommodel__max_features": [2, 4], "ridge__alpha": ALPHA}
+    return model, space, *make_regression(n_rows, 6, noise=30, random_state=0)
+
+
+def scaled(n_rows: int = 10_000) -> Workload:
+    """A scaler and a quick model on 100 made-up features."""
+    model = make_pipeline(StandardScaler(), Ridge())
+    return model, {"ridge__alpha": ALPHA}, *make_regression(n_rows, 100, random_state=0)
+
+
+def ridge() -> Workload:
+    """Kernel ridge regression on the data of `wide`."""
+    _, _, X, y = wide()
+    space = {"alpha": ALPHA, "gamma": Log2(-25, -18)}
+    return KernelRidge(kernel="rbf"), space, X, y
+
+
+def own_scorer(model: Any, X: Any, y: Any) -> float:
+    """A scorer of the user's, which needs the fitted steps themselves."""
+    return model.score(X, y)
+
+
+def many_test_rows(n_rows: int) -> dict[str, Any]:
+    """Options that train on 1,000 rows, and test on the rest."""
+    return {"cv": [(np.arange(1000), np.arange(1000, n_rows))]}
 
 
 def svm_study(name: str) -> Workload:
@@ -173,67 +260,87 @@ def two_workers() -> None:
     _table(2)
 
 
+def _time_ratio(workload: Workload, n_iter: int, **options: Any) -> float:
+    """Our processor time over that of ``cache_size=0``: the median of five pairs."""
+    ratios = []
+    for _ in range(5):
+        plain, shared = (
+            _timed(_ours(workload, n_iter, **given), workload, time.process_time)
+            for given in (options | {"cache_size": 0}, options)
+        )
+        ratios.append(shared / plain)
+    return float(np.median(ratios))
+
+
 def overhead() -> None:
-    rows = []
-    cases = ("nothing to share", tree(), "auto"), ("too large to hold", narrow(), 0.1)
-    for name, workload, size in cases:
-        seconds = [
-            [
-                _timed(_ours(workload, 16, cache_size=s), workload, time.process_time)
-                for s in (0, size)
-            ]
-            for _ in range(3)
-        ]
-        without, with_cache = np.median(seconds, axis=0)
-        rows.append([name, f"{without / with_cache:.2f}×"])
-    print_table("Speed over cache_size=0, median of three", ["case", "ratio"], rows)
+    own = {"scoring": own_scorer}
+    cases: dict[str, tuple[Workload, dict[str, Any]]] = {
+        "nothing to share": (tree(), {}),
+        "a kernel too large to hold": (narrow(), {"cache_size": 0.1}),
+        "few support vectors, 7,500 × 40": (easy(), {}),
+        "few support vectors, 2,000 × 200": (easy(2000, 200), {}),
+        "few support vectors, 500 × 10": (easy(500, 10), {}),
+        "few support vectors, many test rows": (easy(30_000), many_test_rows(30_000)),
+        "kernel ridge": (ridge(), {}),
+        "a pretrained step": (pretrained(), {}),
+        "a pretrained step, own scorer": (pretrained(), own),
+        "a large vocabulary, own scorer": (vocabulary(), own),
+        "a setting that hardly repeats": (never_repeated(), {}),
+        "an unseeded step": (unseeded(), {}),
+    }
+    rows = [
+        [name, f"{_time_ratio(workload, 12, **options):.2f}"]
+        for name, (workload, options) in cases.items()
+    ]
+    print_table("Time over that of cache_size=0", ["case", "ratio"], rows)
 
 
 def crossover() -> None:
-    """Where the precomputed kernel wins, whatever the package's own rule would do."""
-    sizes, rows = (100, 1000, 3000, 6000), []
+    """The choice between libsvm's kernel and ours, on either side of where it turns."""
+    sizes, rows = (200, 1000, 3000), []
     for name in ("banana", "penbased", "optdigits"):
         rows.append([name])
         for n_rows in sizes:
-            X, y = data.load_arrays(name, True, n_rows * 5 // 4)
-            cv = [(np.arange(len(y) * 4 // 5), np.arange(len(y) * 4 // 5, len(y)))]
-            workload = SVM, "auto", X, y
-            with patch("skbatchbo.known.kernel_machines._ROWS_AT_ANY_WIDTH", 10**6):
-                plain, shared = (
-                    _timed(
-                        _ours(workload, 8, cv=cv, cache_size=s),
-                        workload,
-                        time.process_time,
-                    )
-                    for s in (0, 4000)
-                )
-            rows[-1].append(f"{plain / shared:.2f}× ({len(cv[0][0])} × {X.shape[1]})")
-    print_table("Speed-up by size", ["data", *map(str, sizes)], rows)
+            workload = SVM, "auto", *data.load_arrays(name, True, n_rows * 3 // 2)
+            rows[-1].append(f"{_time_ratio(workload, 8, cv=3):.2f}")
+    header = ["data", *(f"{size} rows" for size in sizes)]
+    print_table("Time over that of cache_size=0", header, rows)
 
 
-def _peak(workload: Callable[[int], Workload], n_rows: int, cache_size: Any) -> str:
+def _peak(
+    workload: Callable[[int], Workload], n_rows: int, options: dict[str, Any]
+) -> float:
+    warnings.simplefilter("ignore")
     made = workload(n_rows)
-    _ours(made, 1, cache_size=cache_size).fit(*made[2:])
-    return f"{peak_megabytes():.0f} MB"
+    _ours(made, 3, **options).fit(*made[2:])
+    return peak_megabytes()
 
 
 def memory() -> None:
-    def measured(*case: Any) -> str:
+    def measured(*case: Any) -> float:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             return fresh.submit(_peak, *case).result()
 
-    sizes = 0, 500, "auto"
-    rows = [
-        [
-            workload.__name__,
-            n_rows,
-            *(measured(workload, n_rows, size) for size in sizes),
-        ]
-        for workload, n_rows in ((text, 8000), (wide, 10_000))
+    cases: list[tuple[Any, int, Callable[[int], dict[str, Any]]]] = [
+        (text, 800, lambda _: {}),
+        (scaled, 10_000, lambda _: {}),
+        (forest, 1000, lambda _: {"scoring": own_scorer}),
+        (wide, 1000, lambda _: {}),
+        (wide, 3000, many_test_rows),
     ]
-    print_table(
-        "Peak memory, by cache_size", ["workload", "rows", *map(str, sizes)], rows
-    )
+    sizes, rows = (20, 100, 600, "auto"), []
+    for workload, usual, make_options in cases:
+        for n_rows in (usual, 10 * usual):
+            options = make_options(n_rows)
+            plain, *shared = (
+                measured(workload, n_rows, options | {"cache_size": size})
+                for size in (0, *sizes)
+            )
+            added = (f"{peak - plain:+.0f}" for peak in shared)
+            name = " ".join([workload.__name__, *options])
+            rows.append([name, n_rows, f"{plain:.0f}", *added])
+    header = ["workload", "rows", "0", *map(str, sizes)]
+    print_table("Peak megabytes with cache_size=0, and what others add", header, rows)
 
 
 if __name__ == "__main__":
