@@ -14,9 +14,12 @@ from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint import fingerprint1, format1
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
+from skbatchbo.cv.checkpoint.fingerprint2.fingerprint import fingerprint
+from skbatchbo.cv.checkpoint.fingerprint2.objects import (
+    UnidentifiableError,
+    without_idle_settings,
+)
 from skbatchbo.cv.checkpoint.store import Checkpoint, CheckpointRequest
-from skbatchbo.cv.identity.fingerprint import fingerprint
-from skbatchbo.cv.identity.objects import UnidentifiableError, without_idle_settings
 from skbatchbo.cv.problem import CVProblem, is_unseeded
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices

@@ -20,8 +20,11 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeRegressor
 
-from skbatchbo.cv.identity.fingerprint import fingerprint
-from skbatchbo.cv.identity.objects import UnidentifiableError, without_idle_settings
+from skbatchbo.cv.checkpoint.fingerprint2.fingerprint import fingerprint
+from skbatchbo.cv.checkpoint.fingerprint2.objects import (
+    UnidentifiableError,
+    without_idle_settings,
+)
 from tests.helpers import X, finish, start_script, y
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from sklearn import clone
 
 from skbatchbo._typing import Params, Splits
-from skbatchbo.cv.identity.fingerprint import Identifier
-from skbatchbo.cv.identity.objects import UnidentifiableError
+from skbatchbo.cv.checkpoint.fingerprint2.fingerprint import Identifier
+from skbatchbo.cv.checkpoint.fingerprint2.objects import UnidentifiableError
 from skbatchbo.engine.record import UNNAMED
 
 

@@ -15,9 +15,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbatchbo.cv.identity import code
-from skbatchbo.cv.identity.data import data_parts
-from skbatchbo.cv.identity.objects import UnidentifiableError, object_parts
+from skbatchbo.cv.checkpoint.fingerprint2 import code
+from skbatchbo.cv.checkpoint.fingerprint2.data import data_parts
+from skbatchbo.cv.checkpoint.fingerprint2.objects import (
+    UnidentifiableError,
+    object_parts,
+)
 
 _PLAIN = {str, int, float, bool, type(None)}
 
