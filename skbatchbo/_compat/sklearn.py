@@ -130,6 +130,11 @@ def has_callbacks(estimator: Any) -> bool:
     return bool(getattr(estimator, "_skl_callbacks", None))
 
 
+def is_tree(value: Any) -> bool:
+    """Whether it is the compiled ``tree_`` of a decision tree."""
+    return type(value).__module__ == "sklearn.tree._tree"
+
+
 def is_pairwise(estimator: Any) -> bool:
     """Whether X is a precomputed kernel, or distances."""
     return get_tags(estimator).input_tags.pairwise

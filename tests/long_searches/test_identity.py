@@ -1,17 +1,27 @@
 """What a fingerprint sees, and what it rightly does not."""
 
 import functools
+import importlib
+import os
 import sqlite3
+import sys
 import threading
 import types
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
 from scipy import sparse
+from scipy.stats import norm
 from sklearn.base import BaseEstimator
+from sklearn.compose import make_column_selector
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.metrics import fbeta_score, make_scorer
@@ -20,15 +30,15 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeRegressor
 
-from skbatchbo.cv.checkpoint.fingerprint2.fingerprint import fingerprint
-from skbatchbo.cv.checkpoint.fingerprint2.objects import (
-    UnidentifiableError,
-    without_idle_settings,
-)
+from skbatchbo.cv.checkpoint.identity.fingerprint import fingerprint
+from skbatchbo.cv.checkpoint.identity.objects import without_idle_settings
 from tests.helpers import X, finish, start_script, y
 
 
 class Private(BaseEstimator):
+    def predict(self, X):
+        return self._learnt
+
     def fit(self, value):
         self._learnt = value
         return self
@@ -85,7 +95,8 @@ def samples():
         frame.assign(c=frame["c"].cat.add_categories("w")),
         *(days, days.dt.tz_localize("UTC")),
         *(sparse.csr_matrix(X), sparse.csc_matrix(X + 1)),
-        *map(np.random.RandomState, (0, 1)),
+        *(norm(0, 1), norm(0, 2), Path("a"), Path("b"), slice(1), slice(2)),
+        *(make_column_selector(pattern) for pattern in "ab"),
         *(scaled(1), scaled(2), lambda x: x + 1, lambda x: x - 1, np.log, np.exp),
         *(lambda x, k=1: x, lambda x, k=2: x, {"a": 1}.get, {"a": 2}.get),
         *(functools.partial(max, n) for n in (1, 2)),
@@ -167,18 +178,153 @@ def test_docstrings_logs_and_counters_are_not_seen():
     assert fingerprint(used) == fingerprint(step())
 
 
-def test_a_module_imported_inside_a_function_is_seen(tmp_path, monkeypatch):
-    def function():
-        import own_features
-
-        return own_features
+def test_an_own_module_that_a_function_imports_is_seen_as_far_as_it_is_read(
+    tmp_path, monkeypatch
+):
+    def digest(used=1, unused=1, comment=""):
+        package = tmp_path / "own_project"
+        package.mkdir(exist_ok=True)
+        files = {
+            "__init__": "",
+            "steps": "def f(X):\n    from . import features\n    return features.g(X)",
+            "features": "def g(X):\n    from .limits import USED\n    return X * USED",
+            "limits": f"{comment}\nUSED = {used}\nUNUSED = {unused}",
+        }
+        for name, source in files.items():
+            (package / f"{name}.py").write_text(source)
+        with mock.patch.dict(sys.modules):
+            return fingerprint(importlib.import_module("own_project.steps").f)
 
     monkeypatch.syspath_prepend(tmp_path)
-    seen = set()
-    for version in "12":
-        (tmp_path / "own_features.py").write_text(version)
-        seen.add(fingerprint(function))
-    assert len(seen) == 2
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    assert digest() == digest(unused=2, comment="# why") != digest(used=2)
+
+
+CONFIGS = {
+    "namespace": "CFG = argparse.Namespace(used={used}, unused={unused})",
+    "class": "class CFG:\n    used = {used}\n    unused = {unused}",
+    "named tuple": "CFG = collections.namedtuple('C', 'used unused')({used}, {unused})",
+    "dataclass": "@dataclasses.dataclass(slots=True)\nclass C:\n    used: int = {used}"
+    "\n    unused: int = {unused}\nCFG = C()",
+    "bunch": "CFG = sklearn.utils.Bunch(used={used}, unused={unused})",
+    "dict": "CFG = dict(used={used}, unused={unused})",
+}
+READERS = {
+    "a global": "def part(X):\n    return X * CFG{read}",
+    "a closure": "part = (lambda cfg: lambda X: X * cfg{read})(CFG)",
+    "a default": "def part(X, cfg=CFG):\n    return X * cfg{read}",
+    "a keyword": "part = functools.partial(lambda X, cfg: X * cfg{read}, cfg=CFG)",
+    "a parameter": "class Step(sklearn.base.BaseEstimator):\n"
+    "    def __init__(self, cfg):\n        self.cfg = cfg\n"
+    "    def transform(self, X):\n        return X * self.cfg{read}\npart = Step(CFG)",
+}
+
+
+def part_of(source):
+    namespace = {"__name__": "__main__"}
+    imports = "import argparse, collections, dataclasses, functools, sklearn.base\n"
+    exec(imports + source, namespace)
+    return namespace["part"]
+
+
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("config", CONFIGS)
+def test_of_a_config_object_only_the_fields_that_are_read_are_seen(config, reader):
+    def digest(used=1, unused=1):
+        read = "['used']" if config == "dict" else ".used"
+        source = f"{CONFIGS[config]}\n{READERS[reader]}"
+        return fingerprint(part_of(source.format(used=used, unused=unused, read=read)))
+
+    assert digest() == digest(unused=2) != digest(used=2)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "sum(vars(CFG).values()) + CFG.a",
+        "(lambda given: given.b)(CFG) + CFG.a",
+        "sum(TABLE.values()) + TABLE['a']",
+        "TABLE[X] + TABLE['a']",
+    ],
+)
+def test_a_field_that_is_read_in_a_roundabout_way_is_seen(use):
+    source = "CFG = argparse.Namespace(a=1, b={0}); TABLE = dict(a=1, b={0})\n"
+    source += f"part = lambda X: {use}"
+    assert fingerprint(part_of(source.format(1))) != fingerprint(
+        part_of(source.format(2))
+    )
+
+
+@pytest.mark.parametrize(
+    ("state", "use"),
+    [
+        ("memo = {}", "memo[str(X) + 'a'] = memo.get(X)"),
+        ("counts = collections.Counter()", "counts['fits'] += 1"),
+        ("seen = []", "seen.append(len(seen))"),
+        ("class Stats:\n    n = 0", "Stats.n += 1"),
+        ("model = None", "global model; model = model or X"),
+        ("import numpy; rng = numpy.random.RandomState()", "rng.rand()"),
+        ("import random; rng = random.Random()", "rng.random()"),
+        ("from scipy.stats import norm", "norm.rvs()"),
+    ],
+)
+def test_state_that_changes_as_fits_run_is_not_seen(state, use):
+    part = part_of(f"{state}\ndef part(X):\n    {use}")
+    before = fingerprint(part)
+    part(1)
+    assert fingerprint(part) == before
+
+
+def test_comments_layout_and_the_names_of_locals_are_not_seen():
+    tidy = (
+        'def part(X):\n    "Why."\n    # How.\n    total = (X +\n 1)\n    print(total)'
+    )
+    hasty = "def part(X):\n    t = X + 1; print(t)"
+    assert fingerprint(part_of(tidy)) == fingerprint(part_of(hasty))
+
+
+def test_an_address_inside_a_fitted_library_estimator_is_not_seen():
+    def frozen(text):
+        vectorizer = TfidfVectorizer(stop_words=["unseen"])
+        return FrozenEstimator(vectorizer.fit([text, "two"]))
+
+    first, second, other = frozen("one"), frozen("one"), frozen("one two")
+    assert fingerprint(first) == fingerprint(second) != fingerprint(other)
+
+
+def columns_of_each_type(last):
+    """Columns that differ from those of another `last` in their final row alone."""
+    numbers = np.array([0, 1, last])
+    days = pd.to_datetime(numbers, unit="D")
+    typed = [
+        *(days, days.tz_localize("UTC"), days.to_period("D"), days - days[0]),
+        pd.cut(numbers, [-1, 1, 2, 3]),
+        pd.IntervalIndex.from_breaks([-1, *numbers]),
+    ]
+    return [
+        *typed,
+        *(pd.Series(column).astype(object) for column in typed),
+        *(days.date, days.to_pydatetime().tolist(), pd.to_datetime(numbers * 1e9).time),
+        pd.array([None, 1, last], "Int64"),
+        pd.array([None, True, last == 2], "boolean"),
+        pd.array([None, "a", str(last)], "string"),
+        pd.arrays.SparseArray(numbers),
+        *(
+            [None, None, cell]
+            for cell in (
+                *(Decimal(last), [last], {last}, {(1, 2): last}, bytes(last)),
+                *(np.array([last]), [date(2000, 1, last)], Guarded(last)),
+            )
+        ),
+    ]
+
+
+def test_one_cell_of_any_type_of_column_is_seen():
+    def digests(last):
+        return [fingerprint(pd.DataFrame({"a": c})) for c in columns_of_each_type(last)]
+
+    assert digests(2) == digests(2)
+    assert not set(digests(2)) & set(digests(3))
 
 
 def test_settings_that_cannot_change_a_score_are_not_seen():
@@ -189,7 +335,7 @@ def test_settings_that_cannot_change_a_score_are_not_seen():
 
     assert fingerprint(model("cache", n_jobs=2, verbose=1)) == fingerprint(model())
     assert fingerprint(X.copy(order="F")) == fingerprint(X)
-    assert without_idle_settings({"memory": 3, "a__verbose": 1}) == {"memory": 3}
+    assert without_idle_settings({"memory": "a", "b__verbose": 1}) == {"memory": "a"}
 
 
 def test_a_callback_is_known_by_its_arguments_alone():
@@ -221,8 +367,10 @@ def test_a_parameter_added_by_an_upgrade_keeps_the_fingerprint():
     )
 
 
-def test_what_cannot_be_seen_has_no_fingerprint():
-    with open(__file__) as file:
-        for hidden in (sqlite3.connect(":memory:"), (x for x in "ab"), file):
-            with pytest.raises(UnidentifiableError):
-                fingerprint(Guarded(hidden))
+def test_what_cannot_be_seen_is_known_by_its_type():
+    def hidden(file):
+        parts = sqlite3.connect(":memory:"), (x for x in "ab"), file, os.environ
+        return [fingerprint(Guarded(part)) for part in parts]
+
+    with open(__file__) as first, open(pd.__file__) as second:
+        assert hidden(first) == hidden(second) and len(set(hidden(first))) == 4

@@ -1,0 +1,1 @@
+"""The hash by which a checkpoint tells one problem, or one choice, from another."""
