@@ -4,7 +4,7 @@ import base64
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,10 +23,19 @@ class GlobalRandomState:
         state = np.random.get_state(legacy=False)  # noqa: NPY002
         return cls(_pack_arrays(state), random.getstate())
 
+    def parts_unlike(self, other: Self) -> dict[str, Any]:
+        """The state of each generator in which another differs, fit for JSON."""
+        return {k: v for k, v in vars(self).items() if v != getattr(other, k)}
+
+    def with_parts(self, parts: dict[str, Any]) -> Self:
+        """Return this state with some `parts_unlike` in place of its own."""
+        return replace(self, **parts)
+
     def restore(self) -> None:
         """Put the generators in this state."""
         np.random.set_state(_unpack_arrays(self.numpy))  # noqa: NPY002
-        random.setstate(self.python)
+        version, words, spare_normal = self.python  # JSON has made lists of the tuples
+        random.setstate((version, tuple(words), spare_normal))
 
 
 @contextmanager

@@ -16,9 +16,12 @@ from sklearn import config_context
 from skbatchbo._compat import sklearn as compat
 from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
+from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
 from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
+from skbatchbo.cv.outputs import describe_fit
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
+from skbatchbo.known.kernel_machines import seed_idle_draws
 
 
 @dataclass(frozen=True)
@@ -44,18 +47,34 @@ class FoldTask:
         """Fit and score, under the caller's configuration and warning filters."""
         with config_context(**self.problem.config):
             if os.getpid() == self.pid:
-                return self._within_memory(spec, fold)
+                return self._run(spec, fold)
             with warnings.catch_warnings():
                 warnings.filters[:] = self.warning_filters  # type: ignore[index]
-                return self._within_memory(spec, fold)
+                return self._run(spec, fold)
 
-    def _within_memory(self, spec: FitSpec, fold: int) -> FoldResult:
+    def _run(self, spec: FitSpec, fold: int) -> FoldResult:
+        """Fit or, for a check, fit as the stored fit was made."""
+        repeat = spec.repeat
+        if repeat is None:
+            return self._within_memory(self.problem, spec, fold)
+        problem = replace(
+            self.problem,
+            raise_errors=False,
+            return_train_score=repeat.with_train_scores,
+        )
+        with leaving_the_generators_alone():
+            GlobalRandomState.now().with_parts(repeat.generators or {}).restore()
+            return self._within_memory(problem, spec, fold)
+
+    def _within_memory(
+        self, problem: CVProblem, spec: FitSpec, fold: int
+    ) -> FoldResult:
         """Use the cache if there is one, and drop it for good if memory runs out."""
         if spec.sharing is not None and self.cache and self.cache.capacity:
             with suppress(MemoryError), closing(Lease(self.cache)) as lease:
-                return fit_and_score(self.problem, spec, fold, lease)
+                return fit_and_score(problem, spec, fold, lease)
             self.cache.give_up()
-        return fit_and_score(self.problem, spec, fold)
+        return fit_and_score(problem, spec, fold)
 
 
 def fit_and_score(
@@ -66,7 +85,10 @@ def fit_and_score(
     With a `lease` on the cache, it shares what its spec allows. An error becomes a
     failed result, unless the problem asks for it to be raised.
     """
+    generators = GlobalRandomState.now() if fold == spec.described_fold else None
     estimator = spec.new_estimator(problem.estimator)
+    if spec.repeat is not None and spec.repeat.generators is None:
+        seed_idle_draws(estimator)
     data = FoldData(problem, spec, fold, estimator)
     model = FoldModel(estimator, data)
     if lease is not None and spec.sharing and not compat.is_pairwise(estimator):
@@ -102,8 +124,9 @@ def fit_and_score(
     )
     if problem.return_train_score:
         result = _with_train_scores(result, model, raise_errors)
+    description = {} if generators is None else describe_fit(model, generators)
     model.finish()
-    return replace(result, extras=model.extras)
+    return replace(result, extras=model.extras | description)
 
 
 def _with_train_scores(

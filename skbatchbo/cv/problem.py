@@ -80,6 +80,22 @@ class CVProblem:
 
 
 @dataclass(frozen=True)
+class Repeat:
+    """Makes a fit the check of a stored one. It never raises, and leaves no trace.
+
+    Attributes
+    ----------
+    generators : dict or None
+        The state in which the stored fit found the global generators that it drew from.
+    with_train_scores : bool
+        Whether the stored fit was scored on its training rows.
+    """
+
+    generators: dict[str, Any] | None
+    with_train_scores: bool
+
+
+@dataclass(frozen=True)
 class FitSpec:
     """What sets one candidate's fits apart from the others'.
 
@@ -97,6 +113,10 @@ class FitSpec:
         The parts that may be shared with other fits. With None, none is.
     callback_contexts : list, optional
         For each fold, the context of scikit-learn's callbacks.
+    described_fold : int, optional
+        The fold whose result also gets a sample of the model's outputs.
+    repeat : Repeat, optional
+        Given if the fit checks a stored one.
     """
 
     params: Params
@@ -105,6 +125,8 @@ class FitSpec:
     subsample: Subsample | None = None
     sharing: SharingPlan | None = None
     callback_contexts: Sequence[Any] | None = None
+    described_fold: int | None = None
+    repeat: Repeat | None = None
 
     @property
     def train_fraction(self) -> float:

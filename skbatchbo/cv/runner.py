@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Protocol, Self
 
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
-from skbatchbo._typing import Params
 from skbatchbo.cv.cache.checks import SharingChecks
 from skbatchbo.cv.cache.keys import Outline
 from skbatchbo.cv.checkpoint.store import Checkpoint
@@ -198,16 +197,12 @@ class CVRunner:
         ).run()
 
     def evaluate(
-        self,
-        settings: Sequence[Params],
-        folds: Sequence[int],
-        subsample: Subsample | None = None,
+        self, specs: Sequence[FitSpec], folds: Sequence[int]
     ) -> list[list[FoldResult]]:
-        """Fit each setting afresh on some folds, and return its results.
+        """Fit each spec afresh on some folds, and return its results.
 
-        Nothing is cached, stored, raced or shown, and the timeout does not apply.
+        Nothing is stored, raced or shown, and the timeout does not apply.
         """
-        specs = [FitSpec(params, subsample=subsample) for params in settings]
         candidates = [
             Candidate(number, 0, spec.params, spec, folds, spec.train_fraction)
             for number, spec in enumerate(specs)
@@ -217,7 +212,7 @@ class CVRunner:
             self._pool,
             ask=lambda _: next(batches, []),
             n_folds=len(folds),
-            batch_size=len(settings),
+            batch_size=len(specs),
         ).run()
         return [candidate.results for candidate in candidates]
 
@@ -258,6 +253,8 @@ class CVRunner:
             plan = self._sharing.plan(proposal.outline, spec.train_fraction)
             spec = replace(spec, sharing=plan)
         folds = range(self.problem.n_folds) if subsample is None else [subsample.fold]
+        if self.checkpoint is not None:  # the first fold is the one that always runs
+            spec = replace(spec, described_fold=folds[0])
         return Candidate(
             proposal.number,
             proposal.batch,

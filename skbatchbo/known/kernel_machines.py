@@ -42,6 +42,16 @@ def kernel_of(estimator: Any, chosen: Any = None) -> str | None:
     return f"{name} kernel of {kind.__name__}" if is_known else None
 
 
+def seed_idle_draws(estimator: Any) -> None:
+    """Seed the SVMs in an estimator that would draw a seed, and then not use it."""
+    for part in [estimator, *estimator.get_params(deep=True).values()]:
+        is_libsvm = isinstance(part, SVMS) and type(part).fit is SVC.fit
+        if not is_libsvm or hasattr(part, "support_"):  # a frozen one is the user's own
+            continue
+        if part.probability is not True and part.random_state is None:
+            part.random_state = 0
+
+
 def check_rows(estimator: Any, X: Any) -> Any:
     """Return rows in float64, or raise where the estimator would do otherwise."""
     if not isinstance(estimator, KernelRidge):  # libsvm converts whatever it gets

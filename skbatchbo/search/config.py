@@ -17,6 +17,7 @@ from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import space_for, untuned_params
 from skbatchbo.search.initial_params import check_initial_params
 from skbatchbo.search.validation import check_parameter_names
+from skbatchbo.space.axes import same_value
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule, as_rule
@@ -42,6 +43,9 @@ class SearchConfig:
     given, learned : list of dict
         The starts from `initial_params` or, where that is None, from other data sets.
         They may leave parameters out.
+    start : list of dict or None
+        What `given` is known by in a checkpoint: the same whatever the budget, which
+        limits how many of an earlier search's settings are given.
     check_metrics : callable, optional
         Refuses several scores among which `refit` names none.
     """
@@ -60,6 +64,7 @@ class SearchConfig:
     error_score: float = np.nan
     untuned: Params | None = None
     given: list[Params] | None = None
+    start: list[Params] | None = None
     learned: list[Params]
     check_metrics: Callable[[dict[str, float]], None] | None = None
 
@@ -95,7 +100,10 @@ class SearchConfig:
 
     def restore(self, params: Params) -> Params:
         """Give a stored setting its values as the user wrote them, or else raise."""
-        if self.untuned is not None and not self.space.holds(params):
+        # The space would take the untuned max_features=1 for its own 1.0.
+        if self.untuned is not None and (
+            same_value(params, self.untuned) or not self.space.holds(params)
+        ):
             return self.untuned
         return self.space.from_plain(self.space.to_plain(params))
 
@@ -142,7 +150,7 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
 
     n_initial = design_size(space.cube, search.n_initial, search.n_iter)
     n_starts = number_of_starts(n_initial, search.n_iter)
-    given = check_initial_params(
+    given, start = check_initial_params(
         search.initial_params, space, rule, n_starts, _names_of(metric, search.scoring)
     )
     untuned = None
@@ -167,6 +175,7 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         error_score=np.nan if problem.raise_errors else search.error_score,
         untuned=untuned,
         given=given,
+        start=start,
         learned=learned,
         check_metrics=search._require_refit_among,
     )

@@ -1,6 +1,8 @@
-"""The stages of a search, in order: recheck the checkpoint, scout, and search."""
+"""The stages of a search: recheck the checkpoint, scout, search, verify."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
-from skbatchbo.search.recheck import recheck
+from skbatchbo.search.recheck import Recheck
 from skbatchbo.search.result import SearchResult
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
@@ -36,32 +38,53 @@ class SearchDriver:
             problem = replace(problem, splits=checkpoint.splits or problem.splits)
             config = replace(config, seed=checkpoint.seed)
         self._config = config
-        self._runner = CVRunner(
-            problem,
-            options,
-            metric=config.metric,
-            checkpoint=checkpoint,
-            clock=clock,
+        self._new_runner = partial(
+            CVRunner, problem, options, metric=config.metric, checkpoint=checkpoint
         )
+        self._runner = self._new_runner(clock=clock)
         self._scouting = Scouting()
         self._source: SearchSource | None = None
 
-    def run(self, callback_context: Any = None) -> SearchResult:
-        """Search, and return the result. Raises `TimeoutError` if there is none."""
-        config = self._config
+    def run(
+        self, choose: Callable[[SearchResult], int | None], callback_context: Any = None
+    ) -> SearchResult:
+        """Search, and return the result. Raises `TimeoutError` if there is none.
+
+        `choose` is handed the result, and returns the candidate that the user will get.
+        """
         with self._runner as runner:
+            recheck = None
             if runner.checkpoint is not None:
-                recheck(runner.checkpoint, runner, config)
-            first = config.first_settings()
-            if runner.options.prune and len(first) < config.n_iter:
-                self._scouting = scout(runner, config)
-            self._source = self._make_source(first, callback_context)
-            runner.run(self._source)
-            reason = self._reason_for_ending(self._source)
-            result = self.result()
-            if result is not None:
-                runner.progress.show_best(result.best_score())
-            runner.progress.finish(reason)
+                recheck = Recheck(runner.checkpoint, runner, self._config)
+                recheck.check_best_and_another()
+            result = self._search(callback_context)
+            winner = choose(result)
+            if recheck is None or winner is None:
+                return result
+            if recheck.winner_holds(result.settings[winner]):
+                return result
+        # The stored scores were stale, so it searches again, with a new timeout.
+        self._runner = self._new_runner(clock=Clock())
+        self._scouting = Scouting()
+        self._source = None
+        with self._runner:
+            result = self._search(callback_context=None)
+        choose(result)
+        return result
+
+    def _search(self, callback_context: Any) -> SearchResult:
+        config = self._config
+        runner = self._runner
+        first = config.first_settings()
+        if runner.options.prune and len(first) < config.n_iter:
+            self._scouting = scout(runner, config)
+        self._source = self._make_source(first, callback_context)
+        runner.run(self._source)
+        reason = self._reason_for_ending(self._source)
+        result = self.result()
+        if result is not None:
+            runner.progress.show_best(result.best_score())
+        runner.progress.finish(reason)
         if result is None:
             raise TimeoutError(
                 f"No candidate finished within timeout={runner.options.timeout} "

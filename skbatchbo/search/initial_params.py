@@ -12,6 +12,9 @@ from skbatchbo.space.axes import same_value
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule
 
+# Of an earlier search. This is part of a checkpoint's keys.
+_SETTINGS_THAT_IDENTIFY = 16
+
 
 def check_initial_params(
     initial_params: Any,
@@ -19,20 +22,25 @@ def check_initial_params(
     rule: Rule | None,
     n_earlier: int,
     metric_names: list[str],
-) -> list[Params] | None:
+) -> tuple[list[Params], list[Params]] | tuple[None, None]:
     """Return the settings to try first, with each value as the space has it.
 
     Of an earlier search they are the best `n_earlier`, moved into the space. It is
     ranked by the first of `metric_names` that it has, or else by its own metric.
+
+    A second list identifies the start, and does not depend on `n_earlier`.
     """
     if initial_params is None:
-        return None
+        return None, None
     try:
         if isinstance(initial_params, Iterator):
             initial_params = list(initial_params)
         ranked = ranked_settings(initial_params, space, metric_names)
         if ranked is not None:
-            return _move_into(space, ranked, rule, n_earlier)
+            settings, moved = _move_into(space, ranked, rule, n_earlier)
+            _warn_if_moved(moved)
+            start, _ = _move_into(space, ranked, rule, _SETTINGS_THAT_IDENTIFY)
+            return settings, start
         if isinstance(initial_params, Mapping):
             initial_params = [initial_params]
         if isinstance(initial_params, str) or not np.iterable(initial_params):
@@ -43,7 +51,8 @@ def check_initial_params(
         settings = [_check_within(space, params) for params in initial_params]
     except (TypeError, ValueError) as error:
         raise type(error)(f"initial_params: {error}") from None
-    return space.distinct(settings)
+    settings = space.distinct(settings)
+    return settings, settings
 
 
 def _nearest(space: Space, params: Params) -> tuple[Params, list[str]]:
@@ -76,8 +85,11 @@ def _check_within(space: Space, params: Any) -> Params:
 
 def _move_into(
     space: Space, ranked: list[Params], rule: Rule | None, n: int
-) -> list[Params]:
-    """Return the first `n` settings that stay distinct and allowed in the space."""
+) -> tuple[list[Params], list[str]]:
+    """Return the first `n` settings that stay distinct and allowed in the space.
+
+    With them come the names of the parameters whose values had to be moved.
+    """
     if not ranked:
         raise ValueError("the earlier search has no successful result.")
     if not any(name in space.names for params in ranked for name in params):
@@ -96,9 +108,12 @@ def _move_into(
             moved |= dict.fromkeys(changed)
         if len(settings) == n:
             break
+    return settings, list(moved)
+
+
+def _warn_if_moved(moved: list[str]) -> None:
     if moved:
         warn_user(
             f"initial_params: the earlier search's values of {', '.join(moved)} are "
             "outside this space, and were moved into it."
         )
-    return settings

@@ -1,8 +1,9 @@
 """What ``fit`` may take from a checkpoint. The keys are part of its format."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,17 +15,26 @@ from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint import fingerprint1, format1
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
-from skbatchbo.cv.checkpoint.fingerprint2.fingerprint import fingerprint
-from skbatchbo.cv.checkpoint.fingerprint2.objects import (
-    UnidentifiableError,
-    without_idle_settings,
-)
-from skbatchbo.cv.checkpoint.store import Checkpoint, CheckpointRequest
+from skbatchbo.cv.checkpoint.fingerprint2 import fingerprint as fingerprint2
+from skbatchbo.cv.checkpoint.fingerprint2 import objects as objects2
+from skbatchbo.cv.checkpoint.identity.fingerprint import fingerprint
+from skbatchbo.cv.checkpoint.identity.objects import without_idle_settings
+from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, SearchKeys
+from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.problem import CVProblem, is_unseeded
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices
 
 _CONFIG_DEFAULTS = {"transform_output": "default", "array_api_dispatch": False}
+
+
+@dataclass(frozen=True)
+class _Hashing:
+    """What formats 2 and 3 differ in. All else in this file is a part of both."""
+
+    fingerprint: Callable[[Any], str]
+    without_idle_settings: Callable[[Params], Params]
+    start: list[Params] | None
 
 
 @contextmanager
@@ -36,14 +46,8 @@ def open_checkpoint(
         yield None
         return
     with closing(Database(search.checkpoint)) as db:
-        request, unidentified = _make_request(search, problem, config)
-        checkpoint = Checkpoint(db, request)
-        if unidentified:
-            warn_user(
-                f"Scores in {db.path} cannot be reused, now or later: "
-                f"{' and '.join(unidentified)}, whose state cannot be compared."
-            )
-        elif checkpoint.differences:
+        checkpoint = Checkpoint(db, _make_request(search, problem, config))
+        if checkpoint.differences:
             warn_user(
                 f"{db.path} holds scores on the same data and splits, but with a "
                 f"different {' and '.join(checkpoint.differences)}. They are kept, and "
@@ -54,48 +58,50 @@ def open_checkpoint(
 
 def _make_request(
     search: Any, problem: CVProblem, config: SearchConfig
-) -> tuple[CheckpointRequest, list[str]]:
-    """Hash the problem and the search, and list the parts that could not be hashed."""
-    # An unseeded splitter never repeats itself, so its splits are stored, not hashed.
-    stores_splits = is_unseeded(search.cv)
-    splits: Any
-    if stores_splits:
-        given = {k: v for k, v in problem.split_params.items() if v is not None}
-        splits = search.cv, given
-    else:
-        splits = [
-            [np.asarray(rows, np.int64) for rows in split] for split in problem.splits
-        ]
-    axes = config.space.cube.axes
-    choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
-    codec = Codec([*choices, *(config.untuned or {}).values()])
-    unidentified = [f"the space holds a {kind}" for kind in codec.unidentified]
-    parts = {}
-    for name, part in _problem_parts(search, problem, splits).items():
-        try:
-            parts[name] = fingerprint(part)
-        except UnidentifiableError as error:
-            parts[name] = uuid.uuid4().hex
-            unidentified.append(f"the {name} holds a {error}")
-    request = CheckpointRequest(
-        parts=parts,
-        plan=_plan_key(search, config, codec),
-        seed=config.seed,
-        splits=problem.splits if stores_splits else None,
-        codec=codec,
-        restore=config.restore,
+) -> CheckpointRequest:
+    hashing = _Hashing(fingerprint, without_idle_settings, config.start)
+    return CheckpointRequest(
+        keys=_keys(search, problem, config, hashing),
+        in_format_2=partial(_keys_in_format_2, search, problem, config),
         in_format_1=format1.SearchKey(
-            hash=partial(_key_in_format_1, search, problem, config, splits),
+            hash=partial(_key_in_format_1, search, problem, config),
             as_params=lambda plain: config.restore(config.space.from_plain(plain)),
             has_train_scores=problem.return_train_score,
         ),
+        seed=config.seed,
+        splits=problem.splits if is_unseeded(search.cv) else None,
+        restore=config.restore,
         fit_timeout=search.fit_timeout,
         needs_train_scores=problem.return_train_score,
     )
-    return request, unidentified
 
 
-def _problem_parts(search: Any, problem: CVProblem, splits: Any) -> dict[str, Any]:
+def _keys(
+    search: Any, problem: CVProblem, config: SearchConfig, hashing: _Hashing
+) -> SearchKeys:
+    """Hash the problem and the search."""
+    axes = config.space.cube.axes
+    choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
+    codec = Codec([*choices, *(config.untuned or {}).values()], hashing.fingerprint)
+    parts = _problem_parts(search, problem, hashing)
+    return SearchKeys(
+        {name: hashing.fingerprint(part) for name, part in parts.items()},
+        _plan_key(search, config, codec, hashing),
+        codec,
+    )
+
+
+def _splits_part(search: Any, problem: CVProblem) -> Any:
+    """The splits or, if they never repeat and so are stored, how they are drawn."""
+    if is_unseeded(search.cv):
+        given = {k: v for k, v in problem.split_params.items() if v is not None}
+        return search.cv, given
+    return [[np.asarray(rows, np.int64) for rows in split] for split in problem.splits]
+
+
+def _problem_parts(
+    search: Any, problem: CVProblem, hashing: _Hashing
+) -> dict[str, Any]:
     """All that says what a score is, under the names that a warning gives them."""
     data, indices = [problem.X, problem.y], []
     for i, table in enumerate(data):
@@ -105,7 +111,7 @@ def _problem_parts(search: Any, problem: CVProblem, splits: Any) -> dict[str, An
     scoring = search.scoring
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
-    fit_params = without_idle_settings(problem.fit_params)
+    fit_params = hashing.without_idle_settings(problem.fit_params)
     sklearn_config = {
         k: problem.config[k]
         for k, v in _CONFIG_DEFAULTS.items()
@@ -113,7 +119,7 @@ def _problem_parts(search: Any, problem: CVProblem, splits: Any) -> dict[str, An
     }
     return {
         "data": data,
-        "splits": splits,
+        "splits": _splits_part(search, problem),
         "data index": indices,
         "estimator": problem.estimator,
         "scoring": [
@@ -132,7 +138,9 @@ def _given(params: Params) -> list[Any]:
     return [(name, params[name]) for name in sorted(params) if params[name] is not None]
 
 
-def _plan_key(search: Any, config: SearchConfig, codec: Codec) -> str:
+def _plan_key(
+    search: Any, config: SearchConfig, codec: Codec, hashing: _Hashing
+) -> str:
     """All that says which scores are asked for, but for budgets, which may grow."""
     space = [
         [
@@ -147,23 +155,18 @@ def _plan_key(search: Any, config: SearchConfig, codec: Codec) -> str:
     options = {
         k: v for k, v in vars(config.strategy).items() if v != getattr(default, k)
     }
-    try:
-        rule = config.rule and fingerprint(config.rule.constraint)
-    except UnidentifiableError:
-        rule = uuid.uuid4().hex
-    return fingerprint(
+    start = None if hashing.start is None else list(map(codec.dump, hashing.start))
+    return hashing.fingerprint(
         [
             space,
             (_strategy_name(config), options),
             config.seed if is_integer(search.random_state) else None,
-            None
-            if config.given is None
-            else [codec.dump(params) for params in config.given],
+            start,
             config.untuned is not None,
             search.n_initial,
             config.metric,
             bool(search.prune),
-            rule,
+            config.rule and hashing.fingerprint(config.rule.constraint),
         ]
     )
 
@@ -173,8 +176,21 @@ def _strategy_name(config: SearchConfig) -> str:
     return getattr(config.strategy, "name", type(config.strategy).__qualname__)
 
 
+def _keys_in_format_2(
+    search: Any, problem: CVProblem, config: SearchConfig
+) -> SearchKeys:
+    def old_fingerprint(value: Any) -> str:
+        try:
+            return fingerprint2.fingerprint(value)
+        except objects2.UnidentifiableError:  # it was never equal to anything
+            return uuid.uuid4().hex
+
+    hashing = _Hashing(old_fingerprint, objects2.without_idle_settings, config.given)
+    return _keys(search, problem, config, hashing)
+
+
 def _key_in_format_1(
-    search: Any, problem: CVProblem, config: SearchConfig, splits: Any
+    search: Any, problem: CVProblem, config: SearchConfig
 ) -> str | None:
     if search.prune or config.rule or config.untuned is not None:
         return None
@@ -184,7 +200,7 @@ def _key_in_format_1(
             "y": problem.y,
             "estimator": problem.estimator,
             "space": config.space.describe(),
-            "splits": splits,
+            "splits": _splits_part(search, problem),
             "scoring": search.scoring,
             "fit_params": problem.fit_params,
             "score_params": problem.score_params,

@@ -278,8 +278,7 @@ class BatchBOSearchCV(SearchBase):
             The fitted search.
         """
         clock = Clock()
-        for name in _FITTED_ATTRIBUTES:
-            self.__dict__.pop(name, None)
+        self._forget_result()
         check_arguments(self)
         options = self._run_options()
         problem = self._make_problem(X, y, params)
@@ -371,18 +370,22 @@ class BatchBOSearchCV(SearchBase):
             max_subtasks=self.n_iter * problem.n_folds,
             sequential_subtasks=False,
         )
+
+        def choose(result: SearchResult) -> int | None:
+            self._store_result(result, problem, config.dimensions)
+            return getattr(self, "best_index_", result.ranking().winner)
+
         with (
             open_checkpoint(self, problem, config) as checkpoint,
             callbacks.callback_task(context, self),
         ):
             driver = SearchDriver(problem, config, options, checkpoint, clock)
             try:
-                result = driver.run(context)
+                result = driver.run(choose, context)
             except BaseException:
                 with suppress(Exception):  # the first error is the one to report
                     self._store_result(driver.result(), problem, config.dimensions)
                 raise
-        self._store_result(result, problem, config.dimensions)
         # This comes last, since the user's filters may turn its warning into an error.
         report_failures(
             result.results,
@@ -391,10 +394,15 @@ class BatchBOSearchCV(SearchBase):
             result.ranking().dead_folds,
         )
 
+    def _forget_result(self) -> None:
+        for name in _FITTED_ATTRIBUTES:
+            self.__dict__.pop(name, None)
+
     def _store_result(
         self, result: SearchResult | None, problem: CVProblem, dimensions: Any
     ) -> None:
         """Set the fitted attributes, but for those of the refit."""
+        self._forget_result()
         if result is None:
             return
         self._result = result.dump()  # plain, so that any way of pickling is safe

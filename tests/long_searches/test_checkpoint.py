@@ -80,7 +80,7 @@ def test_after_two_kills_the_result_is_that_of_an_unbroken_run(
         process.kill()
         process.communicate(timeout=60)  # ends only once the workers have gone too
     resumed = long_search(path, log, n_jobs).fit(X, y)
-    assert 48 < len(logged_fits(log)) <= 48 + 2 * (n_jobs + 1)  # in flight, and checks
+    assert 48 < len(logged_fits(log)) <= 48 + 2 * (n_jobs + 3)  # in flight, and checks
     [(seed,)] = query(path, "SELECT seed FROM plans")
     same_results(
         resumed,
@@ -93,7 +93,7 @@ def test_twin_processes_share_one_search(path, log):
     n_fits = len(logged_fits(log))
     third = long_search(path, log, 1).fit(X, y)
     assert first == second == f"{third.cv_results_['mean_test_score'].tolist()}\n"
-    assert len(logged_fits(log)) == n_fits + 1
+    assert len(logged_fits(log)) == n_fits + 2
 
 
 @pytest.mark.parametrize("strategy", ["auto", "hei"])
@@ -112,7 +112,7 @@ def test_a_larger_n_iter_continues(strategy, path, log, capsys):
     longer = search(24, path)
     assert "16 candidates, 32 fits" in capsys.readouterr().out
     same_results(search(16, path), short)
-    assert len(logged_fits(log)) == 48 + 2
+    assert len(logged_fits(log)) == 48 + 2 * 2
     same_results(longer, search(24, None))
 
 
@@ -141,7 +141,7 @@ def test_unseeded_splits_choices_metrics_and_failures_come_back(
     first = fit()
     [(n_failed,)] = query(path, "SELECT count(*) FROM results WHERE status = 'failed'")
     same_results(fit(), first)
-    assert len(logged_fits(log)) == 24 + 1 + n_failed
+    assert len(logged_fits(log)) == 24 + 2 + n_failed
 
 
 @pytest.mark.filterwarnings("error")
@@ -149,7 +149,7 @@ def test_nested_cross_validation_shares_a_file(path, log):
     search = toy_search(Toy(log=str(log)), n_iter=4, checkpoint=path, random_state=None)
     first, second = (cross_val_score(search, X, y, cv=3, n_jobs=n) for n in (2, 1))
     assert first.tolist() == second.tolist()
-    assert len(logged_fits(log)) == 3 * (8 + 1) + 3 * (1 + 1)
+    assert len(logged_fits(log)) == 3 * (8 + 1) + 3 * (2 + 1)
 
 
 def fixture_search(path, n_iter=6):
@@ -195,6 +195,14 @@ fixture_search(sys.argv[1])
 """
 
 
+def test_a_kill_inside_the_migration_from_format_2_loses_nothing(path):
+    shutil.copy(FIXTURE.with_name("checkpoint-v2.db"), path)
+    times = query(path, "SELECT sum(fit_time) / 2 FROM results")
+    assert start_script(KILLED, path).wait(240) == 9
+    total = fixture_search(path).cv_results_["mean_fit_time"].sum()
+    assert total == pytest.approx(times[0][0], rel=1e-12)
+
+
 @pytest.mark.parametrize("migrating", [False, True])
 def test_a_kill_inside_the_first_transaction_loses_nothing(migrating, path):
     if migrating:
@@ -228,14 +236,25 @@ def test_a_file_that_cannot_be_written_still_resumes(path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_file_of_format_2_opens_whole_and_continues(path):
-    shutil.copy(FIXTURE.with_name("checkpoint-v2.db"), path)
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_file_of_a_later_format_opens_whole_and_continues(version, path):
+    shutil.copy(FIXTURE.with_name(f"checkpoint-v{version}.db"), path)
     times = query(path, "SELECT avg(fit_time) FROM results GROUP BY params")
-    results = fixture_search(path, n_iter=8).cv_results_
-    assert sorted(results["mean_fit_time"][:6]) == pytest.approx(
+    search = fixture_search(path, n_iter=8)
+    assert sorted(search.cv_results_["mean_fit_time"][:6]) == pytest.approx(
         sorted(np.ravel(times)), rel=1e-12
     )
-    assert query(path, "SELECT count(*) FROM results") == [(16,)]
+    counts = query(path, "SELECT count(*) FROM results GROUP BY problem")
+    assert counts == ([(12,), (16,)] if version == 2 else [(16,)])
+    same_results(fixture_search(path, n_iter=8), search)
+
+
+@pytest.mark.parametrize("extras", ["x", "[1]", '{"outputs": {"values": []}}'])
+def test_damaged_outputs_are_refused(extras, path):
+    shutil.copy(FIXTURE.with_name("checkpoint-v3.db"), path)
+    query(path, f"UPDATE results SET extras = '{extras}'")
+    with pytest.raises(ValueError, match="damaged"):
+        fixture_search(path)
 
 
 @pytest.mark.parametrize(
@@ -277,7 +296,7 @@ def test_a_mistake_of_ours_is_not_blamed_on_the_file(mistake, path, monkeypatch)
             lambda path: query(path, "PRAGMA application_id = 0"),
             "not a skbatchbo checkpoint",
         ),
-        (lambda path: query(path, "PRAGMA user_version = 3"), "version 3.*Upgrade"),
+        (lambda path: query(path, "PRAGMA user_version = 4"), "version 4.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (
             lambda path: path.write_bytes(path.read_bytes()[:-4096] + bytes(4096)),
@@ -336,4 +355,4 @@ def test_a_strategy_with_no_name_resumes(path, log):
         toy_search(Toy(log=log), checkpoint=path, **options).fit(X, y) for _ in range(2)
     )
     same_results(first, second)
-    assert len(logged_fits(log)) == 24 + 1
+    assert len(logged_fits(log)) == 24 + 2

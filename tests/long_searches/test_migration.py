@@ -1,15 +1,28 @@
-"""Format 1 with failures, time-outs and training scores, and what becomes of its rows.
+"""What becomes of the rows of older formats.
 
-The fixture is `troubled(path, 0.2)`, as commit 8b9dabb ran it.
+The fixture of format 1 is `troubled(path, 0.2)`, as commit 8b9dabb ran it. That of
+format 2 is `with_choices` for each of `SPACES`, as commit 3f71aae ran it.
 """
 
 import shutil
+import sys
+import types
 
 import numpy as np
 import pytest
 from joblib import parallel_config
+from sklearn.linear_model import RidgeClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    MinMaxScaler,
+    Normalizer,
+    StandardScaler,
+)
 
+from skbatchbo import BatchBOSearchCV
 from tests.helpers import ROOT, Toy, X, toy_search, y
+from tests.long_searches.test_checkpoint import query, same_results
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 FIXTURE = ROOT / "tests/fixtures/checkpoint-v1-troubled.db"
@@ -71,3 +84,65 @@ def test_an_edit_that_format_1_missed_does_not_get_its_rows(path, fits, monkeypa
     monkeypatch.setattr(Toy, "edited", 1, raising=False)
     troubled(path, 0.2)
     assert sorted(fits) == ["None"] * 2 + ["raise"] * 2 + ["slow"]
+
+
+def installed_lambdas():
+    """Two functions that format 2 took for one."""
+    module = types.ModuleType("installed")
+    module.__file__ = "site-packages/installed.py"
+    exec("FUNCTIONS = [lambda X: X, lambda X: -X**3]", vars(module))
+    return module
+
+
+INSTALLED = sys.modules.setdefault("installed", installed_lambdas())
+SPACES = {
+    "scalers": {"functiontransformer": [StandardScaler(), MinMaxScaler((0, 2))]},
+    "others": {"functiontransformer": [Normalizer(), "passthrough"]},
+    "twins": {"functiontransformer__func": INSTALLED.FUNCTIONS},
+}
+
+
+def with_choices(path, space, alpha=1.0):
+    model = make_pipeline(FunctionTransformer(), RidgeClassifier(alpha))
+    options = {"cv": 2, "scoring": "roc_auc", "random_state": 0, "refit": False}
+    rows = np.sin(X * X)
+    return BatchBOSearchCV(model, space, checkpoint=path, **options).fit(rows, y)
+
+
+@pytest.fixture
+def format_2(tmp_path):
+    return shutil.copy(FIXTURE.with_name("checkpoint-v2-choices.db"), tmp_path / "2.db")
+
+
+def is_from_format_2(search, path):
+    old = "SELECT avg(fit_time) FROM results WHERE problem = 1 GROUP BY params"
+    times = np.ravel(query(path, old))
+    found = search.cv_results_["mean_fit_time"]
+    return [np.isclose(time, times, rtol=1e-12, atol=0).any() for time in found]
+
+
+def test_each_search_in_format_2_finds_its_own_choices(format_2):
+    for name in ("scalers", "others", "scalers"):
+        search = with_choices(format_2, SPACES[name])
+        assert is_from_format_2(search, format_2) == [True, True]
+    assert query(format_2, "SELECT format FROM problems") == [(2,), (3,)]
+
+
+def test_choices_that_format_2_confused_are_fitted_again(format_2):
+    search = with_choices(format_2, SPACES["twins"])
+    assert is_from_format_2(search, format_2) == [False, False]
+    same_results(search, with_choices(None, SPACES["twins"]))
+
+
+def test_a_problem_that_scores_alike_does_not_get_the_rows_of_format_2(format_2):
+    with pytest.warns(UserWarning, match="a different estimator"):
+        search = with_choices(format_2, SPACES["scalers"], alpha=1.0 + 1e-9)
+    assert is_from_format_2(search, format_2) == [False, False]
+
+
+def test_stale_scores_of_format_2_are_caught_and_not_adopted_again(format_2):
+    query(format_2, """UPDATE results SET scores = '{"": 0.01}'""")
+    with pytest.warns(UserWarning, match="problem has changed"):
+        with_choices(format_2, SPACES["scalers"])
+    for space in SPACES.values():
+        assert is_from_format_2(with_choices(format_2, space), format_2) == [False] * 2

@@ -16,6 +16,7 @@ from joblib import parallel_config
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import KFold, ShuffleSplit
+from sklearn.tree import DecisionTreeClassifier
 
 from skbatchbo import BatchBOSearchCV, Real
 from tests.helpers import Toy, X, logged_fits, toy_search, tried, y
@@ -110,14 +111,14 @@ def test_another_search_fits_only_what_is_new_and_ends_as_without_the_file(
     options = {"space": GRID, "scoring": BOTH, "n_iter": 12}
     stored = set(fitted_by(path, **options))
     needed = fitted_by(None, **options | change)
-    check, *fitted = fitted_by(path, **options | change)
-    assert check in stored and stored & set(needed)
-    refit = needed[-1:] if "refit" in change else []
-    assert (
-        fitted
-        == [fit for fit in needed[: len(needed) - len(refit)] if fit not in stored]
-        + refit
-    )
+    fitted = fitted_by(path, **options | change)
+    if "refit" in change:
+        assert fitted.pop() == needed.pop()
+    checks = [fit for fit in fitted if fit in stored]
+    assert 2 <= len(checks) <= 3 and stored & set(needed)
+    assert [fit for fit in fitted if fit not in stored] == [
+        fit for fit in needed if fit not in stored
+    ]
     same_results(run(path, **options | change), run(None, **options | change))
 
 
@@ -143,7 +144,7 @@ def test_another_problem_begins_anew_and_is_named_on_the_same_data(change, part,
         part
     )
     assert (
-        len(fitted_by(path, **options)) == len(fitted_by(path, **options | change)) == 1
+        len(fitted_by(path, **options)) == len(fitted_by(path, **options | change)) == 2
     )
 
 
@@ -160,14 +161,14 @@ def test_what_cannot_change_a_score_continues_the_search(path):
     run(path, return_train_score=True)
     assert (
         len(fitted_by(path, Model(n_jobs=3), batch_size=1, timeout=99, cache_size=0))
-        == 1
+        == 2
     )
-    assert len(fitted_by(path, n_iter=3, asynchronous=True)) == 1
+    assert len(fitted_by(path, n_iter=3, asynchronous=True)) == 2
 
 
 def test_training_scores_are_added_to_stored_folds_once(path):
     run(path)
-    assert [len(fitted_by(path, return_train_score=True)) for _ in range(2)] == [17, 1]
+    assert [len(fitted_by(path, return_train_score=True)) for _ in range(2)] == [18, 2]
     same_results(run(path, return_train_score=True), run(None, return_train_score=True))
 
 
@@ -190,21 +191,26 @@ def test_a_change_that_no_hash_sees_costs_two_fits_and_keeps_the_old_rows(
     same_results(run(path), run(None))
 
 
-def test_an_unseeded_estimator_costs_two_fits_and_goes_on(path):
+def test_an_unseeded_scorer_keeps_its_scores_and_is_told_once(path):
     def scoring(*_):
         return {"fixed": 1.0, "drawn": np.random.default_rng().random()}
 
     run(path, scoring=scoring)
-    assert len(fitted_by(path, scoring=scoring)) == 2
+    with pytest.warns(UserWarning, match="are reused.*random numbers") as caught:
+        assert len(fitted_by(path, scoring=scoring)) == 2
+    assert len(caught) == 1
 
 
-def test_what_cannot_be_identified_is_never_reused(path):
+def test_what_no_hash_can_read_is_left_to_the_check(path):
     connection = sqlite3.connect(":memory:")
-    for _ in range(2):
-        with pytest.warns(UserWarning, match="scoring holds a sqlite3.Connection"):
-            assert (
-                len(fitted_by(path, scoring=lambda *_: connection.total_changes)) == 16
-            )
+
+    def scoring(*_):
+        return connection.total_changes
+
+    assert [len(fitted_by(path, scoring=scoring)) for _ in range(2)] == [16, 2]
+    connection.execute("CREATE TABLE t (x)").execute("INSERT INTO t VALUES (1)")
+    with pytest.warns(UserWarning, match="scored 0.0, and now scores 1.0"):
+        assert len(fitted_by(path, scoring=scoring)) == 2 + 16
 
 
 def test_failures_are_retried(path, monkeypatch):
@@ -216,9 +222,9 @@ def test_failures_are_retried(path, monkeypatch):
     monkeypatch.setenv("MENDED", "")
     assert (
         len(fitted_by(path, scoring=scoring, error_score="raise"))
-        == 1 + 2 * failed.sum()
+        == 2 + 2 * failed.sum()
     )
-    assert len(fitted_by(path, scoring=scoring)) == 1
+    assert len(fitted_by(path, scoring=scoring)) == 2
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -231,7 +237,8 @@ def test_a_time_out_is_retried_only_under_a_higher_limit(path, tmp_path):
             )
         return (logged_fits(tmp_path / "log")[:, 1] == 0.9).sum()
 
-    assert list(map(slow_fits, (0.2, 0.2, 0.15, 0.25, None, 0.2))) == [1, 1, 1, 2, 4, 4]
+    # The last is a check of the stored fit, which overruns and so decides nothing.
+    assert list(map(slow_fits, (0.2, 0.2, 0.15, 0.25, None, 0.2))) == [1, 1, 1, 2, 4, 5]
 
 
 def test_stored_results_count_even_when_time_has_run_out(path):
@@ -245,7 +252,7 @@ def test_the_count_towards_a_plateau_survives_a_resume(path, monkeypatch):
     monkeypatch.setenv("FITS_LEFT", str(2 * len(tried(unbroken)) - 3))
     with pytest.raises(KeyboardInterrupt):
         run(path, **options)
-    monkeypatch.setenv("FITS_LEFT", "4")
+    monkeypatch.setenv("FITS_LEFT", "6")
     same_results(run(path, **options), unbroken)
 
 
@@ -300,11 +307,28 @@ def test_the_check_passes_over_rows_whose_choice_is_not_at_hand(path, monkeypatc
         assert run(path, space={"a": [0.5], "b": [None]}).best_score_ > 0.9
 
 
-def test_an_estimator_that_now_fails_is_a_changed_problem(path, monkeypatch):
-    run(path)
-    monkeypatch.setenv("HIDDEN", "nan")
-    with (
-        pytest.warns(UserWarning, match="has changed"),
-        pytest.raises(ValueError, match="All"),
-    ):
-        run(path)
+@pytest.mark.parametrize("error_score", [np.nan, "raise"])
+def test_a_check_that_fails_sets_nothing_aside(error_score, path, monkeypatch):
+    first = run(path, error_score=error_score)
+    for trouble in ("nan", "not a number"):
+        monkeypatch.setenv("HIDDEN", trouble)
+        with pytest.warns(UserWarning, match="are reused.*failed") as caught:
+            same_results(run(path, error_score=error_score), first)
+        assert len(caught) == 1
+    monkeypatch.setenv("HIDDEN", "0")
+    assert len(fitted_by(path, error_score=error_score)) == 2
+
+
+def test_the_untuned_setting_keeps_its_types(path):
+    model = DecisionTreeClassifier(max_depth=2, max_features=1, random_state=0)
+    for _ in range(2):
+        search = BatchBOSearchCV(model, n_iter=2, cv=2, checkpoint=path).fit(X, y)
+        assert repr(search.cv_results_["params"][0]["max_features"]) == "1"
+
+
+def test_a_warm_start_continues_under_a_larger_budget(path):
+    earlier = run(None, n_iter=12, random_state=1)
+    short = tried(run(path, n_iter=6, initial_params=earlier))
+    FITS.clear()
+    longer = tried(run(path, n_iter=16, initial_params=earlier))
+    assert longer[:6].tolist() == short.tolist() and len(FITS) <= 2 * 10 + 3

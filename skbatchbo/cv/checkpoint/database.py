@@ -12,12 +12,11 @@ from typing import Any, TypeVar
 
 from skbatchbo._warnings import warn_user
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"SKBO")
-# Format 2 only adds tables to format 1, whose own stay as they are.
-_SCHEMA = (
+# Each format only adds to the one before, so a new file goes through them all.
+_TABLES_OF_FORMAT_2 = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
     """CREATE TABLE problems (
         id INTEGER PRIMARY KEY, parts TEXT NOT NULL, splits BLOB,
         superseded INTEGER NOT NULL DEFAULT 0
@@ -38,6 +37,12 @@ _SCHEMA = (
         params TEXT NOT NULL, PRIMARY KEY (plan, share, number)
     ) WITHOUT ROWID""",
 )
+_COLUMNS_OF_FORMAT_3 = (
+    "ALTER TABLE problems ADD COLUMN format INTEGER NOT NULL DEFAULT 2",
+    "ALTER TABLE problems ADD COLUMN adopted_from INTEGER",
+    "ALTER TABLE results ADD COLUMN extras TEXT",
+)
+_MIGRATIONS = {2: _TABLES_OF_FORMAT_2, 3: _COLUMNS_OF_FORMAT_3}
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60
 _JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
 _CANNOT_WRITE = {
@@ -93,9 +98,11 @@ class Database:
         """Bring the file up to date and run `read`, all or nothing."""
 
         def migrate_and_read() -> Result:
-            if self.execute("PRAGMA user_version")[0][0] < FORMAT_VERSION:
-                for statement in _SCHEMA:
-                    self.execute(statement)
+            ((stored_version,),) = self.execute("PRAGMA user_version")
+            for version, statements in _MIGRATIONS.items():
+                if stored_version < version:
+                    for statement in (*statements, f"PRAGMA user_version = {version}"):
+                        self.execute(statement)
             return read()
 
         try:

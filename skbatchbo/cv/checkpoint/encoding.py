@@ -2,64 +2,69 @@
 
 import json
 import math
-import uuid
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from sklearn import clone
 
 from skbatchbo._typing import Params, Splits
-from skbatchbo.cv.checkpoint.fingerprint2.fingerprint import Identifier
-from skbatchbo.cv.checkpoint.fingerprint2.objects import UnidentifiableError
 from skbatchbo.engine.record import UNNAMED
+from skbatchbo.space.axes import same_value
+
+_TWIN = "'"
 
 
 class Codec:
-    """Writes settings by value. What JSON cannot hold is known by its fingerprint.
+    """Writes settings by value. What JSON cannot hold is known by its `fingerprint`.
 
-    Reading such a value back needs the object, which must be among `choices`.
+    Reading such a value back needs the object, which must be among `choices`. Twins,
+    which are different choices with one fingerprint, are told apart by their order.
     """
 
-    def __init__(self, choices: Iterable[Any]) -> None:
-        self.unidentified: list[str] = []
-        self._identify = Identifier()
-        self._tokens: dict[int, str] = {}
+    def __init__(
+        self, choices: Iterable[Any], fingerprint: Callable[[Any], str]
+    ) -> None:
+        self._fingerprint = fingerprint
+        # Each value is kept beside its token, so that its id is not used again.
+        self._tokens: dict[int, tuple[Any, str]] = {}
         self._objects: dict[str, Any] = {}
-        self._kept: list[Any] = []  # so that no id is used again
         for choice in choices:
             self.plain(choice)
 
+    @property
+    def has_twins(self) -> bool:
+        """Whether the fingerprint takes any two of the choices for one."""
+        return any(token.endswith(_TWIN) for token in self._objects)
+
     def plain(self, value: Any) -> Any:
-        """A value that JSON can hold."""
+        """Return a value that JSON can hold."""
         if isinstance(value, np.number | np.bool_ | np.str_):
             value = value.item()
         if type(value) in (bool, int, float, str, type(None)):
             return value
         if id(value) not in self._tokens:
-            try:
-                token = self._identify(clone(value, safe=False)).digest.hex()
-            except UnidentifiableError as error:
-                token = uuid.uuid4().hex
-                self.unidentified.append(str(error))
-            self._tokens[id(value)] = token
-            self._objects.setdefault(token, value)
-            self._kept.append(value)
-        return {"fingerprint": self._tokens[id(value)]}
+            token = self._fingerprint(clone(value, safe=False))
+            while not same_value(self._objects.setdefault(token, value), value):
+                token += _TWIN
+            self._tokens[id(value)] = value, token
+        return {"fingerprint": self._tokens[id(value)][1]}
 
     def dump(self, params: Params) -> str:
-        """Text that is equal for equal settings."""
+        """Return text that is equal for equal settings."""
         return json.dumps({name: self.plain(params[name]) for name in sorted(params)})
 
-    def load(self, text: str) -> Params:
+    def load(self, text: str, *, unless_twin: bool = False) -> Params:
         """The inverse of `dump`. Raises `LookupError` for an object not at hand."""
-        return {
-            name: self._objects[value["fingerprint"]]
-            if isinstance(value, dict)
-            else value
-            for name, value in dict(json.loads(text)).items()
-        }
+        params = dict(json.loads(text))
+        for name, value in params.items():
+            if isinstance(value, dict):
+                token = value["fingerprint"]
+                if unless_twin and token + _TWIN in self._objects:
+                    raise LookupError(f"{name} may be either of two choices.")
+                params[name] = self._objects[token]
+        return params
 
 
 def dump_scores(scores: dict[str, float]) -> str:
