@@ -30,7 +30,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from benchmarks import data
-from benchmarks.memory import peak_megabytes
+from benchmarks.memory import peak_megabytes, reset_peak
 from benchmarks.tables import print_table
 from skbatchbo import BatchBOSearchCV, Integer, Log2, Real
 
@@ -209,21 +209,18 @@ def _peers(model: Any, grid: list[Any], n_jobs: int, folder: str) -> Iterator[An
 
 
 def _row(name: str, workload: Workload, n_jobs: int) -> list[str]:
-    """Two workers are timed by the wall clock, once they have started."""
+    """Medians of three rounds. Two workers are timed by the wall clock."""
     clock = time.process_time if n_jobs == 1 else time.perf_counter
-    ours, times = _ours(workload, n_jobs=n_jobs), []
-    seconds = _timed(ours, workload, clock)
+    ours = _ours(workload, n_jobs=n_jobs).fit(*workload[2:])
     grid = [
         {k: [v] for k, v in params.items()} for params in ours.cv_results_["params"]
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        peers = list(_peers(workload[0], grid, n_jobs, folder))
-        for peer in peers:
-            try:
-                times.append(_timed(peer, workload, clock))
-            except (TypeError, AttributeError, ImportError) as error:
-                print(f"{type(peer).__module__} failed on {name}: {error!r}")
-                times.append(np.nan)
+    rounds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            peers = list(_peers(workload[0], grid, n_jobs, folder))
+            rounds.append([_timed(each, workload, clock) for each in (*peers, ours)])
+    *times, seconds = np.median(rounds, axis=0)
     columns = [f"split{fold}_test_score" for fold in range(5)]
     changed = sum(
         (ours.cv_results_[c] != peers[0].cv_results_[c]).sum() for c in columns
@@ -261,9 +258,9 @@ def two_workers() -> None:
 
 
 def _time_ratio(workload: Workload, n_iter: int, **options: Any) -> float:
-    """Our processor time over that of ``cache_size=0``: the median of five pairs."""
+    """Our processor time over that of ``cache_size=0``: the median of nine pairs."""
     ratios = []
-    for _ in range(5):
+    for _ in range(9):
         plain, shared = (
             _timed(_ours(workload, n_iter, **given), workload, time.process_time)
             for given in (options | {"cache_size": 0}, options)
@@ -279,7 +276,7 @@ def overhead() -> None:
         "a kernel too large to hold": (narrow(), {"cache_size": 0.1}),
         "few support vectors, 7,500 × 40": (easy(), {}),
         "few support vectors, 2,000 × 200": (easy(2000, 200), {}),
-        "few support vectors, 500 × 10": (easy(500, 10), {}),
+        "few support vectors, 800 × 10": (easy(800, 10), {}),
         "few support vectors, many test rows": (easy(30_000), many_test_rows(30_000)),
         "kernel ridge": (ridge(), {}),
         "a pretrained step": (pretrained(), {}),
@@ -312,6 +309,7 @@ def _peak(
 ) -> float:
     warnings.simplefilter("ignore")
     made = workload(n_rows)
+    reset_peak()  # loading the data can take more than the search
     _ours(made, 3, **options).fit(*made[2:])
     return peak_megabytes()
 
