@@ -39,7 +39,7 @@ def offer(cache, key, megabytes, seconds):
 
 
 def test_what_saves_least_for_its_size_goes_first():
-    cache = Cache(Allowance(9, n_processes=2))
+    cache = Cache(Allowance(10, n_processes=2))
     entries = ("large", 3, 3), ("small", 1, 2), ("dear", 2, 20), ("cheap", 2, 1)
     assert not any(offer(cache, *entry) for entry in entries)
     assert [offer(cache, *entry) for entry in entries[1:]] == [True, True, False]
@@ -47,7 +47,7 @@ def test_what_saves_least_for_its_size_goes_first():
 
 
 def test_an_entry_in_use_is_not_evicted_and_an_unfinished_one_frees_its_room():
-    cache = Cache(Allowance(4))
+    cache = Cache(Allowance(5))
     offer(cache, "used", 3, 1)
     with closing(Lease(cache)) as lease:
         lease.take("used")
@@ -154,10 +154,11 @@ def test_sharing_takes_memory_but_no_more_than_cache_size(case):
     else:
         model, space = SVC(), {"C": [0.1, 0.2]}
         options["cv"] = ShuffleSplit(1, train_size=500, random_state=0)
+    size = 12 if case == "fitted trees" else 6
     plain, shared = (
-        peak_bytes(model, space, X, y, cache_size=size, **options) for size in (0, 6)
+        peak_bytes(model, space, X, y, cache_size=given, **options) for given in (0, size)
     )
-    assert plain + MB / 2 < shared < plain + 6 * MB
+    assert plain + MB / 2 < shared < plain + size * MB
 
 
 def test_running_out_of_memory_ends_the_sharing_and_not_the_search(iris, monkeypatch):

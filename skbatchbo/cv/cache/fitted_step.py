@@ -13,6 +13,9 @@ from skbatchbo.cv.problem import Part
 _COPY_TIME_IF_REPEATED = 0.5
 _COPY_TIME_OTHERWISE = 0.1
 _SECONDS_ALWAYS_ALLOWED = 0.002
+# A check restores a step beside its new fit, and a tree copies the arrays that it is
+# restored from.
+_COPIES_OF_AN_ESTIMATOR_AT_WORK = 2
 
 
 class NotNowError(Exception):
@@ -69,6 +72,7 @@ class StepDraft:
         self.entry = entry
         self._cache = cache
         self._is_repeated = is_repeated
+        self._holds_estimators = False
         self._seconds_gained = seconds_gained
 
     @property
@@ -83,6 +87,7 @@ class StepDraft:
 
     def add_estimators(self, earlier: tuple[Snapshot, ...], rest: list[Any]) -> None:
         """Add the fitted steps: those that an earlier entry has, and the rest."""
+        self._holds_estimators = True
         # This entry keeps those alive, also once the earlier one is evicted.
         self._reserve(sum(snapshot.size for snapshot in earlier))
         self.step.estimators = *earlier, self._snapshot(rest)
@@ -109,5 +114,7 @@ class StepDraft:
         return Snapshot(value, charge)
 
     def _reserve(self, n_bytes: int) -> None:
+        if self._holds_estimators:
+            self.entry.working_size += _COPIES_OF_AN_ESTIMATOR_AT_WORK * n_bytes
         if n_bytes and not self._cache.reserve(self.entry, n_bytes):
             raise NotNowError

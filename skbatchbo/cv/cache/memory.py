@@ -11,6 +11,9 @@ from pathlib import Path
 _MEGABYTE = 2**20
 _ASSUMED_BYTES = 2**31
 
+# The rest goes on the gaps that long-lived entries leave in the heap.
+_USABLE_FRACTION = 0.9
+
 _AUTO_FRACTION = 0.2
 _MOST_AUTO_BYTES = 8 * 2**30
 # "auto" takes this much for any gain, and more only at this price for each megabyte.
@@ -30,7 +33,7 @@ class Allowance:
     def bytes_for_a_process(self) -> int:
         """Call it where the cache will live, for "auto" depends on that machine."""
         if not isinstance(self.megabytes, str):
-            return int(self.megabytes * _MEGABYTE / self.n_processes)
+            return int(_USABLE_FRACTION * self.megabytes * _MEGABYTE / self.n_processes)
         total = min(_AUTO_FRACTION * available_bytes(), _MOST_AUTO_BYTES)
         own_limit = _AUTO_FRACTION * (self.memory_limit or math.inf)
         return int(min(total / self.n_processes, own_limit))

@@ -14,12 +14,16 @@ _LEAD_TO_EVICT = 1.5
 
 @dataclass(eq=False)
 class Entry:
-    """A `value` that takes `size` bytes, and spares each fit that uses it `seconds`."""
+    """A `value` that takes `size` bytes, and spares each fit that uses it `seconds`.
+
+    A fit that uses it needs `working_size` bytes more, for a moment.
+    """
 
     key: Hashable
     seconds: float
     value: Any = None
     size: int = 0
+    working_size: int = 0
     n_users: int = 0
 
 
@@ -43,6 +47,7 @@ class Cache:
         self.not_worth_copying: set[Hashable] = set()
         self._capacity: int | None = None
         self._reserved = 0
+        self._largest_working_size = 0
         self._entries: dict[Hashable, Entry] = {}
         self._requests: Counter[Hashable] = Counter()
         self._lock = threading.Lock()
@@ -82,9 +87,10 @@ class Cache:
             size = entry.size + n_bytes
             if not urgent and not self.allowance.pays(size, entry.seconds, total):
                 return False
-            if total > self.capacity:
+            excess = total + self._working_size(entry) - self.capacity
+            if excess > 0:
                 worth = self._worth(entry, size) / _LEAD_TO_EVICT
-                if not self._evict(total - self.capacity, None if urgent else worth):
+                if not self._evict(excess, None if urgent else worth):
                     return False
             entry.size = size
             self._reserved += n_bytes
@@ -95,6 +101,7 @@ class Cache:
         """Offer a finished entry to other fits, unless one has offered the same."""
         with self._lock:
             self._entries.setdefault(entry.key, entry)
+            self._largest_working_size = max(self._largest_working_size, entry.working_size)
 
     def release(self, entry: Entry) -> None:
         """End one fit's use of an entry. If it was not kept, its bytes are free."""
@@ -102,6 +109,11 @@ class Cache:
             entry.n_users -= 1
             if self._entries.get(entry.key) is not entry:
                 self._free(entry)
+
+    def _working_size(self, newcomer: Entry) -> int:
+        """The bytes to leave free, so that each thread can use any entry."""
+        largest = max(self._largest_working_size, newcomer.working_size)
+        return self.allowance.n_threads * largest
 
     def _worth(self, entry: Entry, size: int) -> float:
         return max(self._requests[entry.key], 1) * entry.seconds / (size + 1)
