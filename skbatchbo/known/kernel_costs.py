@@ -8,6 +8,7 @@ features; ``benchmarks.sharing`` measures what they achieve.
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,20 @@ _LIBSVM_VALUE = {"dense": 0.45, "sparse": 12.0}
 _OUR_FUNCTION = {"linear": 0.0, "other": 7.0}
 _OUR_MATRIX_ENTRY = 4.0
 _OUR_VALUE = {"dense": 0.035, "sparse": 0.35}
+_PAGING = 3.0  # past 32 MB, the allocator gets each matrix afresh from the system
+_ROWS_WITHOUT_PAGING = 2000
 _RIDGE_ENTRY = 20.0
 _RIDGE_ENTRY_FOR_EACH_ROW = 0.013
 # A smaller gain does not pay for the check, or for the estimate's error.
-_SMALLEST_GAIN = 0.15
+_SMALLEST_GAIN = 0.3
+_SMALLEST_GAIN_BY_REUSE = 0.15
+# Where even the greatest gain is less, the pilot would slow easy fits too much.
+_SECONDS_WORTH_A_PILOT = 0.006
 
-# A first pilot on 4√n rows costs little beside even the easiest fit. A second, on an
-# eighth of the rows, costs little beside the kernel that the first has called for.
+# A first pilot on 4√n rows costs little beside even the easiest fit. A second, on a
+# tenth of the rows, costs little beside the kernel that the first has called for.
 _FIRST_PILOT_FACTOR = 4
-_SECOND_PILOT_FRACTION = 1 / 8
+_LARGEST_PILOT_FRACTION = 0.1
 _PILOT_ITERATIONS_FOR_EACH_ROW = 5
 # The odds that a row lies just on the margin fall with this power of the row count.
 _THINNING_OF_THE_MARGIN = 0.9
@@ -55,14 +61,16 @@ def seconds_gained(
     matrix = _matrix_nanoseconds(X)
     if isinstance(estimator, KernelRidge):  # it uses BLAS too, so only reuse gains
         plain = matrix + _RIDGE_ENTRY + _RIDGE_ENTRY_FOR_EACH_ROW * n_rows
-        return to_seconds * matrix if matrix > _SMALLEST_GAIN * plain else 0.0
+        return to_seconds * matrix if matrix > _SMALLEST_GAIN_BY_REUSE * plain else 0.0
 
     function = "linear" if kernel.name == "linear" else "other"
     ours = matrix + _OUR_FUNCTION[function]
     theirs = _LIBSVM_ENTRY[function] + _LIBSVM_VALUE[_layout(X)] * _width(X)
-    first = round(_FIRST_PILOT_FACTOR * math.sqrt(n_rows))
-    second = round(_SECOND_PILOT_FRACTION * n_rows)
-    for size in [first, second] if second > 1.5 * first else [first]:
+    if to_seconds * (theirs - ours) < _SECONDS_WORTH_A_PILOT:
+        return 0.0
+    largest = round(_LARGEST_PILOT_FRACTION * n_rows)
+    first = min(round(_FIRST_PILOT_FACTOR * math.sqrt(n_rows)), largest)
+    for size in [first, largest] if largest > 1.5 * first else [first]:
         plain = theirs * _entries_computed(estimator, kernel, rows, y, size)
         if plain < (1 + _SMALLEST_GAIN) * ours:
             return 0.0
@@ -76,7 +84,7 @@ def _entries_computed(
     if estimator.nu:  # at least this fraction of the rows are support vectors
         return estimator.nu
     n_rows = rows.X.shape[0]
-    chosen = np.random.default_rng(0).choice(n_rows, size, replace=False)
+    chosen = _pilot_rows(n_rows, size)
     targets = np.asarray(y).reshape(n_rows)[chosen]
     if is_classifier(estimator):
         classes, targets = np.unique(targets, return_inverse=True)
@@ -110,8 +118,14 @@ def _entries_computed(
     return fraction * 2 * n_opponents / (n_opponents + 1)
 
 
+@lru_cache(maxsize=16)
+def _pilot_rows(n_rows: int, size: int) -> np.ndarray:
+    return np.random.default_rng(0).choice(n_rows, size, replace=False)
+
+
 def _matrix_nanoseconds(X: Any) -> float:
-    return _OUR_MATRIX_ENTRY + _OUR_VALUE[_layout(X)] * _width(X)
+    paging = _PAGING if X.shape[0] > _ROWS_WITHOUT_PAGING else 0.0
+    return _OUR_MATRIX_ENTRY + paging + _OUR_VALUE[_layout(X)] * _width(X)
 
 
 def _layout(X: Any) -> str:

@@ -54,6 +54,10 @@ def seed_idle_draws(estimator: Any) -> None:
 
 def check_rows(estimator: Any, X: Any) -> Any:
     """Return rows in float64, or raise where the estimator would do otherwise."""
+    # The usual case is told at once, since this also delays the fits that stay plain.
+    is_table = type(X) is np.ndarray and X.ndim == 2 and X.size > 0
+    if is_table and X.dtype == np.float64 and np.isfinite(X).all():
+        return np.ascontiguousarray(X)
     if not isinstance(estimator, KernelRidge):  # libsvm converts whatever it gets
         return check_array(X, accept_sparse="csr", dtype=np.float64, order="C")
     X = check_array(X, accept_sparse="csr")

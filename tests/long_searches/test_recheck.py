@@ -201,7 +201,8 @@ def test_a_checkpoint_takes_no_draw_from_the_users_fits(resume):
 def test_the_rounding_of_a_shared_kernel_is_no_change(
     model, cache_sizes, resume, tmp_path
 ):
-    args = model, {"gamma": [0.1, 1]}, (X, X[:, 0] * X[:, 1])
+    rows = np.random.default_rng(0).normal(size=(510, 100))
+    args = model, {"gamma": [0.01, 0.02]}, (rows, rows[:, 0] * rows[:, 1])
     resume(*args, cache_size=cache_sizes[0])
     stored = "SELECT 1 FROM results WHERE json_extract(extras, '$.precomputed')"
     assert bool(query(tmp_path / "run.db", stored)) == bool(cache_sizes[0])

@@ -156,7 +156,8 @@ def test_sharing_takes_memory_but_no_more_than_cache_size(case):
         options["cv"] = ShuffleSplit(1, train_size=500, random_state=0)
     size = 12 if case == "fitted trees" else 6
     plain, shared = (
-        peak_bytes(model, space, X, y, cache_size=given, **options) for given in (0, size)
+        peak_bytes(model, space, X, y, cache_size=given, **options)
+        for given in (0, size)
     )
     assert plain + MB / 2 < shared < plain + size * MB
 

@@ -200,7 +200,7 @@ def test_the_kernel_is_precomputed_only_for_many_support_vectors(
     assert len(stand_ins) == n_precomputed
 
 
-def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(stand_ins):
+def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(shortcuts):
     def run(**options):
         model = make_pipeline(StandardScaler(), SVR())
         search = BatchBOSearchCV(model, {"svr__C": [0.1, 1, 3]}, cv=3, **options)
@@ -208,5 +208,5 @@ def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(stand_ins):
 
     roomy = run()
     with parallel_config("threading"):
-        assert roomy == run(cache_size=2.4) == run(n_jobs=2)
-    assert len(stand_ins) >= 3 * 9
+        assert roomy == run(cache_size=2.6) == run(n_jobs=2)
+    assert len(shortcuts) == 3 * 9

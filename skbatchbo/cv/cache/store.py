@@ -101,7 +101,9 @@ class Cache:
         """Offer a finished entry to other fits, unless one has offered the same."""
         with self._lock:
             self._entries.setdefault(entry.key, entry)
-            self._largest_working_size = max(self._largest_working_size, entry.working_size)
+            self._largest_working_size = max(
+                self._largest_working_size, entry.working_size
+            )
 
     def release(self, entry: Entry) -> None:
         """End one fit's use of an entry. If it was not kept, its bytes are free."""
