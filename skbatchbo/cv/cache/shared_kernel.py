@@ -1,6 +1,7 @@
 """A kernel machine on one fold: fitted on a precomputed kernel where that gains."""
 
 import copy
+import math
 import time
 from collections.abc import Hashable
 from contextlib import suppress
@@ -34,6 +35,7 @@ from skbatchbo.known.kernel_model import (
 
 _BYTES_OF_A_FLOAT = 8
 _ROWS_TO_COMPARE = 200
+_SIZES_ALIKE = 0.1
 # Outputs may differ by this part of the largest, and an SVM's by a few times its `tol`
 # as well, since rounding can send its solver down another path.
 _ROUNDING = 1e-6
@@ -114,10 +116,11 @@ class SharedKernel:
             return None
         if drops_rows(estimator, self._params):
             return None
-        rows = TrainingRows(check_rows(estimator, X), estimator.kernel == "rbf")
-        kernel = Kernel.of(estimator, rows)
-        n_scored = sum(map(self._data.n_rows, self._data.scored_parts))
-        gain = kernel_costs.seconds_gained(estimator, kernel, rows, y, n_scored)
+        gain = self._gain_on_the_first_fold()
+        if gain == 0:
+            return None
+        rows, kernel = self._rows_and_kernel(X)
+        gain = gain or self._gain(self._data, rows, kernel, y)
         n_bytes = _working_bytes(rows.X, self._data.n_rows("test"))
         if not gain or n_bytes > most_bytes or not self._reserve(n_bytes, gain):
             return None
@@ -133,6 +136,39 @@ class SharedKernel:
         return KernelModel(
             fitted, kernel, rows, X, lambda: estimator.fit(X, y, **self._params)
         )
+
+    def _rows_and_kernel(self, X: Any) -> tuple[TrainingRows, Kernel]:
+        estimator = self._estimator
+        rows = TrainingRows(check_rows(estimator, X), estimator.kernel == "rbf")
+        return rows, Kernel.of(estimator, rows)
+
+    def _gain(
+        self, data: FoldData, rows: TrainingRows, kernel: Kernel, y: Any
+    ) -> float:
+        n_scored = sum(map(data.n_rows, data.scored_parts))
+        return kernel_costs.seconds_gained(self._estimator, kernel, rows, y, n_scored)
+
+    def _gain_on_the_first_fold(self) -> float | None:
+        """Estimate the gain once for all of a candidate's folds, if that can be done.
+
+        Without steps, any fit can get at the first fold's rows. So all reach the same
+        estimate, whichever of them a worker happens to run first.
+        """
+        data = self._data
+        sizes = len(data.problem.splits[0][0]), len(data.problem.splits[data.fold][0])
+        if self._steps.steps or not math.isclose(*sizes, rel_tol=_SIZES_ALIKE):
+            return None
+        gains = self._lease.cache.kernel_gains
+        key = (
+            type(self._estimator),
+            data.spec.train_fraction,
+            repr(vars(self._estimator)),
+        )
+        if key not in gains:
+            first = FoldData(data.problem, data.spec, 0, self._estimator)
+            rows, kernel = self._rows_and_kernel(first.X("train"))
+            gains[key] = self._gain(first, rows, kernel, first.y["train"])
+        return gains[key]
 
     def _reserve(self, n_bytes: int, gain: float) -> bool:
         """Reserve working space for the rest of this fit, if it pays for its size."""
