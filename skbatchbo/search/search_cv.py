@@ -99,7 +99,8 @@ class BatchBOSearchCV(SearchBase):
         The gain in mean score that does not count as one.
     cache_size : float or "auto", default="auto"
         Megabytes, over all of a machine's workers, for pipeline steps and kernels that
-        fits share. "auto" is a fifth of the available memory, and 0 shares nothing.
+        fits share. "auto" takes what pays for its size, up to a fifth of the available
+        memory. 0 shares nothing.
     timeout : float, optional
         Seconds after which no new fit starts. Proposals then also weigh predicted
         fit time. The refit comes on top.

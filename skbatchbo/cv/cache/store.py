@@ -47,7 +47,7 @@ class Cache:
         self.allowance = allowance
         self.peak = 0
         self.not_worth_copying: set[Hashable] = set()
-        self.kernel_gains: dict[Hashable, float] = {}
+        self.kernel_gains: dict[Any, float] = {}
         self._capacity: int | None = None
         self._reserved = 0
         self._largest_working_size = 0
