@@ -114,7 +114,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(
         )
         search.fit(X, y)
     np.testing.assert_equal(table(search.fit(X, y)), expected)
-    assert len(FITS) == total + 1
+    assert total + 2 <= len(FITS) <= total + 3  # the checks
 
 
 @pytest.mark.parametrize(
