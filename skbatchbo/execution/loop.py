@@ -167,8 +167,8 @@ class Loop:
         """Whether a running fit matters: out of time, it must complete a candidate."""
         if self._is_in_time():
             return bool(self._running and self._open)
-        busy = {job.candidate for job in self._running}
-        return any(c in busy and not self._waiting_jobs(c) for c in self._open)
+        unfinished = (c for c in self._open if not c.has_every_fold)
+        return bool(self._running) and not all(map(self._waiting_jobs, unfinished))
 
     def _waiting_jobs(self, candidate: Candidate) -> list[Job]:
         """The folds of a candidate that have neither run nor started."""
