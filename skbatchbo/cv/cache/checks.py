@@ -13,6 +13,8 @@ from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.jobs import Job
 from skbatchbo.execution.loop import Reviewer
 
+_TIMED_OUT = "its check did not end within fit_timeout"
+
 
 class _Verdict(Enum):
     OPEN = auto()
@@ -34,8 +36,15 @@ class _Part:
 class SharingChecks(Reviewer):
     """Keeps the verdict on each part for all the workers, in the caller's process.
 
-    One job checks a part. Jobs that run beside it use the part without waiting, but
-    their results are held until the verdict, and are made again if it is a refusal.
+    What a job does with a part depends on how the part stands when the job starts:
+
+    - passed: it uses the part;
+    - refused: it fits plainly from there on;
+    - open, with no checker running: it does the work itself, and so checks the part;
+    - open, with a checker running: it uses the part, and its result is held.
+
+    A held result counts once its parts have passed. If one is refused, or its checker
+    ends with no verdict, the result is never returned, and the loop runs the job again.
 
     Parameters
     ----------
@@ -94,13 +103,15 @@ class SharingChecks(Reviewer):
             return [(job, result)]
         extras = dict(result.extras)
         report = extras.pop(REPORT, SharingReport())
-        if result.status == Status.TIMED_OUT and plan.kernel in plan.to_check:
-            # The check is a second fit, whose time is no fault of the candidate.
-            report.refused[plan.kernel] = "its check did not end within fit_timeout"
-            report.used.add(plan.kernel)
+        if result.status == Status.TIMED_OUT:
+            # A check is extra work, whose time is no fault of the candidate.
+            checked = {key for key in plan.keys if self._parts[key].checker == job}
+            report.refused |= dict.fromkeys(checked, _TIMED_OUT)
+            report.used |= checked
         for key in plan.keys:
             self._update(self._parts[key], key, job, report)
-        self._held[job] = replace(result, extras=extras), report.used - plan.trusted
+        awaited = report.used - plan.trusted.difference(report.refused)
+        self._held[job] = replace(result, extras=extras), awaited
         return self._release()
 
     @override
