@@ -28,6 +28,7 @@ _ENTRIES_IN_A_SPARSE_PRODUCT = 2**17
 # Denser than this, a sparse product is slower than a dense one.
 _DENSITY_TO_EXPAND = 0.1
 _LARGEST_ROUNDING = 1e-9
+_LARGEST_ROUNDING_OF_RIDGE = 1e-7
 _LOWEST_EXPONENT = -700  # below it, exp is slow and its result is nothing
 
 
@@ -160,9 +161,16 @@ class Kernel:
         if estimator.kernel == "rbf" and not is_exact:
             raise ValueError("The distances are not exact enough for this gamma.")
         underflows = 4 * scale > -_LOWEST_EXPONENT  # |a - b|² ≤ 4 max(|a|², |b|²)
-        return cls(
-            estimator.kernel, gamma, estimator.coef0, estimator.degree, underflows
-        )
+        options = estimator.coef0, estimator.degree, underflows
+        kernel = cls(estimator.kernel, gamma, *options)
+        if isinstance(estimator, KernelRidge):
+            # Its solution magnifies rounding by up to the kernel's trace over alpha.
+            largest = np.array([[0.0 if rows.by_distance else rows.norms.max()]])
+            trace = len(rows.norms) * np.abs(kernel.apply(largest, out=largest)).item()
+            rounding = trace * np.finfo(float).eps
+            if not rounding <= _LARGEST_ROUNDING_OF_RIDGE * np.min(estimator.alpha):
+                raise ValueError("The kernel is not exact enough for this alpha.")
+        return kernel
 
     @property
     def is_bounded(self) -> bool:

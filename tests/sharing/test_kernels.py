@@ -210,3 +210,13 @@ def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(shortcuts):
     with parallel_config("threading"):
         assert roomy == run(cache_size=2.6) == run(n_jobs=2)
     assert len(shortcuts) == 3 * 9
+
+
+@pytest.mark.parametrize(("alpha", "n_precomputed"), [(100, 2), (1e-8, 0)])
+def test_ill_conditioned_kernel_ridge_is_fitted_plainly(
+    alpha, n_precomputed, shortcuts
+):
+    low_rank = X[:, :2] @ np.random.default_rng(0).normal(size=(2, 100))
+    model = KernelRidge(kernel="poly", gamma=0.01)
+    assert_plain_scores(model, {"alpha": [alpha]}, low_rank)
+    assert len(shortcuts) == n_precomputed

@@ -116,13 +116,15 @@ class SharedKernel:
             return None
         if drops_rows(estimator, self._params):
             return None
-        gain = self._gain_on_the_first_fold()
-        if gain == 0:
+        known_gain = self._gain_on_the_first_fold()
+        if known_gain is not None and known_gain <= 0:
             return None
         rows, kernel = self._rows_and_kernel(X)
-        gain = gain or self._gain(self._data, rows, kernel, y)
+        gain = known_gain
+        if gain is None:
+            gain = self._gain(self._data, rows, kernel, y)
         n_bytes = _working_bytes(rows.X, self._data.n_rows("test"))
-        if not gain or n_bytes > most_bytes or not self._reserve(n_bytes, gain):
+        if gain <= 0 or n_bytes > most_bytes or not self._reserve(n_bytes, gain):
             return None
 
         matrices = self._shared_matrices(rows)
