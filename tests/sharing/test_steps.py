@@ -35,6 +35,7 @@ from sklearn.preprocessing import (
 from sklearn.random_projection import GaussianRandomProjection
 
 from skbatchbo import BatchBOSearchCV, Real, optimize_cv
+from skbatchbo.execution.pools.base import InlinePool
 
 X, y = make_classification(90, 6, n_informative=4, random_state=0)
 X[:, 0] = X[:, 0].round()
@@ -375,7 +376,7 @@ def test_optimize_cv_scores_an_object_as_it_was_when_its_trial_returned_it(edite
         return X[:, getattr(columns, "index_of", columns)].reshape(len(X), -1)
 
     columns = {"list": [0], "array": np.zeros(1, int)}.get(
-        edited, Namespace(index_of=0)
+        edited, Namespace(index_of=[0])
     )
     step = FunctionTransformer(take, kw_args={"columns": columns})
     model = make_pipeline(step, RidgeClassifier())
@@ -385,7 +386,7 @@ def test_optimize_cv_scores_an_object_as_it_was_when_its_trial_returned_it(edite
         if edited == "estimator":
             step.set_params(kw_args={"columns": column})
         elif edited == "object":
-            columns.index_of = column
+            columns.index_of[0] = column
         else:
             columns[0] = column
         return model
@@ -495,3 +496,49 @@ def test_resamplers_and_the_steps_around_them_are_shared(scoring, log):
     search = searched(model, space, **options)
     assert calls(log) == 2 * (3 + 1)
     np.testing.assert_equal(scores(search), grid_scores(model, space, **options))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_step_is_not_shared_if_a_later_one_edits_an_array_that_it_holds(order):
+    class Embedding(Logged):
+        def fit_transform(self, X, y):
+            self.embedding_ = X + 5
+            return self.embedding_
+
+        def transform(self, X):
+            return X + self.embedding_.mean(axis=0)
+
+    steps = [("embed", Embedding()), ("scale", None), ("z", RidgeClassifier())]
+    space = {"scale": ["passthrough", StandardScaler(copy=False)][::order]}
+    space["z__alpha"] = [1, 2]
+    model = Pipeline(steps)
+    np.testing.assert_equal(scores(searched(model, space)), grid_scores(model, space))
+
+
+def test_an_output_that_its_pickle_does_not_keep_whole_is_not_shared():
+    def annotate(X):
+        frame = pd.DataFrame(X)
+        frame.offset = 5.0
+        return frame
+
+    def shift(frame, by):
+        return frame.to_numpy() * getattr(frame, "offset", 0.0) + by
+
+    steps = FunctionTransformer(annotate), FunctionTransformer(shift), RidgeClassifier()
+    model = make_pipeline(*steps)
+    space = {"functiontransformer-2__kw_args": [{"by": by} for by in range(3)]}
+    np.testing.assert_equal(scores(searched(model, space)), grid_scores(model, space))
+
+
+def test_a_check_that_overruns_fit_timeout_fails_no_candidate(monkeypatch, capsys):
+    def overrun(pool, job):
+        result = pool.task(job.payload, job.fold)
+        if job.payload.sharing and result.extras["sharing"].passed:
+            result = pool._timed_out(61)
+        pool._finished.put((job, lambda: result))
+
+    monkeypatch.setattr(InlinePool, "submit", overrun)
+    model = make_pipeline(StandardScaler(), RidgeClassifier())
+    search = searched(model, verbose=1)
+    np.testing.assert_equal(scores(search), grid_scores(model, ALPHAS))
+    assert "did not end within fit_timeout" in capsys.readouterr().out

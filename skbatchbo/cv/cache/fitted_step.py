@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skbatchbo.cv.cache.side_effects import Cost
-from skbatchbo.cv.cache.snapshot import Snapshot
+from skbatchbo.cv.cache.snapshot import Price, Snapshot
 from skbatchbo.cv.cache.store import Cache, Entry
 from skbatchbo.cv.problem import Part
 
@@ -41,12 +41,15 @@ class FittedStep:
         hold this step and those before it.
     costs : dict
         Of "fit" and of each of the `outputs`, with those of the steps before it.
+    holds_its_output : bool
+        Whether the step keeps the very array that it handed on.
     """
 
     fit_output: Snapshot
     outputs: dict[Part, Snapshot] = field(default_factory=dict)
     estimators: tuple[Snapshot, ...] = ()
     costs: dict[str, Cost] = field(default_factory=dict)
+    holds_its_output: bool = False
 
     def restore_estimators(self) -> list[Any]:
         """Make new copies of this step and those before it, if they were kept."""
@@ -104,12 +107,13 @@ class StepDraft:
         fraction = _COPY_TIME_IF_REPEATED if self._is_repeated else _COPY_TIME_OTHERWISE
         seconds_left = _SECONDS_ALWAYS_ALLOWED + fraction * self._seconds_gained
 
-        def charge(n_bytes: int, seconds: float) -> None:
+        def charge(price: Price) -> None:
             nonlocal seconds_left
-            seconds_left -= seconds
+            seconds_left -= price.seconds
             if seconds_left < 0:
                 raise TooSlowError if self._is_repeated else NotNowError
-            self._reserve(n_bytes)
+            self.entry.working_size += price.working_size
+            self._reserve(price.size)
 
         return Snapshot(value, charge)
 

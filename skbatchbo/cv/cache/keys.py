@@ -9,6 +9,7 @@ import weakref
 import zlib
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ from skbatchbo.cv.cache.pipelines import PipelineStep, flatten
 from skbatchbo.known.kernel_machines import kernel_of
 
 _PLAIN_TYPES = {type(None), bool, int, float, complex, str, bytes, slice, range}
+# Enough to see into a config object, and not so much that a large model takes long.
+_DEPTH_OF_CONTENTS = 3
+_MOST_PARTS_READ = 1000
+_MOST_VALUES_READ = 10**6
 
 
 @dataclass(frozen=True)
@@ -107,12 +112,23 @@ class Outliner:
             return type(value), self._describe([params, requests, output])
         return self._identify(value), self._contents(value)
 
-    def _contents(self, value: Any) -> Hashable:
+    def _contents(self, value: Any, depth: int = _DEPTH_OF_CONTENTS) -> Any:
         """What shows that the user has edited one object between two trials."""
         if isinstance(value, np.ndarray):
-            return value.shape, zlib.crc32(value.tobytes())
-        fields = value if isinstance(value, dict) else getattr(value, "__dict__", {})
-        return tuple(map(self._identify, itertools.chain(*fields.items())))
+            is_small = value.size <= _MOST_VALUES_READ
+            return value.shape, zlib.crc32(value.tobytes()) if is_small else None
+        parts: Collection[Any] = ()
+        if isinstance(value, dict):
+            parts = [*value, *value.values()]
+        elif isinstance(value, list | tuple | set):
+            parts = value
+        elif not isinstance(value, type | ModuleType):
+            parts = getattr(value, "__dict__", {}).values()
+        if not depth or len(parts) > _MOST_PARTS_READ:
+            return len(parts)
+        return tuple(
+            (self._identify(part), self._contents(part, depth - 1)) for part in parts
+        )
 
 
 def _reference(value: Any) -> Callable[[], Any]:

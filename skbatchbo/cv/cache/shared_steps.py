@@ -13,7 +13,12 @@ from skbatchbo.cv.cache.fitted_step import (
 )
 from skbatchbo.cv.cache.pipelines import PipelineStep
 from skbatchbo.cv.cache.plan import SharingPlan, SharingReport
-from skbatchbo.cv.cache.side_effects import Cost, recording_warnings, row_metadata
+from skbatchbo.cv.cache.side_effects import (
+    Cost,
+    holds_any_of,
+    recording_warnings,
+    row_metadata,
+)
 from skbatchbo.cv.cache.snapshot import digest
 from skbatchbo.cv.cache.store import Lease
 from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
@@ -21,6 +26,7 @@ from skbatchbo.cv.problem import FoldData, Part
 
 _DRAWS = "it draws from a global random generator. Give it a random_state to share it"
 _EDITS_METADATA = "it writes into its fit parameters"
+_EDITED = "a later step writes into an array that it still holds"
 _FITS_DIFFER = "a second fit on the same rows gave other outputs"
 _TRANSFORMS_DIFFER = "transforming the same rows again gave other outputs"
 _TOO_SLOW = "copying it takes about as long as fitting it"
@@ -65,9 +71,10 @@ class SharedSteps:
         self._needs_estimators = needs_estimators
         self._n_shared = len(plan.steps)
         self._reused: FittedStep | None = None
-        # Both go by the position of the step.
+        # These go by the position of the step.
         self._drafts: dict[int, StepDraft] = {}
         self._being_checked: dict[int, FittedStep] = {}
+        self._held_outputs: dict[int, tuple[Any, FittedStep]] = {}
 
     def fit(self) -> tuple[Any, Any]:
         """Fit the steps, and return the X and y on which to fit the final one."""
@@ -77,7 +84,11 @@ class SharedSteps:
             with self._watching(position, cost):
                 X, y = self.steps[position].fit(X, y)
             fit_output = X, y, self._data.y["train"]
-            if position >= self._n_shared or self._check_fit(position, fit_output):
+            if position >= self._n_shared:
+                continue
+            stored = self._entry_to_check(position)
+            if stored is not None:
+                self._check_fit(position, stored, fit_output)
                 continue
             self._draft(position, fit_output, cost, cost.seconds - seconds_covered)
             if position in self._drafts:
@@ -104,6 +115,10 @@ class SharedSteps:
 
     def finish(self) -> None:
         """Once the scores are made, end the checks and offer the new entries."""
+        for position, (fit_output, stored) in list(self._held_outputs.items()):
+            with self._refusing_on_error(position, "its check"):
+                if digest(fit_output) != stored.fit_output.digest():
+                    self._refuse(position, _EDITED)
         if self._being_checked:
             with leaving_the_generators_alone():
                 self._check_transforms()
@@ -122,14 +137,17 @@ class SharedSteps:
             if self._plan.steps[position] in self._plan.to_check:
                 continue
             entry = self._lease.take(self._entry_key(position))
-            if entry is not None:
+            if entry is not None:  # if it cannot be restored, an earlier one is tried
                 with self._refusing_on_error(position, "restoring it"):
                     return self._reuse(position, entry.value)
         return self._data.X("train"), self._data.y["train"], Cost()
 
     def _reuse(self, position: int, stored: FittedStep) -> tuple[Any, Any, Cost]:
         estimators = stored.restore_estimators()
-        X, y, self._data.y["train"] = stored.fit_output.restore()
+        fit_output = stored.fit_output.restore()
+        X, y, self._data.y["train"] = fit_output
+        if stored.holds_its_output:
+            self._held_outputs[position] = fit_output, stored
         for step, fitted in zip(self.steps, estimators, strict=False):
             step.replace_with(fitted)
         self._reused = stored
@@ -182,6 +200,9 @@ class SharedSteps:
         self._drafts[position] = draft
         with self._copying(position):
             draft.add_fit(fit_output, cost)
+            if holds_any_of(self.steps[position].estimator, fit_output):
+                draft.step.holds_its_output = True
+                self._held_outputs[position] = fit_output, draft.step
             if self._needs_estimators:
                 rest = self.steps[n_copied : position + 1]
                 draft.add_estimators(earlier, [step.estimator for step in rest])
@@ -205,22 +226,25 @@ class SharedSteps:
 
     def _drop_draft(self, position: int) -> None:
         if position in self._drafts:
+            self._held_outputs.pop(position, None)
             self._lease.release(self._drafts.pop(position).entry)
 
-    def _check_fit(self, position: int, fit_output: Any) -> bool:
-        """Compare a new fit of a step with the cache's, and say if there was one."""
+    def _entry_to_check(self, position: int) -> FittedStep | None:
+        """The earlier fit of a step on this fold, if this fit is to check it."""
         if self._plan.steps[position] not in self._plan.to_check:
-            return False
+            return None
         entry = self._lease.take(self._entry_key(position))
-        if entry is None:
-            return False
-        # After an unchecked step, only a part of what the entry stands for ran again.
-        if self._report.used <= self._plan.trusted:
-            self._being_checked[position] = entry.value
-            with self._refusing_on_error(position, "its check"):
-                if entry.value.fit_output.digest() != digest(fit_output):
-                    self._refuse(position, _FITS_DIFFER)
-        return True
+        return None if entry is None else entry.value
+
+    def _check_fit(self, position: int, stored: FittedStep, fit_output: Any) -> None:
+        """Begin a step's check, by comparing its new fit with the one in the cache."""
+        began_from_an_unchecked_step = bool(self._report.used - self._plan.trusted)
+        if began_from_an_unchecked_step:  # so a match would prove too little
+            return
+        self._being_checked[position] = stored
+        with self._refusing_on_error(position, "its check"):
+            if stored.fit_output.digest() != digest(fit_output):
+                self._refuse(position, _FITS_DIFFER)
 
     def _check_transforms(self) -> None:
         """Transform the test rows twice, and pass the steps that give what is kept."""
@@ -232,6 +256,7 @@ class SharedSteps:
         for _ in range(2):
             X = self.reused_output("test") if first else self._data.X("test")
             position = first
+            # A refusal ends the checks of that step and of all later ones.
             while position <= max(self._being_checked, default=-1):
                 with self._refusing_on_error(position, "its check"):
                     X = self.steps[position].transform(X)

@@ -71,3 +71,15 @@ def row_metadata(params: Any) -> list[bytes]:
     values = {id(v): v for given in params.values() for v in given.values()}.values()
     arrays = (np.asarray(v) for v in values if getattr(v, "ndim", None) == 1)
     return [array.tobytes() for array in arrays]
+
+
+def holds_any_of(estimator: Any, outputs: tuple[Any, ...]) -> bool:
+    """Whether writing into one of a step's outputs would change the step itself."""
+    arrays = [output for output in outputs if isinstance(output, np.ndarray)]
+    for field_value in getattr(estimator, "__dict__", {}).values():
+        if isinstance(field_value, np.ndarray):
+            if any(np.may_share_memory(field_value, array) for array in arrays):
+                return True
+        elif field_value is not None and any(field_value is out for out in outputs):
+            return True
+    return False

@@ -9,7 +9,7 @@ import io
 import pickle
 from collections.abc import Callable
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
@@ -22,7 +22,20 @@ _SECONDS_FOR_AN_ARRAY_BYTE = 0.5e-9
 _SECONDS_FOR_A_PICKLED_BYTE = 5e-9
 _SECONDS_FOR_AN_OBJECT = 2e-6
 
-Charge = Callable[[int, float], None]
+# A short string takes about this many times its pickle, once restored or in the memo.
+_GROWTH_OF_A_PICKLE = 10
+_BYTES_HASHED_AT_ONCE = 2**18
+
+
+class Price(NamedTuple):
+    """What one piece of a snapshot takes: to hold, to make, and to use for a moment."""
+
+    size: int
+    seconds: float
+    working_size: int = 0
+
+
+Charge = Callable[[Price], None]
 
 
 class Snapshot:
@@ -33,15 +46,15 @@ class Snapshot:
     value : object
         What to copy. Pickle's error is raised if that is not possible.
     charge : callable
-        Is told the bytes and seconds that the next piece will take, and may raise.
+        Is told the `Price` of each piece before that is copied, and may raise.
     """
 
     def __init__(self, value: Any, charge: Charge) -> None:
         self.size = 0
 
-        def count(n_bytes: int, seconds: float) -> None:
-            charge(n_bytes, seconds)
-            self.size += n_bytes
+        def count(price: Price) -> None:
+            charge(price)
+            self.size += price.size
 
         file = _ChargedFile(count)
         pickler = _Pickler(file, count)
@@ -65,10 +78,7 @@ class Snapshot:
 def digest(value: Any) -> bytes:
     """Condense data, so that they can be compared bit for bit."""
     file = _HashingFile()
-    pickler = _DigestPickler(file, protocol=pickle.HIGHEST_PROTOCOL)
-    # The memo would tell one string that is used twice from two equal ones.
-    pickler.fast = True
-    pickler.dump(value)
+    _DigestPickler(file).dump(value)
     return file.hash.digest()
 
 
@@ -77,7 +87,7 @@ def _is_plain_array(value: Any) -> bool:
 
 
 def _copy_if_array(value: Any) -> Any:
-    """Copy an array with its layout, on which the rounding of later steps depends."""
+    """Copy an array in its own order, on which later steps' rounding depends."""
     return value.copy(order="K") if _is_plain_array(value) else value
 
 
@@ -93,8 +103,8 @@ class _ChargedFile(io.BytesIO):
 
     def write(self, data: Any) -> int:
         n_bytes = memoryview(data).nbytes
-        # Twice, since a copy has its own strings where a step hands on the user's.
-        self._charge(2 * n_bytes, n_bytes * _SECONDS_FOR_A_PICKLED_BYTE)
+        seconds = n_bytes * _SECONDS_FOR_A_PICKLED_BYTE
+        self._charge(Price(n_bytes, seconds, _GROWTH_OF_A_PICKLE * n_bytes))
         return super().write(data)
 
 
@@ -108,9 +118,9 @@ class _Pickler(pickle.Pickler):
 
     def reducer_override(self, obj: Any) -> Any:
         if _is_plain_array(obj):
-            self._charge(obj.nbytes, obj.nbytes * _SECONDS_FOR_AN_ARRAY_BYTE)
+            self._charge(Price(obj.nbytes, obj.nbytes * _SECONDS_FOR_AN_ARRAY_BYTE))
         elif obj is _set_aside or not isinstance(obj, _NEVER_COPIED):
-            self._charge(0, _SECONDS_FOR_AN_OBJECT)
+            self._charge(Price(0, _SECONDS_FOR_AN_OBJECT))
             return NotImplemented
         self.set_aside.append(_copy_if_array(obj))
         return _set_aside, (len(self.set_aside) - 1,)
@@ -138,12 +148,28 @@ class _HashingFile:
 class _DigestPickler(pickle.Pickler):
     """Writes an array whatever its layout, and a class or function by its address."""
 
+    def __init__(self, file: _HashingFile) -> None:
+        super().__init__(file, protocol=pickle.HIGHEST_PROTOCOL)
+        self._file = file
+        # The memo would tell one string that is used twice from two equal ones.
+        self.fast = True
+
     def reducer_override(self, obj: Any) -> Any:
         if _is_plain_array(obj):
-            content = np.ascontiguousarray(obj).reshape(-1).view(np.uint8).data
-            return tuple, (
-                [str(obj.dtype), obj.shape, hashlib.sha256(content).digest()],
-            )
-        if isinstance(obj, _NEVER_COPIED) and obj is not tuple:
-            return tuple, ([id(obj)],)
+            return tuple, ([str(obj.dtype), obj.shape, _digest_of_array(obj)],)
+        if isinstance(obj, _NEVER_COPIED):
+            return NotImplemented if obj is tuple else (tuple, ([id(obj)],))
+        # A frame's pickle drops attributes that were set on it, and so does a snapshot.
+        names = [name for name in getattr(obj, "__dict__", ()) if name[:1] != "_"]
+        self._file.write(str(sorted(names)).encode())
         return NotImplemented
+
+
+def _digest_of_array(array: np.ndarray) -> bytes:
+    """Hash the values in C order, with no copy of more than a block of rows."""
+    array = np.atleast_1d(array)
+    n_rows = max(_BYTES_HASHED_AT_ONCE * len(array) // max(array.nbytes, 1), 1)
+    content = hashlib.sha256()
+    for start in range(0, len(array), n_rows):
+        content.update(array[start : start + n_rows].tobytes())
+    return content.digest()
