@@ -214,6 +214,8 @@ READERS = {
     "a closure": "part = (lambda cfg: lambda X: X * cfg{read})(CFG)",
     "a default": "def part(X, cfg=CFG):\n    return X * cfg{read}",
     "a keyword": "part = functools.partial(lambda X, cfg: X * cfg{read}, cfg=CFG)",
+    "kw_args": "import sklearn.preprocessing as p\n"
+    "part = p.FunctionTransformer(lambda X, cfg: X * cfg{read}, kw_args=dict(cfg=CFG))",
     "a parameter": "class Step(sklearn.base.BaseEstimator):\n"
     "    def __init__(self, cfg):\n        self.cfg = cfg\n"
     "    def transform(self, X):\n        return X * self.cfg{read}\npart = Step(CFG)",
@@ -262,6 +264,13 @@ def test_a_field_that_is_read_in_a_roundabout_way_is_seen(use):
         ("counts = collections.Counter()", "counts['fits'] += 1"),
         ("seen = []", "seen.append(len(seen))"),
         ("class Stats:\n    n = 0", "Stats.n += 1"),
+        ("class Stats:\n    last = 0", "Stats.last = Stats.last or X"),
+        (
+            "class Best:\n    def __init__(self):\n        self.best = 0\n"
+            "    def __call__(self, X):\n        self.best = max(self.best, X)\n"
+            "track = Best()",
+            "track(X)",
+        ),
         ("model = None", "global model; model = model or X"),
         ("import numpy; rng = numpy.random.RandomState()", "rng.rand()"),
         ("import random; rng = random.Random()", "rng.random()"),
@@ -273,6 +282,23 @@ def test_state_that_changes_as_fits_run_is_not_seen(state, use):
     before = fingerprint(part)
     part(1)
     assert fingerprint(part) == before
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "depth = {}\ndef part(model):\n    model.depth = depth",
+        "class Step(sklearn.base.BaseEstimator):\n"
+        "    def __init__(self, depth=0):\n        self.depth = depth\n"
+        "    def fit(self, model):\n        model.depth += self.depth\npart = Step({})",
+        "CFG = argparse.Namespace(depth={})\n"
+        "def part(model):\n    model.depth = CFG.depth",
+    ],
+)
+def test_a_value_is_seen_though_another_objects_field_of_its_name_is_set(source):
+    assert fingerprint(part_of(source.format(1))) != fingerprint(
+        part_of(source.format(2))
+    )
 
 
 def test_comments_layout_and_the_names_of_locals_are_not_seen():
@@ -288,7 +314,7 @@ def test_an_address_inside_a_fitted_library_estimator_is_not_seen():
         vectorizer = TfidfVectorizer(stop_words=["unseen"])
         return FrozenEstimator(vectorizer.fit([text, "two"]))
 
-    first, second, other = frozen("one"), frozen("one"), frozen("one two")
+    first, second, other = frozen("one"), frozen("one"), frozen("three")
     assert fingerprint(first) == fingerprint(second) != fingerprint(other)
 
 
@@ -309,6 +335,7 @@ def columns_of_each_type(last):
         pd.array([None, True, last == 2], "boolean"),
         pd.array([None, "a", str(last)], "string"),
         pd.arrays.SparseArray(numbers),
+        pd.Series([pd.Timestamp("9999-12-31"), *days[1:]], dtype=object),
         *(
             [None, None, cell]
             for cell in (

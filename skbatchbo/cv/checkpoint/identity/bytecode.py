@@ -20,13 +20,32 @@ _MUTATING_METHODS = {
     *("pop", "clear", "fit", "fit_transform", "partial_fit"),
 }
 # Code that names one of these can read any field of an object.
-_REFLECTION = {"vars", "getattr", "__dict__", "asdict", "astuple", "_asdict"}
+_REFLECTION = {"vars", "__dict__", "asdict", "astuple", "_asdict"}
 
 
 class _Op(NamedTuple):
     name: str
     value: Any = None
     stack_effect: int = 0
+
+
+@dataclass
+class Writes:
+    """The names that code writes to. These hold state, such as a log or a counter.
+
+    Attributes
+    ----------
+    rebound : set
+        Those that are given a new value.
+    mutated : set
+        Those of containers and estimators that are written into.
+    """
+
+    rebound: set[str] = field(default_factory=set)
+    mutated: set[str] = field(default_factory=set)
+
+    def __or__(self, other: "Writes") -> "Writes":
+        return Writes(self.rebound | other.rebound, self.mutated | other.mutated)
 
 
 @dataclass
@@ -39,10 +58,14 @@ class Usage:
         For each name, the attributes and the constant keys that are read from it.
     used_whole : set
         The names that are used in any other way, such as an argument.
-    rebound, mutated : set
-        The globals and attributes that are assigned to, and the names of containers
-        and estimators that are written into. These are state, such as logs, counters
-        and caches, and differ from run to run.
+    reflects : bool
+        Whether the code may read fields that it does not name.
+    variables : Writes
+        What it does to globals and to captured variables.
+    fields : Writes
+        What it does to the attributes of any object, where `rebound` is by ``+=``.
+    assigned : dict
+        For each name, the attributes that are set on it, other than by a constructor.
     initialised : set
         The attributes that a constructor sets.
     """
@@ -51,15 +74,16 @@ class Usage:
     keys: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     all_attributes: set[str] = field(default_factory=set)
     used_whole: set[str] = field(default_factory=set)
-    rebound: set[str] = field(default_factory=set)
-    mutated: set[str] = field(default_factory=set)
+    reflects: bool = False
+    variables: Writes = field(default_factory=Writes)
+    fields: Writes = field(default_factory=Writes)
+    assigned: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     initialised: set[str] = field(default_factory=set)
     codes: set[CodeType] = field(default_factory=set)
 
-    @property
-    def reflects(self) -> bool:
-        """Whether the code may read fields that it does not name."""
-        return bool(_REFLECTION & (self.used_whole | self.all_attributes))
+    def writes_to_fields_of(self, name: str) -> Writes:
+        """What the code does to the fields of the object that goes by a name."""
+        return self.fields | Writes(rebound=self.assigned.get(name, set()))
 
     def add(self, code: CodeType) -> None:
         """Take in a function's code, with that of the functions inside it."""
@@ -79,33 +103,49 @@ class Usage:
         name = _name_loaded(ops, index)
         if name is None:
             return
+        if name == "getattr" and _is_text(third):  # getattr(x, "name")
+            self.all_attributes.add(third.value)
+        elif name == "getattr" or name in _REFLECTION:
+            self.reflects = True
+        is_stored_as_is = (third.name, third.value) == (
+            "STORE_ATTR",
+            name,
+        )  # self.x = x
+        is_assigned_to = following.name in ("STORE_ATTR", "COPY")  # x.a = 1, x.a += 1
         if following.name in _ATTRIBUTE_LOADS:
             if following.value == "get" and _is_text(third):
                 self.keys[name].add(third.value)
             else:
                 self.attributes[name].add(following.value)
-            if following.value in _MUTATING_METHODS and op.name != "LOAD_FAST":
-                self.mutated.add(name)
+            if following.value in _MUTATING_METHODS:
+                self._note_mutation(ops, index)
         elif _is_text(following) and third.name == "BINARY_SUBSCR":
             self.keys[name].add(following.value)
-        elif third[:2] != ("STORE_ATTR", name) and following.name != "COPY":
-            self.used_whole.add(name)  # the others are `self.x = x` and `x.n += 1`
+        elif not is_stored_as_is and not is_assigned_to:
+            self.used_whole.add(name)
 
     def _note_write(self, ops: list[_Op], index: int, code: CodeType) -> None:
-        op = ops[index]
+        previous, op, following = ops[index - 1], ops[index], ops[index + 1]
         is_nonlocal = op.name == "STORE_DEREF" and op.value in code.co_freevars
+        # x[key] += 1 begins by copying both x and the key.
+        is_augmented_item = op == following and (op.name, op.value) == ("COPY", 2)
         if op.name == "STORE_GLOBAL" or is_nonlocal:
-            self.rebound.add(op.value)
+            self.variables.rebound.add(op.value)
+        elif op.name == "STORE_SUBSCR" or is_augmented_item:
+            self._note_mutation(ops, _start_of_operand(ops, index) - 1)
+        elif op.name == "STORE_ATTR" and previous.name == "SWAP":  # x.a += 1
+            self.fields.rebound.add(op.value)
+        elif op.name == "STORE_ATTR" and code.co_name in _CONSTRUCTORS:
+            self.initialised.add(op.value)
         elif op.name == "STORE_ATTR":
-            if code.co_name in _CONSTRUCTORS and ops[index - 1].value == "self":
-                self.initialised.add(op.value)
-            elif ops[index - 1].value != "self":
-                self.rebound.add(op.value)
-        elif op.name == "STORE_SUBSCR" or op[:2] == ops[index + 1][:2] == ("COPY", 2):
-            container = _start_of_operand(ops, index) - 1
-            name = _name_loaded(ops, container) if container >= 0 else None
-            if name is not None and ops[container].name != "LOAD_FAST":
-                self.mutated.add(name)
+            self.assigned[_name_loaded(ops, index - 1) or ""].add(op.value)
+
+    def _note_mutation(self, ops: list[_Op], index: int) -> None:
+        """Note that what an instruction loads is written into, unless it is a local."""
+        name = _name_loaded(ops, index)
+        if name is not None and ops[index].name != "LOAD_FAST":
+            is_variable = ops[index].name in {*_GLOBAL_LOADS, "LOAD_DEREF"}
+            (self.variables if is_variable else self.fields).mutated.add(name)
 
 
 def body(code: CodeType) -> list[Any]:

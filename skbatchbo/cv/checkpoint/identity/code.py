@@ -67,10 +67,10 @@ def function_parts(function: FunctionType, usage: Usage) -> list[Any]:
     ]
     read = {name: function.__globals__[name] for name in names}
     attributes = {k: v for k, v in vars(function).items() if k in usage.all_attributes}
-    variables = read | _captured(function) | attributes
     return [
         bytecode.body(code),
-        as_read(variables, usage),
+        as_read(read | _captured(function), usage, usage.variables),
+        as_read(attributes, usage, usage.writes_to_fields_of(function.__name__)),
         as_read(_defaults(function), usage),
         list(_own_modules_imported(function)),
     ]
@@ -133,7 +133,8 @@ def class_parts(cls: type, usage: Usage) -> list[Any]:
     methods, constants = members(cls)
     library_base = next(base for base in cls.__mro__ if is_library(base.__module__))
     names = [public_name(cls), public_name(library_base)]
-    return [names, methods, as_read(constants, usage)]
+    state = usage.writes_to_fields_of(cls.__name__) | usage.writes_to_fields_of("cls")
+    return [names, methods, as_read(constants, usage, state)]
 
 
 def members(

@@ -5,8 +5,9 @@ import hashlib
 import json
 import zlib
 from collections.abc import Callable
+from enum import Enum
 from functools import cache
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,10 @@ _QUICK_SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "timedelta": datetime.timedelta.total_seconds,
     "Decimal": str,
     "UUID": attrgetter("int"),
-    "Timestamp": attrgetter("value"),
-    "Timedelta": attrgetter("value"),
+    "PosixPath": str,
+    "WindowsPath": str,
+    "Timestamp": methodcaller("timestamp"),
+    "Timedelta": methodcaller("total_seconds"),
     "Period": attrgetter("ordinal"),
     "Interval": attrgetter("left", "right"),
 }
@@ -149,7 +152,7 @@ def cells_digest(cells: list[Any], digest: Callable[[Any], bytes]) -> bytes:
         try:
             spelled = [spellings[type(cell)](cell) for cell in chunk]
             total.update(json.dumps(spelled, default=spell).encode())
-        except (TypeError, ValueError):  # a dict has other keys than JSON's, or a cycle
+        except (TypeError, ValueError, OverflowError):  # such as a key that is a tuple
             total.update(b"".join(map(digest, chunk)))
     return total.digest()
 
@@ -158,6 +161,8 @@ def _spelling(cls: type) -> Callable[[Any], Any]:
     """The quickest function from a cell of this type to what JSON can hold."""
     if issubclass(cls, set | frozenset):
         return sorted
+    if issubclass(cls, Enum):
+        return attrgetter("name")
     if cls is np.ndarray:
         return _spell_array
     if issubclass(cls, np.generic):

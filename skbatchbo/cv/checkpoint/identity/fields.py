@@ -8,25 +8,32 @@ from typing import Any
 
 from sklearn import clone
 
-from skbatchbo.cv.checkpoint.identity.bytecode import Usage
+from skbatchbo.cv.checkpoint.identity.bytecode import Usage, Writes
 
 _CONTAINERS = list, dict, set, deque
 _MISSING = object()
 _DEEPEST_NESTING = 8
 
 
-def as_read(values: Mapping[str, Any], usage: Usage, depth: int = 0) -> dict[str, Any]:
-    """Leave out the named values that are state, and the fields that are not read."""
+def as_read(
+    values: Mapping[str, Any], usage: Usage, state: Writes | None = None, depth: int = 0
+) -> dict[str, Any]:
+    """Cut named values down to the fields that are read, and leave out any `state`."""
+    state = state or Writes()
     kept = {}
     for name, value in values.items():
-        is_mutated = name in usage.mutated
-        if name in usage.rebound or (is_mutated and isinstance(value, _CONTAINERS)):
-            continue
-        if is_mutated and _is_estimator(value):
-            kept[name] = clone(value)
+        is_mutated = name in state.mutated
+        if name in state.rebound or (is_mutated and isinstance(value, _CONTAINERS)):
             continue
         fields = _fields_read(name, value, usage) if depth < _DEEPEST_NESTING else None
-        kept[name] = value if fields is None else as_read(fields, usage, depth + 1)
+        if is_mutated and _is_estimator(value):
+            kept[name] = clone(value)
+        elif fields is None:
+            kept[name] = value
+        else:
+            kept[name] = as_read(
+                fields, usage, usage.writes_to_fields_of(name), depth + 1
+            )
     return kept
 
 

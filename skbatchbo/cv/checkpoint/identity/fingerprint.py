@@ -109,7 +109,7 @@ class _Hasher:
         members = vars(module)
         names = sorted(members.keys() & self._usage.all_attributes)
         named = {name: members[name] for name in names if not name.startswith("__")}
-        return as_read(named, self._usage)
+        return as_read(named, self._usage, self._usage.variables | self._usage.fields)
 
 
 def _plain(value: Any) -> bytes | None:

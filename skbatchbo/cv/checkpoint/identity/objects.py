@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from joblib import Memory
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo.cv.checkpoint.identity import code
@@ -25,6 +26,7 @@ _WITHOUT_EFFECT = {
     *("verbose", "verbosity", "silent", "logging_level"),
 }
 _WITHOUT_EFFECT_IN_LIBRARIES = {"cache_size", "train_dir", "allow_writing_files"}
+_ABOUT_LOGGING_IN_CALLBACKS = {"period", "show_stdv"}
 _NAMESPACES = argparse.Namespace, SimpleNamespace
 
 
@@ -71,7 +73,13 @@ def _instance_parts(value: Any, usage: Usage) -> list[Any]:
     # If the user's code names none of them, it is a library that reads them.
     if usage.reflects or not named:
         named |= _public(fields)
-    return [code.public_name(type(value)), methods, as_read(named, usage)]
+    # What a scorer or a callback sets on itself as it is called is its memory.
+    calls = Usage()
+    call: Any = inspect.getattr_static(value, "__call__", None)
+    if code.is_own_function(call):
+        calls.add(call.__code__)
+    state = usage.fields | calls.writes_to_fields_of("self")
+    return [code.public_name(type(value)), methods, as_read(named, usage, state)]
 
 
 def _arguments(value: Any) -> dict[str, Any]:
@@ -100,11 +108,15 @@ def _estimator_parts(
     changed = {k: v for k, v in settings.items() if not is_default(k, v)}
     fields = {k: v for k, v in stored_fields(estimator).items() if k not in params}
     # A fitted estimator is frozen, or is one that the user's code reads.
-    learnt = {k: v for k, v in fields.items() if _is_learnt(k, v)}
+    learnt = {k: v for k, v in _public(fields).items() if _is_learnt(k, v)}
+    if cls is FunctionTransformer and isinstance(changed.get("kw_args"), dict):
+        changed["kw_args"] = keywords_as_read(params["func"], params["kw_args"], usage)
     if not code.is_library(cls.__module__):
         changed = as_read(changed, usage)
         named = (fields.keys() & usage.all_attributes) - usage.initialised
-        learnt |= as_read({name: fields[name] for name in sorted(named)}, usage)
+        learnt |= as_read(
+            {name: fields[name] for name in sorted(named)}, usage, usage.fields
+        )
     requests = compat.metadata_requests(estimator)
     return [cls, changed, learnt, requests, compat.output_config(estimator)]
 
@@ -113,11 +125,9 @@ def _is_learnt(name: str, value: Any) -> bool:
     """Whether it is fitted state of the stable kinds: no times, no addresses."""
     if isinstance(value, list | tuple) and value:
         value = value[0]
-    if hasattr(type(value), "get_params"):
-        return True
-    is_numbers = isinstance(value, np.ndarray) or compat.is_tree(value)
-    is_public = name.endswith("_") and not name.startswith("_")
-    return name == "vocabulary_" or (is_public and is_numbers)
+    is_model = hasattr(type(value), "get_params") or compat.is_tree(value)
+    is_stable = is_model or isinstance(value, np.ndarray) or name == "vocabulary_"
+    return name.endswith("_") and is_stable
 
 
 def without_idle_settings(
@@ -157,4 +167,5 @@ def _as_configured(callback: Any) -> Any:
         if not isinstance(value, dict)
         or signature[name].kind is inspect.Parameter.VAR_KEYWORD
     }
+    given = {k: v for k, v in given.items() if k not in _ABOUT_LOGGING_IN_CALLBACKS}
     return cls, without_idle_settings(given)
