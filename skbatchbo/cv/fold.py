@@ -18,7 +18,7 @@ from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
 from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
 from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
-from skbatchbo.cv.outputs import describe_fit
+from skbatchbo.cv.outputs import describe_fit, describe_seeds
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.known.kernel_machines import seed_idle_draws
@@ -89,6 +89,7 @@ def fit_and_score(
     estimator = spec.new_estimator(problem.estimator)
     if spec.repeat is not None and spec.repeat.generators is None:
         seed_idle_draws(estimator)
+    description = {} if generators is None else describe_seeds(estimator)
     data = FoldData(problem, spec, fold, estimator)
     model = FoldModel(estimator, data)
     if lease is not None and spec.sharing and not compat.is_pairwise(estimator):
@@ -124,7 +125,8 @@ def fit_and_score(
     )
     if problem.return_train_score:
         result = _with_train_scores(result, model, raise_errors)
-    description = {} if generators is None else describe_fit(model, generators)
+    if generators is not None:
+        description |= describe_fit(model, generators)
     model.finish()
     return replace(result, extras=model.extras | description)
 

@@ -3,6 +3,7 @@
 A score is too coarse for that: an accuracy of 1.0 stays 1.0 after most edits.
 """
 
+import copy
 import math
 import threading
 import zlib
@@ -22,6 +23,7 @@ from skbatchbo.engine.record import FoldResult
 OUTPUTS = "outputs"
 DREW = "drew"
 GENERATORS = "generators"
+SEEDS = "seeds"
 
 _METHODS = "predict_proba", "decision_function", "predict"
 _N_VALUES = 32
@@ -52,6 +54,18 @@ def describe_fit(model: FoldModel, generators: GlobalRandomState) -> dict[str, A
     if threading.current_thread() is threading.main_thread():
         extras[GENERATORS] = drawn_from
     return extras
+
+
+def describe_seeds(estimator: Any) -> dict[str, Any]:
+    """Note the next number of each generator among an unfitted estimator's parameters.
+
+    Every clone gets a copy of such a generator, so one run's fits repeat each other,
+    while those of a run that finds it in another state do not.
+    """
+    values = estimator.get_params(deep=True).values()
+    kinds = np.random.RandomState, np.random.Generator
+    seeds = [copy.deepcopy(v).random() for v in values if isinstance(v, kinds)]
+    return {SEEDS: seeds} if seeds else {}
 
 
 def differences(first: FoldResult, second: FoldResult) -> set[str]:

@@ -1,7 +1,7 @@
 """From the argument `initial_params` to the settings that a search tries first."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,22 +16,27 @@ from skbatchbo.space.rule import Rule
 _SETTINGS_THAT_IDENTIFY = 16
 
 
+class Start(NamedTuple):
+    """The `settings` to try first, and an `identity` that no budget affects."""
+
+    settings: list[Params] | None
+    identity: list[Params] | None
+
+
 def check_initial_params(
     initial_params: Any,
     space: Space,
     rule: Rule | None,
     n_earlier: int,
     metric_names: list[str],
-) -> tuple[list[Params], list[Params]] | tuple[None, None]:
+) -> Start:
     """Return the settings to try first, with each value as the space has it.
 
     Of an earlier search they are the best `n_earlier`, moved into the space. It is
     ranked by the first of `metric_names` that it has, or else by its own metric.
-
-    A second list identifies the start, and does not depend on `n_earlier`.
     """
     if initial_params is None:
-        return None, None
+        return Start(None, None)
     try:
         if isinstance(initial_params, Iterator):
             initial_params = list(initial_params)
@@ -40,7 +45,7 @@ def check_initial_params(
             settings, moved = _move_into(space, ranked, rule, n_earlier)
             _warn_if_moved(moved)
             start, _ = _move_into(space, ranked, rule, _SETTINGS_THAT_IDENTIFY)
-            return settings, start
+            return Start(settings, start)
         if isinstance(initial_params, Mapping):
             initial_params = [initial_params]
         if isinstance(initial_params, str) or not np.iterable(initial_params):
@@ -52,7 +57,7 @@ def check_initial_params(
     except (TypeError, ValueError) as error:
         raise type(error)(f"initial_params: {error}") from None
     settings = space.distinct(settings)
-    return settings, settings
+    return Start(settings, settings)
 
 
 def _nearest(space: Space, params: Params) -> tuple[Params, list[str]]:

@@ -9,7 +9,14 @@ from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.cache.plan import PRECOMPUTED, SharingPlan
 from skbatchbo.cv.checkpoint.store import Checkpoint
-from skbatchbo.cv.outputs import DREW, GENERATORS, IN_THE_OUTPUTS, OUTPUTS, differences
+from skbatchbo.cv.outputs import (
+    DREW,
+    GENERATORS,
+    IN_THE_OUTPUTS,
+    OUTPUTS,
+    SEEDS,
+    differences,
+)
 from skbatchbo.cv.problem import FitSpec, Repeat
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.selection import rank_candidates
@@ -45,6 +52,7 @@ class Recheck:
         self._config = config
         self._n_fits_left = _MOST_FITS
         self._verdicts: dict[str, _Verdict] = {}  # by the setting, as text
+        self._repeated_by_its_draws: list[FoldResult] = []
         self._has_warned = False
 
     def check_best_and_another(self) -> None:
@@ -54,24 +62,32 @@ class Recheck:
             return
         best, *others = candidates
         verdict = self._check(best)
-        # Telling chance from change takes a second fit, and the last is the winner's.
+        # If the best took two fits, the last is kept for the winner.
         if others and verdict is not _Verdict.CHANGED and self._n_fits_left > 1:
             self._check(_cheap_and_unlike(others, best.params))
 
     def winner_holds(self, params: Params) -> bool:
         """Check a winner with stored folds, and say if the search's result stands."""
-        setting = self._checkpoint.codec.dump(params)
-        verdict = self._verdicts.get(setting)
-        has_begun_anew = _Verdict.CHANGED in self._verdicts.values()
-        is_settled = verdict is not None and verdict is not _Verdict.FAILED
-        if has_begun_anew or is_settled or not self._n_fits_left:
+        if _Verdict.CHANGED in self._verdicts.values() or not self._n_fits_left:
             return True
+        setting = self._checkpoint.codec.dump(params)
         reused = [
             result
             for result in self._stored_by_setting(1.0).get(setting, ())
             if self._checkpoint.recall(params, 1.0, result.fold or 0)
         ]
-        return not reused or self._check(_fold_to_check(reused)) is not _Verdict.CHANGED
+        if reused and self._verdicts.get(setting) in (None, _Verdict.FAILED):
+            return self._check(_fold_to_check(reused)) is not _Verdict.CHANGED
+        self._tell_if_unseeded()
+        return True
+
+    def _tell_if_unseeded(self) -> None:
+        """Spend a spare fit on fresh draws, if a fold repeated by its stored ones."""
+        if self._repeated_by_its_draws and not self._has_warned:
+            stored = min(self._repeated_by_its_draws, key=lambda result: result.seconds)
+            fresh = self._fit_again(stored, same_draws=False)
+            if fresh.status == Status.COMPLETE and differences(stored, fresh):
+                self._warn_of_chance(stored)
 
     def _stored_by_setting(self, train_fraction: float) -> dict[str, list[FoldResult]]:
         stored = defaultdict(list)
@@ -121,11 +137,9 @@ class Recheck:
                 "file, and this search begins anew."
             )
         elif verdict is _Verdict.CHANCE:
-            self._warn_once(
-                f"The scores in {path} are reused, although {fold} does not repeat "
-                "exactly: the estimator or the scorer draws random numbers with no "
-                "seed. Set its random_state for scores that repeat."
-            )
+            self._warn_of_chance(stored)
+        elif verdict is _Verdict.SAME and stored.extras.get(GENERATORS):
+            self._repeated_by_its_draws.append(stored)
         elif verdict is _Verdict.FAILED:
             cause = (fresh.error or "").strip().rpartition("\n")[2]
             self._warn_once(
@@ -134,44 +148,43 @@ class Recheck:
             )
         return verdict
 
+    def _warn_of_chance(self, stored: FoldResult) -> None:
+        self._warn_once(
+            f"The scores in {self._checkpoint.db.path} are reused, although "
+            f"{stored.params} does not repeat exactly on fold {stored.fold}: the "
+            "estimator or the scorer draws random numbers. Give it an integer "
+            "random_state for scores that repeat."
+        )
+
     def _warn_once(self, message: str) -> None:
         if not self._has_warned:
             self._has_warned = True
             warn_user(message)
 
     def _judge(self, stored: FoldResult) -> tuple[_Verdict, FoldResult]:
-        """Return the verdict on a stored fold, and the last fit that was made for it.
+        """Return the verdict on a stored fold, and the last fit made for it."""
+        first = self._fit_again(stored)
+        if first.status != Status.COMPLETE:
+            return _Verdict.FAILED, first
+        changed = differences(stored, first)
+        if not changed:
+            return _Verdict.SAME, first
+        if _had_other_draws(first, stored):
+            return _Verdict.CHANCE, first
+        if not self._n_fits_left:  # so the other candidates' steadiness must decide
+            is_steady = set(self._verdicts.values()) == {_Verdict.SAME}
+            return _Verdict.CHANGED if is_steady else _Verdict.CHANCE, first
 
-        The very first fit draws afresh, which shows whether the estimator is unseeded.
-        All others get the stored fit's draws, where the checkpoint has them.
-        """
-        has_draws = GENERATORS in stored.extras
-        previous = None
-        while True:
-            same_draws = has_draws and self._n_fits_left < _MOST_FITS
-            fresh = self._fit_again(stored, same_draws)
-            if fresh.status != Status.COMPLETE:
-                return _Verdict.FAILED, fresh
-            changed = differences(stored, fresh)
-            if not changed:
-                drew_afresh = previous is not None
-                return _Verdict.CHANCE if drew_afresh else _Verdict.SAME, fresh
-            if fresh.extras[DREW] and not has_draws:
-                return _Verdict.CHANCE, fresh
-            if previous is not None:
-                unsteady = differences(previous, fresh)
-                if IN_THE_OUTPUTS not in unsteady and changed - unsteady:
-                    return _Verdict.CHANGED, fresh
-                is_first_pair = self._n_fits_left == _MOST_FITS - 2
-                if not (is_first_pair and previous.extras[DREW]):
-                    return _Verdict.CHANCE, fresh
-            if not self._n_fits_left:
-                # With no fit left to ask, the other candidates' steadiness decides.
-                is_steady = set(self._verdicts.values()) == {_Verdict.SAME}
-                return _Verdict.CHANGED if is_steady else _Verdict.CHANCE, fresh
-            previous = fresh
+        # It may have a generator of its own, which only a second fit can show.
+        second = self._fit_again(stored)
+        if second.status != Status.COMPLETE:
+            return _Verdict.FAILED, second
+        unsteady = differences(first, second)
+        is_chance = IN_THE_OUTPUTS in unsteady or changed <= unsteady
+        return _Verdict.CHANCE if is_chance else _Verdict.CHANGED, second
 
-    def _fit_again(self, stored: FoldResult, same_draws: bool) -> FoldResult:
+    def _fit_again(self, stored: FoldResult, same_draws: bool = True) -> FoldResult:
+        """Fit a stored fold, with its own draws if those are wanted and known."""
         self._n_fits_left -= 1
         fold = stored.fold or 0
         subsample = None
@@ -183,11 +196,19 @@ class Recheck:
             sharing=_ON_THE_KERNEL if PRECOMPUTED in stored.extras else None,
             described_fold=fold,
             repeat=Repeat(
-                generators=stored.extras[GENERATORS] if same_draws else None,
+                generators=stored.extras.get(GENERATORS) if same_draws else None,
                 with_train_scores=stored.train_scores is not None,
             ),
         )
         return self._runner.evaluate([spec], [fold])[0][0]
+
+
+def _had_other_draws(fresh: FoldResult, stored: FoldResult) -> bool:
+    """Whether a new fit is known to have drawn other numbers than the stored one."""
+    if fresh.extras[DREW] and GENERATORS not in stored.extras:
+        return True
+    both_have_seeds = SEEDS in stored.extras and SEEDS in fresh.extras
+    return both_have_seeds and stored.extras[SEEDS] != fresh.extras[SEEDS]
 
 
 def _fold_to_check(results: list[FoldResult]) -> FoldResult:

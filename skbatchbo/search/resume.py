@@ -35,6 +35,7 @@ class _Hashing:
     fingerprint: Callable[[Any], str]
     without_idle_settings: Callable[[Params], Params]
     start: list[Params] | None
+    closer_look: Callable[[Any], str] | None = None
 
 
 @contextmanager
@@ -59,7 +60,7 @@ def open_checkpoint(
 def _make_request(
     search: Any, problem: CVProblem, config: SearchConfig
 ) -> CheckpointRequest:
-    hashing = _Hashing(fingerprint, without_idle_settings, config.start)
+    hashing = _Hashing(fingerprint, without_idle_settings, config.start, _deep_hash)
     return CheckpointRequest(
         keys=_keys(search, problem, config, hashing),
         in_format_2=partial(_keys_in_format_2, search, problem, config),
@@ -82,7 +83,11 @@ def _keys(
     """Hash the problem and the search."""
     axes = config.space.cube.axes
     choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
-    codec = Codec([*choices, *(config.untuned or {}).values()], hashing.fingerprint)
+    codec = Codec(
+        [*choices, *(config.untuned or {}).values()],
+        hashing.fingerprint,
+        hashing.closer_look,
+    )
     parts = _problem_parts(search, problem, hashing)
     return SearchKeys(
         {name: hashing.fingerprint(part) for name, part in parts.items()},
@@ -176,16 +181,18 @@ def _strategy_name(config: SearchConfig) -> str:
     return getattr(config.strategy, "name", type(config.strategy).__qualname__)
 
 
+def _deep_hash(value: Any) -> str:
+    """Format 2's hash, which looks inside libraries' objects, and errs to "unlike"."""
+    try:
+        return fingerprint2.fingerprint(value)
+    except objects2.UnidentifiableError:  # it is never equal to anything
+        return uuid.uuid4().hex
+
+
 def _keys_in_format_2(
     search: Any, problem: CVProblem, config: SearchConfig
 ) -> SearchKeys:
-    def old_fingerprint(value: Any) -> str:
-        try:
-            return fingerprint2.fingerprint(value)
-        except objects2.UnidentifiableError:  # it was never equal to anything
-            return uuid.uuid4().hex
-
-    hashing = _Hashing(old_fingerprint, objects2.without_idle_settings, config.given)
+    hashing = _Hashing(_deep_hash, objects2.without_idle_settings, config.given)
     return _keys(search, problem, config, hashing)
 
 

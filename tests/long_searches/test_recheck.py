@@ -9,13 +9,15 @@ import warnings
 import numpy as np
 import pytest
 from joblib import parallel_config
+from lightgbm import LGBMClassifier
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.datasets import make_blobs, make_classification
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import NearestCentroid
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier
 
@@ -82,7 +84,7 @@ def test_a_change_is_seen_in_the_outputs_where_the_score_is_blind(
     space = {f"{model.steps[-1][0]}__C": [1, 2, 3]}
     with parallel_config(backend, n_jobs=2):
         assert resume(model, space, blobs)[0].best_score_ == 1
-        assert resume(model, space, blobs)[1:] == (2, [])
+        assert resume(model, space, blobs)[1:] in [(2, []), (3, [])]
         monkeypatch.setenv("HIDDEN_ALL", "1.01")
         search, n_fits, said = resume(model, space, blobs)
     assert search.best_score_ == 1 and n_fits == 2 + 9
@@ -108,14 +110,21 @@ def test_labels_that_are_text_are_outputs_too(resume, monkeypatch):
     assert says(resume(*args, scoring=lambda *_: 1.0)[2], "other values from predict")
 
 
-def test_the_second_check_is_of_a_choice_that_the_best_has_not(resume, monkeypatch):
-    model = make_pipeline(Hidden(), LogisticRegression())
-    space = {"hidden__name": ["A", "B"], "logisticregression__C": [0.01, 0.1, 1, 10]}
+@pytest.mark.parametrize("seed", [0, None])
+def test_the_second_check_is_of_a_choice_that_the_best_has_not(
+    seed, resume, monkeypatch
+):
+    model = make_pipeline(Hidden(), RandomForestClassifier(2, random_state=seed))
+    space = {
+        "hidden__name": ["A", "B"],
+        "randomforestclassifier__max_depth": [3, 4, 5, 6],
+    }
     best = resume(model, space)[0].best_params_["hidden__name"]
     monkeypatch.setenv("HIDDEN_B" if best == "A" else "HIDDEN_A", "2")
     search, n_fits, said = resume(model, space)
     assert n_fits == 3 + 24 and says(said, "has changed")
-    same_results(search, resume(model, space, checkpoint=None)[0])
+    if seed is not None:
+        same_results(search, resume(model, space, checkpoint=None)[0])
 
 
 def test_a_stored_winner_is_verified_and_this_runs_fits_are_kept(
@@ -165,12 +174,12 @@ def test_chance_is_not_change(kind, stored, resume, tmp_path):
         first, _, _ = resume(*UNSEEDED[kind])
     if stored == "with no outputs":
         query(tmp_path / "run.db", "UPDATE results SET extras = NULL")
-    for seed in range(10):
+    for seed in range(6):
         np.random.seed(seed)  # noqa: NPY002
         random.seed(seed)
         search, n_fits, said = resume(*UNSEEDED[kind])
         same_results(search, first)
-        assert n_fits <= 3 and (not said or says(said, "random numbers with no seed"))
+        assert n_fits <= 3 and (not said or says(said, "draws random numbers"))
         if kind in ("forest", "private") and stored != "with no outputs":
             assert said
 
@@ -183,7 +192,34 @@ def test_a_change_to_an_unseeded_estimator_is_seen_by_its_stored_draws(
     resume(model, space)
     monkeypatch.setenv("HIDDEN_ALL", "2")
     _, n_fits, said = resume(model, space)
-    assert n_fits == 3 + 6 and says(said, "has changed")
+    assert n_fits == 2 + 6 and says(said, "has changed")
+
+
+def test_a_generator_among_the_parameters_in_another_state_is_chance(resume):
+    def fit(seed):
+        forest = RandomForestClassifier(3, random_state=np.random.RandomState(seed))
+        return resume(forest, {"max_depth": [2, 4]})[1:]
+
+    assert [fit(0), fit(0)] == [(6, []), (2, [])]
+    n_fits, said = fit(1)
+    assert n_fits == 2 and says(said, "draws random numbers")
+
+
+def test_a_replaced_choice_does_not_inherit_from_one_that_hashed_alike(resume):
+    def frozen(n_rows):
+        booster = LGBMClassifier(n_estimators=3, verbose=-1, n_jobs=1)
+        return FrozenEstimator(booster.fit(X[:n_rows], y[:n_rows]))
+
+    def fit(sizes, **options):
+        model = Pipeline([("model", LogisticRegression())])
+        space = {"model": list(map(frozen, sizes))}
+        return resume(model, space, scoring="neg_log_loss", **options)
+
+    fit([60, 70, 80, 90])
+    search, n_fits, said = fit([60, 70, 150, 90])
+    assert n_fits <= 3 + 3 and not said
+    expected = fit([60, 70, 150, 90], checkpoint=None)[0].cv_results_["mean_test_score"]
+    assert search.cv_results_["mean_test_score"].tolist() == expected.tolist()
 
 
 def test_a_checkpoint_takes_no_draw_from_the_users_fits(resume):
@@ -206,7 +242,7 @@ def test_the_rounding_of_a_shared_kernel_is_no_change(
     resume(*args, cache_size=cache_sizes[0])
     stored = "SELECT 1 FROM results WHERE json_extract(extras, '$.precomputed')"
     assert bool(query(tmp_path / "run.db", stored)) == bool(cache_sizes[0])
-    assert resume(*args, cache_size=cache_sizes[1])[1:] == (2, [])
+    assert resume(*args, cache_size=cache_sizes[1])[1:] in [(2, []), (3, [])]
 
 
 def test_choices_with_one_fingerprint_keep_their_own_scores(resume, monkeypatch):

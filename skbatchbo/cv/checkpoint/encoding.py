@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,15 @@ class Codec:
     """Writes settings by value. What JSON cannot hold is known by its `fingerprint`.
 
     Reading such a value back needs the object, which must be among `choices`. Twins,
-    which are different choices with one fingerprint, are told apart by their order.
+    which are different choices with one fingerprint, get a `closer_look`. If that
+    cannot tell them apart either, their order does.
     """
 
     def __init__(
-        self, choices: Iterable[Any], fingerprint: Callable[[Any], str]
+        self,
+        choices: Sequence[Any],
+        fingerprint: Callable[[Any], str],
+        closer_look: Callable[[Any], str] | None = None,
     ) -> None:
         self._fingerprint = fingerprint
         # Each value is kept beside its token, so that its id is not used again.
@@ -32,6 +36,23 @@ class Codec:
         self._objects: dict[str, Any] = {}
         for choice in choices:
             self.plain(choice)
+        if closer_look is not None and self.has_twins:
+            self._look_closer_at_twins(closer_look)
+
+    def _look_closer_at_twins(self, closer_look: Callable[[Any], str]) -> None:
+        """Name twins by more than their order, which a replaced one would inherit."""
+        shared = {t.rstrip(_TWIN) for t in self._objects if t.endswith(_TWIN)}
+        named = list(self._tokens.values())
+        self._objects = {}
+        for value, token in named:
+            if token.rstrip(_TWIN) in shared:
+                token = closer_look(clone(value, safe=False))
+            self._name(value, token)
+
+    def _name(self, value: Any, token: str) -> None:
+        while not same_value(self._objects.setdefault(token, value), value):
+            token += _TWIN
+        self._tokens[id(value)] = value, token
 
     @property
     def has_twins(self) -> bool:
@@ -45,10 +66,7 @@ class Codec:
         if type(value) in (bool, int, float, str, type(None)):
             return value
         if id(value) not in self._tokens:
-            token = self._fingerprint(clone(value, safe=False))
-            while not same_value(self._objects.setdefault(token, value), value):
-                token += _TWIN
-            self._tokens[id(value)] = value, token
+            self._name(value, self._fingerprint(clone(value, safe=False)))
         return {"fingerprint": self._tokens[id(value)][1]}
 
     def dump(self, params: Params) -> str:

@@ -178,9 +178,9 @@ class Lookup:
             if heir.id not in heirs:
                 continue
             is_this_problem = heir.parts == self._parts_in(heir.format)
-            # They are stale for a problem that set them aside, and for any other than
-            # one that still has them.
-            if bool(heir.superseded) == is_this_problem:
+            was_found_stale = is_this_problem and heir.superseded
+            belongs_to_another = not is_this_problem and not heir.superseded
+            if was_found_stale or belongs_to_another:
                 return None
         problem = self._problem_with(old.splits)
         plan = self._tables.add_plan(problem, self._keys.plan, old.seed, old.id)
