@@ -25,7 +25,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.metrics import get_scorer
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import (
     FunctionTransformer,
@@ -421,23 +421,31 @@ def test_each_setting_has_a_check_of_its_own(log, capsys):
 
 
 @pytest.mark.parametrize("options", [{}, {"asynchronous": True}, {"prune": True}])
-def test_a_score_that_used_a_step_during_its_failed_check_is_made_again(options, log):
-    reused = threading.Event()
+def test_a_score_that_used_a_step_during_its_failed_check_is_made_again(options):
+    _, (second_fold, _), _ = StratifiedKFold(3).split(X, y)
+    inputs, outputs = set(), set()
+    all_folds_begun, reused = threading.Event(), threading.Event()
 
     class SlowToCheck(RandomIfNarrow):
-        def fit(self, X, y=None):
-            if log.exists() and calls(log) == 3:  # the check waits for another fit
-                self.note("fit")
+        def fit(self, rows, y=None):
+            if rows.tobytes() in inputs:  # the check waits for another fit
                 assert reused.wait(60)
-            return super().fit(X, y)
+            inputs.add(rows.tobytes())
+            if len(inputs) == 3:
+                all_folds_begun.set()
+            # So that the first fold has ended when the next candidate comes to it.
+            if np.array_equal(rows, X[second_fold]):
+                assert all_folds_begun.wait(60)
+            return super().fit(rows, y)
 
     class Final(LogisticRegression):
         def fit(self, X, y):
-            if calls(log) == 4:
+            if X.tobytes() in outputs:  # random weights repeat only from the cache
                 reused.set()
+            outputs.add(X.tobytes())
             return super().fit(X, y)
 
-    model = make_pipeline(SlowToCheck(log), Final())
+    model = make_pipeline(SlowToCheck(), Final())
     with parallel_config("threading"):
         search = searched(
             model,
