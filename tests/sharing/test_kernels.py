@@ -200,7 +200,13 @@ def test_the_kernel_is_precomputed_only_for_many_support_vectors(
     assert len(stand_ins) == n_precomputed
 
 
-def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(shortcuts):
+def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(shortcuts, monkeypatch):
+    # SVR takes no seed. Its draw from the global generator could void a check in the
+    # other thread, and the fits that waited for that check would then be made again.
+    monkeypatch.setattr(
+        "sklearn.svm._base.check_random_state", lambda _: np.random.RandomState(0)
+    )
+
     def run(**options):
         model = make_pipeline(StandardScaler(), SVR())
         search = BatchBOSearchCV(model, {"svr__C": [0.1, 1, 3]}, cv=3, **options)
