@@ -98,8 +98,10 @@ def test_a_setting_of_a_step_is_fitted_once_a_fold_and_once_as_a_check(
     first, second = tmp_path / "first", tmp_path / "second"
     inner = make_pipeline(Logged(first), Logged(second))
     model = make_pipeline(inner, RidgeClassifier())
+    space = ALPHAS | {"pipeline__logged-2__shift": [1, 2]}
+    # Two candidates that came to a fold at the same moment would both fit its steps.
     with parallel_config(backend):
-        searched(model, ALPHAS | {"pipeline__logged-2__shift": [1, 2]}, n_jobs=2)
+        searched(model, space, n_jobs=2, batch_size=1)
     assert (calls(first), calls(second)) == (3 + 1, 2 * (3 + 1))
 
 
