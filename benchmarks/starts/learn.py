@@ -21,9 +21,11 @@ from sklearn.preprocessing import StandardScaler
 import skbatchbo.known
 from benchmarks import data, store
 from benchmarks.starts.families import estimators
-from skbatchbo import suggest_space
 from skbatchbo.acquisition.region import Region
 from skbatchbo.known.families import FAMILIES
+from skbatchbo.known.locate import find
+from skbatchbo.known.preview import DataPreview
+from skbatchbo.known.starts import reference_space
 from skbatchbo.space.axes import Interval
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.named import Space
@@ -69,7 +71,8 @@ def run(family: str, kind: str, name: str) -> store.Record:
     X, y = data.load_arrays(name, classes, MOST_ROWS)
     X = StandardScaler().fit_transform(X)
     y = y if classes else (y - y.mean()) / y.std()
-    space = Space(suggest_space(estimator, X, y))
+    (found,) = find(estimator)
+    space = Space(reference_space(found, DataPreview(X, y, len(y), run_steps=True)))
     n_dims = space.cube.n_dims
     folds = list((StratifiedKFold if classes else KFold)(3).split(X, y))
     folds = folds[:1] if family in SLOW else folds

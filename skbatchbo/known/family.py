@@ -1,52 +1,81 @@
-"""A family of estimators that are tuned alike, and helpers for writing its space."""
+"""A family of estimators that are tuned alike."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.known.ranges import Ranges
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Integer, Real
 
 
 @dataclass(frozen=True)
 class Family:
     """The `classes` of a `package`, known by name so that it need not be imported.
 
-    `space` takes the estimator's parameters and the data. The starts were learned under
-    the choices in `learned_under`. `aliases` gives a parameter's other names.
+    Attributes
+    ----------
+    space : callable
+        Takes the estimator's parameters and a view of the data, and returns the ranges.
+    learned_under : dict
+        The choices under which its starts were learned.
+    aliases : dict
+        All the names of a parameter, under its usual one. Where several are set, the
+        library obeys the first.
+    is_tree_ensemble : bool
+        Whether it grows many trees, each of which has a cost however few the rows are.
     """
 
     name: str
     package: str
     classes: tuple[str, ...]
-    space: Callable[[Params, View], dict[str, Any]]
+    space: Callable[[Params, View], Ranges]
     learned_under: Params = field(default_factory=dict)
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    is_tree_ensemble: bool = False
 
     def has(self, estimator: Any) -> bool:
         """Whether the estimator is a member, or the user's own subclass of one."""
-        for cls in type(estimator).__mro__:
-            if cls.__module__.partition(".")[0] == self.package:
-                return cls.__name__ in self.classes
-        return False
+        base = self._library_class(estimator)
+        return base is not None and base.__name__ in self.classes
+
+    def is_unchanged(self, estimator: Any) -> bool:
+        """Whether a member's class has no code of the user's but an ``__init__``."""
+        base = self._library_class(estimator)
+        own = set(type(estimator).__mro__).difference(base.__mro__)
+        return not any(
+            inspect.isfunction(value) or isinstance(value, property)
+            for cls in own
+            for name, value in vars(cls).items()
+            if name != "__init__"
+        )
+
+    def params_of(self, estimator: Any) -> Params:
+        """A member's parameters, with any that a subclass's ``__init__`` hides."""
+        signature = inspect.signature(self._library_class(estimator))
+        hidden = {
+            name: getattr(estimator, name, parameter.default)
+            for name, parameter in signature.parameters.items()
+            if parameter.default is not parameter.empty
+        }
+        return hidden | estimator.get_params(deep=False)
 
     def spellings(self, name: str) -> tuple[str, ...]:
-        """Every name of a parameter, the usual one first."""
-        return name, *self.aliases.get(name, ())
+        """Every name of a parameter, in the order in which the library heeds them."""
+        return self.aliases.get(name, (name,))
 
+    def spelling_in_force(self, name: str, params: Params) -> str:
+        """The name of a parameter that the library heeds, among those that are set."""
+        given = (each for each in self.spellings(name) if params.get(each) is not None)
+        return next(given, name)
 
-def log_range(low: float, high: float, unit: float = 1.0) -> Real:
-    """From `low` to `high` units, with ends short enough to print."""
-    return Real(float(f"{low * unit:.2g}"), float(f"{high * unit:.2g}"), log=True)
+    def value_in_force(self, name: str, params: Params) -> Any:
+        """The value of a parameter that the library heeds, or None."""
+        return params.get(self.spelling_in_force(name, params))
 
-
-def counts(low: int, high: float, limit: float | None = None) -> Integer:
-    """Integers on a log scale, up to `high` but no further than `limit`."""
-    top = int(high if limit is None else min(high, limit))
-    return Integer(low, max(top, low), log=True)
-
-
-def feature_shares(data: View, lowest: float = 0.1) -> Real:
-    """The share of the features that a tree may choose from."""
-    return Real(min(max(lowest, round(1 / data.n_features, 2)), 0.5), 1.0)
+    def _library_class(self, estimator: Any) -> Any:
+        """The first of an estimator's classes that is the package's own, or None."""
+        classes = type(estimator).__mro__
+        own = (c for c in classes if c.__module__.partition(".")[0] == self.package)
+        return next(own, None)

@@ -2,7 +2,8 @@
 
 import copy
 import warnings
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,25 @@ from skbatchbo.known.locate import Found
 _SMALLEST_TRAIN_FRACTION = 0.5
 # A uniform variable on [0, 1] has 1/12, and real features bunch more than that.
 _VARIANCE_IN_A_BOX = 0.05
+# Enough for a resampler that looks at a row's neighbours within its class.
+_FEWEST_OF_A_CLASS = 10
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Some rows, as they leave a step.
+
+    Attributes
+    ----------
+    X : array-like or None
+        None if a step has failed on them.
+    counts : dict or None
+        Behind a resampler: the rows of each class in the smallest training set.
+    """
+
+    X: Any
+    y: Any
+    counts: dict[Any, float] | None = None
 
 
 class DataPreview:
@@ -28,71 +48,103 @@ class DataPreview:
 
     def __init__(self, X: Any, y: Any, smallest_fold: int, run_steps: bool) -> None:
         self._X, self._y = X, y
-        self._smallest_fold = smallest_fold
+        # The rows to plan for are the same for any cv, but one with small folds.
+        half = int(_SMALLEST_TRAIN_FRACTION * view.count_rows(X))
+        self._n_rows = min(half, smallest_fold)
         self._run_steps = run_steps
-        # Steps on y could be the very objects that are steps on X, so each has a dict.
-        self._outputs_on_X: dict[tuple[int, ...], Any] = {}
-        self._outputs_on_y: dict[tuple[int, ...], Any] = {}
+        # By where a sample begins, and the ids of the steps that it has been through.
+        self._samples: dict[tuple[str | int, ...], _Sample] = {}
         self._steps_seen: list[Any] = []  # so that no id is used again
 
     def view(self, found: Found) -> view.View:
         """Describe the data that will reach a known estimator."""
-        # The rows to plan for are the same for any cv, but one with small folds.
-        half = int(_SMALLEST_TRAIN_FRACTION * view.count_rows(self._X))
-        n_rows = int(min(half, self._smallest_fold) * found.train_fraction)
-        facts = self._about_features(found) | self._about_target(found)
-        return view.View(max(n_rows, 1), **facts)
+        resamples = self._run_steps and any(map(_is_resampler, found.steps))
+        origin = "every class" if resamples else "rows"
+        raw = self._raw_sample(origin)
+        sample = self._through(found.steps, raw, origin)
+        classes = is_classifier(found.estimator)
+        targets = view.as_targets(self._target(found, sample.y, origin), classes)
 
-    @cached_property
-    def _sample(self) -> tuple[Any, Any]:
-        return view.some_rows(self._X, self._y)
+        if sample.X is None:
+            facts = _as_if_scaled(view.about_features(raw.X), found.steps[-1])
+        else:
+            facts = view.about_features(sample.X, targets)
+        facts |= view.about_classes(self._y) if classes else view.about_values(targets)
+        n_rows: float = self._n_rows
+        if sample.counts:
+            n_rows = sum(sample.counts.values())
+            facts["rarest_class"] = min(sample.counts.values()) / n_rows
+        return view.View(max(int(n_rows * found.train_fraction), 1), **facts)
 
-    def _about_features(self, found: Found) -> dict[str, Any]:
-        X, y = self._sample
-        if not found.steps:
-            return view.about_features(X)
-        transformed = self._transformed(found.steps, X, y, self._outputs_on_X)
-        if transformed is None:
-            return _as_if_scaled(view.about_features(X), found.steps[-1])
-        return view.about_features(transformed)
+    def _raw_sample(self, origin: str) -> _Sample:
+        if (origin,) not in self._samples:
+            has_classes = origin == "every class" and np.ndim(self._y) == 1
+            fewest = _FEWEST_OF_A_CLASS if has_classes else 0
+            sample = _Sample(*view.some_rows(self._X, self._y, fewest))
+            if has_classes:
+                share = self._n_rows / view.count_rows(self._y)
+                counts = {k: n * share for k, n in view.class_counts(self._y).items()}
+                sample = replace(sample, counts=counts)
+            self._samples[origin,] = sample
+        return self._samples[origin,]
 
-    def _about_target(self, found: Found) -> dict[str, Any]:
-        if is_classifier(found.estimator):
-            return view.about_target(self._y, classes=True)
-        y = self._sample[1]
-        if found.target_steps and y is not None:
-            column = np.asarray(y).reshape(len(y), -1)
-            y = self._transformed(found.target_steps, column, None, self._outputs_on_y)
-        return view.about_target(y, classes=False)
+    def _target(self, found: Found, y: Any, origin: str) -> Any:
+        """The sample's y after any transform of the target, or None if not known."""
+        if not found.target_steps or y is None:
+            return y
+        column = _Sample(np.asarray(y).reshape(len(y), -1), None)
+        return self._through(found.target_steps, column, f"y of {origin}").X
 
-    def _transformed(
-        self, steps: tuple[Any, ...], X: Any, y: Any, outputs: dict[Any, Any]
-    ) -> Any:
-        """The output of `steps`, or None if it is not known."""
-        if not self._run_steps:
-            return None
+    def _through(self, steps: tuple[Any, ...], sample: _Sample, origin: str) -> _Sample:
+        """Pass a sample through steps."""
+        if steps and not self._run_steps:
+            return replace(sample, X=None)
         for n_steps, step in enumerate(steps, 1):
-            key = tuple(map(id, steps[:n_steps]))
-            if key not in outputs:
+            key: tuple[str | int, ...] = origin, *map(id, steps[:n_steps])
+            if key not in self._samples:
                 self._steps_seen.append(step)
-                outputs[key] = None if X is None else _fit_transform(step, X, y)
-            X = outputs[key]
-        return X
+                self._samples[key] = _apply(step, sample)
+            sample = self._samples[key]
+        return sample
 
 
-def _fit_transform(step: Any, X: Any, y: Any) -> Any:
-    """The output of a clone of the step, or None if it fails."""
-    if hasattr(step, "fit_resample"):
-        return X
+def _is_resampler(step: Any) -> bool:
+    return hasattr(step, "fit_resample")
+
+
+def _apply(step: Any, sample: _Sample) -> _Sample:
+    """Fit a clone of a step on a sample, and return its output."""
     try:
         step = clone(step)
-        X, y = copy.deepcopy((X, y))  # it may write into them
+        X, y = copy.deepcopy((sample.X, sample.y))  # it may write into them
         with warnings.catch_warnings(action="ignore"):
+            if _is_resampler(step):
+                return _resample(step, replace(sample, X=X, y=y))
+            if X is None:
+                return sample
             if hasattr(step, "fit_transform"):
-                return step.fit_transform(X, y)
-            return step.fit(X, y).transform(X)
+                return replace(sample, X=step.fit_transform(X, y))
+            return replace(sample, X=step.fit(X, y).transform(X))
     except Exception:  # it may need arguments, or more rows; the search will tell
-        return None
+        return sample if _is_resampler(step) else replace(sample, X=None)
+
+
+def _resample(step: Any, sample: _Sample) -> _Sample:
+    """Resample the rows, and work out what that would do to a training set."""
+    wanted = getattr(step, "sampling_strategy", None)
+    if sample.counts and isinstance(wanted, Mapping):
+        return replace(sample, counts=sample.counts | dict(wanted))
+    X = np.arange(len(sample.y))[:, None] if sample.X is None else sample.X
+    before = view.class_counts(sample.y)
+    X, y = step.fit_resample(X, sample.y)
+    counts = None
+    if sample.counts:
+        # The sample has more than its share of a rare class. That class sets the size
+        # of the output if rows are dropped, and the common one does if they are added.
+        scales = [sample.counts[label] / n for label, n in before.items()]
+        scale = min(scales) if len(y) < len(sample.y) else max(scales)
+        counts = {label: n * scale for label, n in view.class_counts(y).items()}
+    return _Sample(None if sample.X is None else X, y, counts)
 
 
 def _as_if_scaled(features: dict[str, Any], last_step: Any) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from sklearn.base import is_classifier
 from skbatchbo._typing import Params
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
+from skbatchbo.known.ranges import dimensions_of
 from skbatchbo.space.axes import Choices
 from skbatchbo.space.named import Space
 from skbatchbo.space.spellings import parse_dimension
@@ -45,6 +46,14 @@ def learned_starts(estimator: Any, space: Space, data: DataPreview) -> list[Para
     return [start for start in starts if start]
 
 
+def reference_space(
+    found: Found, data: DataPreview, choices: Params | None = None
+) -> dict[str, Any]:
+    """The ranges along which starts are placed: not stretched to any value given."""
+    params = found.family.params_of(clone(found.estimator)) | (choices or {})
+    return dimensions_of(found.family.space(params, data.view(found)))
+
+
 def _starts_of(found: Found, space: Space, data: DataPreview) -> list[Params]:
     family, prefix = found.family, found.prefix
     searched = {
@@ -59,8 +68,7 @@ def _starts_of(found: Found, space: Space, data: DataPreview) -> list[Params]:
         if isinstance(axis := branch.get(prefix + name), Choices)
         and axis.index(value) is not None
     }
-    params = clone(found.estimator).get_params(deep=False) | offered
-    suggested = family.space(params, data.view(found))
+    suggested = reference_space(found, data, offered)
     starts = []
     for positions in _positions(family.name, is_classifier(found.estimator)):
         start = {

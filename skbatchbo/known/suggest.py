@@ -3,9 +3,13 @@
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.known.boosters import booster_of
+from skbatchbo.known.boosters.base import DEFAULT_ROUNDS
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
+from skbatchbo.known.ranges import Range, Ranges, counts, dimensions_of
 from skbatchbo.known.view import count_rows
+from skbatchbo.space.axes import same_value
 
 
 def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
@@ -27,7 +31,7 @@ def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
     Returns
     -------
     dict
-        What ``param_distributions="auto"`` stands for. It prints as code.
+        The space that ``param_distributions="auto"`` begins with. It prints as code.
 
     Raises
     ------
@@ -45,11 +49,17 @@ def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
     >>> suggest_space(model, *load_iris(return_X_y=True))["svc__gamma"]
     Real(0.00075, 7.5, log=True)
     """
-    return space_for(estimator, DataPreview(X, y, count_rows(X), run_steps=True))
+    data = DataPreview(X, y, count_rows(X), run_steps=True)
+    return dimensions_of(suggest_ranges(estimator, data, count_rows(X)))
 
 
-def space_for(estimator: Any, data: DataPreview) -> dict[str, Any]:
-    """Make the space of each known estimator inside `estimator`, under its prefix."""
+def suggest_ranges(
+    estimator: Any, data: DataPreview, n_rows: int, fit_params: Params | None = None
+) -> Ranges:
+    """Make the ranges of each known estimator inside `estimator`, under its prefix.
+
+    `n_rows` is the size of the largest training set.
+    """
     members = find(estimator)
     if not members:
         raise ValueError(
@@ -58,24 +68,62 @@ def space_for(estimator: Any, data: DataPreview) -> dict[str, Any]:
             "{'alpha': Real(1e-4, 1, log=True), 'depth': Integer(1, 8), 'kind': ['a', "
             f"'b']}}. Its parameters are {sorted(estimator.get_params())}."
         )
-    space = {}
+    ranges: Ranges = {}
     for found in members:
-        params = found.estimator.get_params(deep=False)
-        for name, dimension in found.family.space(params, data.view(found)).items():
-            space[found.prefix + _spelling(found, name, params)] = dimension
-    return space
+        own = _ranges_of(found, data)
+        _keep_the_ceiling(own, found, int(n_rows * found.train_fraction), fit_params)
+        ranges |= {found.prefix + name: each for name, each in own.items()}
+    return ranges
 
 
-def _spelling(found: Found, name: str, params: Params) -> str:
-    """The alias that the user has set, if any: it would clash with the usual name."""
-    aliases = found.family.spellings(name)[1:]
-    return next((alias for alias in aliases if params.get(alias) is not None), name)
+def _ranges_of(found: Found, data: DataPreview) -> Ranges:
+    """The family's ranges, holding the values given, under the names that were used."""
+    family = found.family
+    params = family.params_of(found.estimator)
+    settable = found.estimator.get_params(deep=False)
+    ranges: Ranges = {}
+    for usual, each in family.space(params, data.view(found)).items():
+        if family.package == "sklearn" and usual not in settable:
+            continue  # a subclass has fixed it
+        given = [k for k in family.spellings(usual) if params.get(k) is not None]
+        name = next((alias for alias in given if alias != usual), usual)
+        ranges[name] = (
+            each.holding(params.get(name)) if isinstance(each, Range) else each
+        )
+        # LightGBM ignores an alias for as long as a name that ranks above it is set.
+        for overriding in given[: given.index(name)] if name in given else ():
+            ranges[overriding] = [None]
+    return ranges
+
+
+def _keep_the_ceiling(
+    ranges: Ranges, found: Found, n_rows: int, fit_params: Params | None
+) -> None:
+    """Take the rounds out of the ranges, if early stopping is to choose them."""
+    booster = booster_of(found.estimator, fit_params)
+    if booster is None or not (booster.patience or booster.stops_by_itself(n_rows)):
+        return
+    rounds = ranges.pop(booster.rounds_name, None)
+    # scikit-learn's boosters stop early unasked, so their default is nobody's ceiling.
+    is_default = not booster.patience and booster.n_rounds == DEFAULT_ROUNDS
+    if is_default and isinstance(rounds, Range):
+        top = int(rounds.dimension.high)
+        ranges[booster.rounds_name] = counts(top, top)
 
 
 def _innermost(estimator: Any) -> str:
     while getattr(estimator, "steps", None):
         estimator = estimator.steps[-1][1]
     return type(estimator).__name__
+
+
+def leaves_as_given(estimator: Any, params: Params) -> bool:
+    """Whether a setting changes nothing about an estimator."""
+    given = estimator.get_params()
+    return all(
+        name in given and (value is given[name] or same_value(value, given[name]))
+        for name, value in params.items()
+    )
 
 
 def untuned_params(estimator: Any, space: dict[str, Any]) -> Params:

@@ -1,41 +1,69 @@
 """The few facts about data that ranges are fitted to."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from skbatchbo._compat.sklearn import take
+from skbatchbo._typing import Array
 
 _MOST_ROWS, _FEWEST_ROWS = 2000, 200
 _MOST_CELLS = 4_000_000
+# More classes or targets than this would hardly move the largest covariance.
+_MOST_TARGETS = 20
+# A column that varies less than this, relative to its mean square, is constant.
+_ROUNDING = 1e-20
 
 
 @dataclass(frozen=True)
 class View:
     """Data as an estimator will see them. The defaults are those of scaled data.
 
-    `n_rows` is the size of the smallest training set. `variance` is the mean of the
-    features' variances, `square` the mean of their squares, and `y_scale` the deviation
-    of a regression's target.
+    Attributes
+    ----------
+    n_rows : int
+        The size of the smallest training set.
+    variance, square : float
+        The mean over the features of their variances, and of their mean squares.
+    variances : ndarray
+        Those of the features that vary, largest first. Empty if they are not known.
+    covariance, correlation : float or None
+        The largest covariance of a feature with the target, or with being in a class;
+        and the same had the features been standardised. None if they are not known.
+    y_scale : float
+        The standard deviation of a regression's target.
+    n_classes : int
+        0 for a regression.
+    rarest_class : float
+        Its share of the rows.
     """
 
     n_rows: int
     n_features: int = 10
     variance: float = 1.0
     square: float = 1.0
+    variances: Array = field(default_factory=lambda: np.empty(0))
+    covariance: float | None = None
+    correlation: float | None = None
     y_scale: float = 1.0
     n_classes: int = 0
     rarest_class: float = 0.5
 
 
-def some_rows(X: Any, y: Any) -> tuple[Any, Any]:
+def some_rows(X: Any, y: Any, fewest_of_a_class: int = 0) -> tuple[Any, Any]:
     """A sample small enough to cost nothing, and the same each time."""
     width = 1 if sparse.issparse(X) else math.prod(getattr(X, "shape", ())[1:]) or 1
     size = min(max(_MOST_CELLS // width, _FEWEST_ROWS), _MOST_ROWS)
-    rows = np.sort(np.random.default_rng(0).permutation(count_rows(X))[:size])
+    order = np.random.default_rng(0).permutation(count_rows(X))
+    chosen = [order[:size]]
+    if fewest_of_a_class:
+        labels = np.ravel(y)[order]
+        chosen += [order[labels == k][:fewest_of_a_class] for k in class_counts(labels)]
+    rows = np.unique(np.concatenate(chosen))
     X = X.tocsr() if sparse.issparse(X) else X
     return take(X, rows), None if y is None else take(y, rows)
 
@@ -45,45 +73,90 @@ def count_rows(X: Any) -> int:
     return X.shape[0] if hasattr(X, "shape") else len(X)
 
 
-def about_features(X: Any) -> dict[str, Any]:
+def class_counts(labels: Any) -> dict[Any, int]:
+    """The number of rows of each class, in one column of labels."""
+    labels = np.ravel(labels)
+    if labels.dtype == object:
+        return Counter(labels.tolist())
+    return dict(zip(*np.unique(labels, return_counts=True), strict=True))
+
+
+def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
     """The fields of a `View` that X tells; as few as none, if it holds no numbers."""
-    if sparse.issparse(X):
-        X = sparse.csr_array(X, dtype=float)
-        squares, means = X.multiply(X).mean(axis=0), X.mean(axis=0)
-        return _scales(X.shape[1], np.mean(squares - means**2), np.mean(squares))
     try:
-        numbers = np.ma.masked_invalid(np.asarray(X, dtype=float))
+        numbers = _as_numbers(X)
     except (TypeError, ValueError):
         shape: Any = getattr(X, "shape", ())
         return {"n_features": max(shape[1], 1)} if len(shape) == 2 else {}
+    with np.errstate(all="ignore"):
+        squares = (numbers * numbers).mean(axis=0)
+        if sparse.issparse(numbers):
+            variances = squares - numbers.mean(axis=0) ** 2
+        else:
+            variances = numbers.var(axis=0)
+        varies = (variances > _ROUNDING * squares) & _is_usable(variances)
+        facts = {
+            "n_features": numbers.shape[1],
+            "variance": _usable(variances.mean()),
+            "square": _usable(squares.mean()),
+            "variances": np.sort(variances[varies])[::-1],
+        }
+        if targets is None or len(targets) != numbers.shape[0] or not varies.any():
+            return facts
+        products = numbers.T @ (targets - targets.mean(axis=0)) / len(targets)
+        covariances = np.linalg.norm(products[varies], axis=1)
+    if _is_usable(covariances.max()):
+        facts["covariance"] = covariances.max()
+        facts["correlation"] = (covariances / np.sqrt(variances[varies])).max()
+    return facts
+
+
+def _as_numbers(X: Any) -> Any:
+    """A table of floats, in which a column's mean stands for what is missing."""
+    if sparse.issparse(X):
+        return sparse.csr_array(X, dtype=float)
+    numbers = np.ma.masked_invalid(np.asarray(X, dtype=float))
     if numbers.ndim != 2 or not numbers.count():
-        return {}
-    return _scales(numbers.shape[1], numbers.var(axis=0).mean(), (numbers**2).mean())
+        raise ValueError("X is no table of numbers.")
+    return np.where(numbers.mask, numbers.mean(axis=0).filled(0), numbers.data)
 
 
-def _scales(n_features: int, variance: float, square: float) -> dict[str, Any]:
+def as_targets(y: Any, classes: bool) -> Array | None:
+    """Y as columns of numbers, with one for each class; None if that cannot be done."""
+    if y is None or sparse.issparse(y):
+        return None
+    try:
+        table = np.asarray(y).reshape(count_rows(y), -1)[:, :_MOST_TARGETS]
+        if not classes or table.shape[1] > 1:
+            return table.astype(float)
+        commonest = Counter(class_counts(table)).most_common(_MOST_TARGETS)
+        # With two classes, the second column would only mirror the first.
+        labels = [label for label, _ in commonest[: 1 if len(commonest) == 2 else None]]
+        return np.hstack([table == label for label in labels]).astype(float)
+    except (TypeError, ValueError):
+        return None
+
+
+def about_classes(y: Any) -> dict[str, Any]:
+    """The fields of a `View` that a classifier's y tells."""
+    if y is None or sparse.issparse(y):
+        return {"n_classes": 2}
+    columns = np.asarray(y).reshape(count_rows(y), -1).T
+    counts = [list(class_counts(column).values()) for column in columns]
     return {
-        "n_features": n_features,
-        "variance": _usable(variance),
-        "square": _usable(square),
+        "n_classes": max(2, *map(len, counts)),
+        "rarest_class": min(map(min, counts)) / count_rows(y),
     }
 
 
-def about_target(y: Any, classes: bool) -> dict[str, Any]:
-    """The fields of a `View` that y tells."""
-    if y is None or sparse.issparse(y):
-        return {"n_classes": 2 * classes}
-    if classes:
-        counts = np.unique(np.asarray(y).astype(str), return_counts=True)[1]
-        return {
-            "n_classes": max(len(counts), 2),
-            "rarest_class": counts.min() / counts.sum(),
-        }
-    try:
-        return {"y_scale": _usable(np.asarray(y, dtype=float).std(axis=0).mean())}
-    except (TypeError, ValueError):
-        return {}
+def about_values(targets: Array | None) -> dict[str, Any]:
+    """The fields of a `View` that a regressor's targets tell."""
+    return {} if targets is None else {"y_scale": _usable(targets.std(axis=0).mean())}
+
+
+def _is_usable(scale: Any) -> Any:
+    return (scale > 1e-100) & (scale < 1e100)
 
 
 def _usable(scale: float) -> float:
-    return float(scale) if math.isfinite(scale) and 1e-100 < scale < 1e100 else 1.0
+    return float(scale) if _is_usable(scale) else 1.0

@@ -13,8 +13,9 @@ from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.campaign import Campaign, Stream, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.known.preview import DataPreview
+from skbatchbo.known.ranges import dimensions_of
 from skbatchbo.known.starts import learned_starts
-from skbatchbo.known.suggest import space_for, untuned_params
+from skbatchbo.known.suggest import suggest_ranges, untuned_params
 from skbatchbo.search.initial_params import check_initial_params
 from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.space.axes import same_value
@@ -141,7 +142,8 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     data = DataPreview(problem.X, problem.y, smallest_fold, run_steps=is_automatic)
     dimensions = search.param_distributions
     if is_automatic:
-        dimensions = space_for(problem.estimator, data)
+        n_rows = max(len(train) for train, _ in problem.splits)
+        dimensions = dimensions_of(suggest_ranges(problem.estimator, data, n_rows))
     space = Space(dimensions)
     strategy = as_strategy(search.strategy)
     check_parameter_names(search.estimator, space)

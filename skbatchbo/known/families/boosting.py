@@ -1,46 +1,69 @@
 """scikit-learn's two gradient boosters."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, counts, feature_shares, log_range
+from skbatchbo.known.family import Family
+from skbatchbo.known.ranges import (
+    Range,
+    Ranges,
+    counts,
+    feature_shares,
+    interval,
+    leaf_sizes,
+    log_range,
+)
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
 
 
-def _classic(params: Params, data: View) -> dict[str, Any]:
+def rounds(high: int) -> Range:
+    """The number of rounds of any booster."""
+    return counts(30, high, lowest=5, highest=2 * high)
+
+
+def learning_rates() -> Range:
+    """The learning rate of any booster. Above 1, each round overshoots."""
+    return log_range(0.01, 0.5, below=10, above=2)
+
+
+def row_shares() -> Range:
+    """The share of the rows that a tree is grown on."""
+    return interval(0.5, 1.0, lowest=0.25)
+
+
+def _classic(params: Params, data: View) -> Ranges:
     return {
-        "n_estimators": counts(30, 300),
-        "learning_rate": log_range(0.01, 0.5),
-        "max_depth": counts(1, 8),
-        "min_samples_leaf": counts(1, 64, data.n_rows / 5),
-        "subsample": Real(0.5, 1.0),
+        "n_estimators": rounds(300),
+        "learning_rate": learning_rates(),
+        "max_depth": counts(1, 8, highest=12),
+        "min_samples_leaf": leaf_sizes(1, 64, data),
+        "subsample": row_shares(),
         "max_features": feature_shares(data),
     }
 
 
-def _histogram(params: Params, data: View) -> dict[str, Any]:
+def _histogram(params: Params, data: View) -> Ranges:
+    most_leaves = max(data.n_rows / 10, 31)
     return {
-        "max_iter": counts(30, 300),
-        "learning_rate": log_range(0.01, 0.5),
-        "max_leaf_nodes": counts(3, 128, max(data.n_rows / 10, 31)),
-        "min_samples_leaf": counts(2, 100, data.n_rows / 5),
-        "l2_regularization": log_range(1e-3, 30),
+        "max_iter": rounds(300),
+        "learning_rate": learning_rates(),
+        "max_leaf_nodes": counts(3, 128, lowest=2, highest=min(most_leaves, 256)),
+        "min_samples_leaf": leaf_sizes(2, 100, data),
+        "l2_regularization": log_range(1e-3, 30, below=1, above=100),
         "max_features": feature_shares(data),
     }
 
 
-FAMILIES = [
-    Family(
-        "gradient_boosting",
-        "sklearn",
-        ("GradientBoostingClassifier", "GradientBoostingRegressor"),
-        _classic,
-    ),
-    Family(
-        "hist_gradient_boosting",
-        "sklearn",
-        ("HistGradientBoostingClassifier", "HistGradientBoostingRegressor"),
-        _histogram,
-    ),
-]
+CLASSIC = Family(
+    "gradient_boosting",
+    "sklearn",
+    ("GradientBoostingClassifier", "GradientBoostingRegressor"),
+    _classic,
+    is_tree_ensemble=True,
+)
+HISTOGRAM = Family(
+    "hist_gradient_boosting",
+    "sklearn",
+    ("HistGradientBoostingClassifier", "HistGradientBoostingRegressor"),
+    _histogram,
+    is_tree_ensemble=True,
+)
+FAMILIES = [CLASSIC, HISTOGRAM]

@@ -1,61 +1,66 @@
 """LightGBM."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, counts, feature_shares, log_range
+from skbatchbo.known.families.boosting import learning_rates, rounds, row_shares
+from skbatchbo.known.family import Family
+from skbatchbo.known.ranges import (
+    Ranges,
+    counts,
+    feature_shares,
+    interval,
+    leaf_sizes,
+    log_range,
+)
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
 
-_ALIASES = {
-    "n_estimators": (
-        "num_iterations",
-        "num_boost_round",
-        "num_trees",
-        "num_rounds",
-        "max_iter",
-    ),
-    "learning_rate": ("eta", "shrinkage_rate"),
-    "num_leaves": ("max_leaves", "max_leaf_nodes"),
-    "min_child_samples": ("min_data_in_leaf", "min_data", "min_samples_leaf"),
-    "colsample_bytree": ("feature_fraction", "sub_feature"),
-    "subsample": ("bagging_fraction", "sub_row"),
-    "subsample_freq": ("bagging_freq",),
-    "reg_lambda": ("lambda_l2", "lambda", "l2_regularization"),
-    "reg_alpha": ("lambda_l1", "l1_regularization"),
+# LightGBM heeds a parameter's main name, then its shortest alias, and then the first in
+# the alphabet. n_estimators is no alias to it, and comes last.
+_SPELLINGS = {
+    "n_estimators": "num_iterations n_iter nrounds max_iter num_tree num_round "
+    "num_trees num_rounds num_iteration num_boost_round n_estimators",
+    "learning_rate": "learning_rate eta shrinkage_rate",
+    "num_leaves": "num_leaves max_leaf num_leaf max_leaves max_leaf_nodes",
+    "min_child_samples": "min_data_in_leaf min_data min_samples_leaf min_child_samples "
+    "min_data_per_leaf",
+    "colsample_bytree": "feature_fraction sub_feature colsample_bytree",
+    "subsample": "bagging_fraction bagging sub_row subsample",
+    "subsample_freq": "bagging_freq subsample_freq",
+    "reg_lambda": "lambda_l2 lambda reg_lambda l2_regularization",
+    "boosting_type": "boosting boost boosting_type",
+    "early_stopping_round": "early_stopping_round early_stopping n_iter_no_change "
+    "early_stopping_rounds",
+    "n_jobs": "num_threads n_jobs nthread nthreads num_thread",
 }
 
 
-def _space(params: Params, data: View) -> dict[str, Any]:
+def _space(params: Params, data: View) -> Ranges:
     depth = params["max_depth"] or -1
-    most_leaves = min(max(data.n_rows / 10, 31), 2**depth if depth > 0 else 256)
-    space: dict[str, Any] = {
-        "n_estimators": counts(30, 500),
-        "learning_rate": log_range(0.01, 0.5),
-        "num_leaves": counts(2, 256, most_leaves),
-        "min_child_samples": counts(2, 100, data.n_rows / 5),
+    most_leaves = min(max(data.n_rows / 10, 31), 2**depth if depth > 0 else 512)
+    space: Ranges = {
+        "n_estimators": rounds(500),
+        "learning_rate": learning_rates(),
+        "num_leaves": counts(2, 256, highest=most_leaves),
+        "min_child_samples": leaf_sizes(2, 100, data),
         "colsample_bytree": feature_shares(data),
-        "reg_lambda": log_range(1e-3, 30),
+        "reg_lambda": log_range(1e-3, 30, below=1, above=100),
     }
-    kinds = {
-        params.get(k) for k in ("boosting_type", "boosting", "data_sample_strategy")
-    }
-    if "rf" in kinds:  # a forest has no rate, and must leave some rows out
+    mode = LIGHTGBM.value_in_force("boosting_type", params)
+    if mode in ("rf", "random_forest"):  # it has no rate, and must leave something out
         del space["learning_rate"]
-        space["colsample_bytree"] = Real(0.1, 0.99)
-    elif "goss" not in kinds:
-        space["subsample"] = Real(0.5, 1.0)
-        if not (params.get("subsample_freq") or params.get("bagging_freq")):
+        space["colsample_bytree"] = interval(0.1, 0.99)
+    elif "goss" not in (mode, params.get("data_sample_strategy")):
+        space["subsample"] = row_shares()
+        if not LIGHTGBM.value_in_force("subsample_freq", params):
             space["subsample_freq"] = [1]
     return space
 
 
-FAMILIES = [
-    Family(
-        "lightgbm",
-        "lightgbm",
-        ("LGBMClassifier", "LGBMRegressor"),
-        _space,
-        aliases=_ALIASES,
-    )
-]
+LIGHTGBM = Family(
+    "lightgbm",
+    "lightgbm",
+    ("LGBMClassifier", "LGBMRegressor"),
+    _space,
+    aliases={name: tuple(names.split()) for name, names in _SPELLINGS.items()},
+    is_tree_ensemble=True,
+)
+FAMILIES = [LIGHTGBM]

@@ -1,37 +1,51 @@
 """Linear models with a penalty."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, log_range
+from skbatchbo.known.family import Family
+from skbatchbo.known.penalties import l1_strengths, l2_strengths
+from skbatchbo.known.ranges import Ranges, interval, log_range
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
 
 
-def _logistic(params: Params, data: View) -> dict[str, Any]:
-    if params.get("penalty", "l2") is None or params["C"] == float("inf"):
+def _logistic(params: Params, data: View) -> Ranges:
+    """C is one over the penalty on a sum of losses."""
+    penalty, l1_ratio = params.get("penalty", "l2"), params["l1_ratio"] or 0
+    if penalty is None or params["C"] == float("inf"):
         return {}
-    space: dict[str, Any] = {"C": log_range(1e-3, 1e3, 1 / data.variance)}
     # Since scikit-learn 1.8, a ratio of 0 or 1 is how the penalty is chosen.
-    penalty, is_mixed = params.get("penalty"), 0 < (params["l1_ratio"] or 0) < 1
-    if penalty == "elasticnet" or (is_mixed and penalty not in ("l1", "l2")):
-        space["l1_ratio"] = Real(0.0, 1.0)
+    if penalty not in ("l1", "l2", "elasticnet"):
+        penalty = {0: "l2", 1: "l1"}.get(l1_ratio, "elasticnet")
+    weakest, strongest = l1_strengths(data) if penalty == "l1" else l2_strengths(data)
+    # Training sets have up to twice the rows of the smallest.
+    space: Ranges = {"C": log_range(0.5 / strongest, 1 / weakest, 1 / data.n_rows)}
+    if penalty == "elasticnet":
+        space["l1_ratio"] = interval(0.0, 1.0)
     return space
 
 
-def _ridge(params: Params, data: View) -> dict[str, Any]:
-    return {"alpha": log_range(1e-6, 10, data.n_rows * data.variance)}
+def _ridge(params: Params, data: View) -> Ranges:
+    return {"alpha": log_range(*l2_strengths(data), data.n_rows)}
 
 
-def _lasso(params: Params, data: View) -> dict[str, Any]:
-    """At one unit, every coefficient is zero."""
-    space = {"alpha": log_range(1e-4, 1, data.y_scale * data.variance**0.5)}
-    return space | ({"l1_ratio": Real(0.05, 1.0)} if "l1_ratio" in params else {})
+def _lasso(params: Params, data: View) -> Ranges:
+    return {"alpha": log_range(*l1_strengths(data), below=100, above=10)}
+
+
+def _elastic_net(params: Params, data: View) -> Ranges:
+    """One alpha sets both penalties, and only the lasso's grows with the target."""
+    weakest, strongest = l1_strengths(data)
+    weakest = min(weakest, 100 * l2_strengths(data)[0])
+    return {
+        "alpha": log_range(weakest, 2 * strongest, below=100, above=10),
+        "l1_ratio": interval(0.05, 1.0, lowest=0.01),
+    }
 
 
 FAMILIES = [
     Family("logistic", "sklearn", ("LogisticRegression",), _logistic),
     Family("ridge", "sklearn", ("Ridge", "RidgeClassifier"), _ridge),
     Family("lasso", "sklearn", ("Lasso", "MultiTaskLasso"), _lasso),
-    Family("elastic_net", "sklearn", ("ElasticNet", "MultiTaskElasticNet"), _lasso),
+    Family(
+        "elastic_net", "sklearn", ("ElasticNet", "MultiTaskElasticNet"), _elastic_net
+    ),
 ]

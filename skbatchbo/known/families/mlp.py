@@ -1,14 +1,13 @@
 """Multi-layer perceptrons."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, log_range
+from skbatchbo.known.family import Family
+from skbatchbo.known.ranges import Ranges, log_range
 from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> dict[str, Any]:
-    space: dict[str, Any] = {"alpha": log_range(1e-5, 10)}
+def _space(params: Params, data: View) -> Ranges:
+    space: Ranges = {"alpha": log_range(1e-5, 10, below=1)}
     if params["solver"] != "lbfgs":
         # Plain gradient descent diverges on a target far from scale one.
         top = (
@@ -16,7 +15,7 @@ def _space(params: Params, data: View) -> dict[str, Any]:
             if params["solver"] == "sgd"
             else 0.05
         )
-        space["learning_rate_init"] = log_range(4e-3, 1, top)
+        space["learning_rate_init"] = log_range(4e-3, 1, top, below=100, above=100)
     if params["hidden_layer_sizes"] == (100,):
         space["hidden_layer_sizes"] = [(32,), (100,), (64, 64)]
     return space

@@ -1,14 +1,14 @@
 """Nearest neighbours."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, counts
+from skbatchbo.known.family import Family
+from skbatchbo.known.ranges import Ranges, counts
 from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> dict[str, Any]:
-    space: dict[str, Any] = {"n_neighbors": counts(1, 100, data.n_rows / 2)}
+def _space(params: Params, data: View) -> Ranges:
+    most = min(data.n_rows / 2, 400)
+    space: Ranges = {"n_neighbors": counts(1, 100, highest=most)}
     if params["weights"] == "uniform":
         space["weights"] = ["uniform", "distance"]
     if (

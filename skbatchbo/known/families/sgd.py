@@ -1,31 +1,35 @@
 """Linear models fitted by stochastic gradient descent."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, log_range
+from skbatchbo.known.family import Family
+from skbatchbo.known.penalties import l1_strengths, l2_strengths
+from skbatchbo.known.ranges import Ranges, interval, log_range
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
 
 
-def _space(params: Params, data: View) -> dict[str, Any]:
-    space: dict[str, Any] = {}
+def _space(params: Params, data: View) -> Ranges:
+    space: Ranges = {}
     schedule = params["learning_rate"]
     if params["penalty"] is not None or schedule == "optimal":
-        space["alpha"] = log_range(1e-6, 1, data.variance)
+        weakest, strongest = l2_strengths(data)
+        if params["penalty"] in ("l1", "elasticnet"):
+            l1_weakest, l1_strongest = l1_strengths(data)
+            weakest, strongest = min(weakest, l1_weakest), max(strongest, l1_strongest)
+        space["alpha"] = log_range(weakest, strongest)
     if params["penalty"] == "elasticnet":
-        space["l1_ratio"] = Real(0.0, 1.0)
+        space["l1_ratio"] = interval(0.0, 1.0)
     if schedule != "optimal":
         # Steps of more than one unit diverge under a squared loss.
-        space["eta0"] = log_range(1e-3, 1, 1 / (data.n_features * data.square))
+        unit = 1 / (data.n_features * data.square)
+        space["eta0"] = log_range(1e-3, 1, unit, above=100)
     if schedule == "invscaling":
-        space["power_t"] = Real(0.1, 0.5)
+        space["power_t"] = interval(0.1, 0.5, lowest=0.0, highest=1.0)
     if params["loss"] in (
         "huber",
         "epsilon_insensitive",
         "squared_epsilon_insensitive",
     ):
-        space["epsilon"] = log_range(0.01, 2, data.y_scale)
+        space["epsilon"] = log_range(0.01, 2, data.y_scale, below=10, above=10)
     return space
 
 

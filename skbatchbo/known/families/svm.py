@@ -3,12 +3,13 @@
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, log_range
+from skbatchbo.known.family import Family
+from skbatchbo.known.penalties import l1_strengths, l2_strengths
+from skbatchbo.known.ranges import Range, Ranges, interval, log_range
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
 
 
-def kernel_space(params: Params, data: View) -> dict[str, Any]:
+def kernel_space(params: Params, data: View) -> Ranges:
     """Gamma, around the value that makes the kernel's argument about one."""
     kernel = params["kernel"]
     if kernel == "rbf":
@@ -16,40 +17,54 @@ def kernel_space(params: Params, data: View) -> dict[str, Any]:
     unit = 1 / (data.n_features * data.square)
     if kernel in ("poly", "polynomial"):
         # A large kernel acts as a large C, under which the solver all but hangs.
-        return {"gamma": log_range(0.05, 2, unit), "coef0": Real(0.0, 2.0)}
+        return {
+            "gamma": log_range(0.05, 2, unit, below=100, above=1),
+            "coef0": interval(0.0, 2.0),
+        }
     if kernel == "sigmoid":
-        return {"gamma": log_range(3e-3, 3, unit), "coef0": Real(-1.0, 0.0)}
+        return {
+            "gamma": log_range(3e-3, 3, unit, below=100, above=10),
+            "coef0": interval(-1.0, 0.0, lowest=-2.0, highest=1.0),
+        }
     return {}
 
 
-def _kernel_svm(params: Params, data: View) -> dict[str, Any]:
-    space: dict[str, Any] = {}
+def _kernel_svm(params: Params, data: View) -> Ranges:
+    space: Ranges = {}
     if "C" in params:
-        # The solver slows in proportion to C, the more so with many rows.
-        highest = min(max(3e5 / data.n_rows, 30), 1000) / (
-            3 if not data.n_classes else 1
-        )
-        if params["kernel"] == "linear":
-            unit = data.y_scale / (data.n_features * data.variance)
-            space["C"] = log_range(0.01, highest / 3, unit)
-        else:
-            space["C"] = log_range(
-                0.05, highest / (10 if params["kernel"] == "poly" else 1), data.y_scale
-            )
+        space["C"] = _kernel_costs(params["kernel"], data)
     if "nu" in params:
         # Above twice the rarest class's share, a classifier's problem has no solution.
         highest = min(0.9, 1.6 * data.rarest_class) if data.n_classes else 0.9
-        space["nu"] = log_range(0.05, 1, highest)
+        space["nu"] = log_range(0.05, 1, highest, below=10, above=1.1)
     if "epsilon" in params:
-        space["epsilon"] = log_range(0.01, 1, data.y_scale)
+        space["epsilon"] = log_range(0.01, 1, data.y_scale, below=10, above=2)
     return space | kernel_space(params, data)
 
 
-def _linear_svm(params: Params, data: View) -> dict[str, Any]:
-    squared = params["loss"].startswith("squared")
-    space = {"C": log_range(1e-4, 30, (1 if squared else data.y_scale) / data.variance)}
+def _kernel_costs(kernel: Any, data: View) -> Range:
+    """C, in proportion to which the solver slows, the more so with many rows."""
+    highest = min(max(3e5 / data.n_rows, 30), 1000) / (1 if data.n_classes else 3)
+    if kernel == "linear":
+        unit = data.y_scale / (data.n_features * data.variance)
+        return log_range(0.01, highest / 3, unit, below=100, above=10)
+    if kernel == "poly":
+        highest /= 10
+    return log_range(0.05, highest, data.y_scale, below=100, above=10)
+
+
+def _linear_svm(params: Params, data: View) -> Ranges:
+    """C is about one over the penalty on a sum of losses."""
+    if params.get("penalty") == "l1":
+        weakest, strongest = l1_strengths(data)
+    else:
+        weakest, strongest = l2_strengths(data)
+    is_squared = params["loss"].startswith("squared")
+    unit = (1 if is_squared else data.y_scale) / data.n_rows
+    # The solver stops converging well before the penalty is too weak to matter.
+    space: Ranges = {"C": log_range(0.1 / strongest, 0.02 / weakest, unit, above=100)}
     if "epsilon" in params:
-        space["epsilon"] = log_range(1e-3, 1.5, data.y_scale)
+        space["epsilon"] = log_range(1e-3, 1.5, data.y_scale, below=1, above=2)
     return space
 
 

@@ -1,30 +1,62 @@
 """Decision trees, and forests of them."""
 
+import math
 from typing import Any
 
+from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, counts, feature_shares
+from skbatchbo.known.family import Family
+from skbatchbo.known.ranges import (
+    Range,
+    Ranges,
+    counts,
+    feature_shares,
+    interval,
+    leaf_sizes,
+    log_range,
+)
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
+
+# Up to here, the default of √n is at least a tenth of the features.
+_MOST_FEATURES_ON_A_LINEAR_SCALE = 100
+_MOST_SLOWDOWN = 10
 
 
-def _tree(params: Params, data: View) -> dict[str, Any]:
+def _tree(params: Params, data: View) -> Ranges:
     return {
-        "max_depth": counts(2, 32),
-        "min_samples_leaf": counts(1, max(64, data.n_rows / 100), data.n_rows / 5),
-        "min_samples_split": counts(2, 128, data.n_rows / 2),
+        "max_depth": counts(2, 32, lowest=1, highest=128),
+        "min_samples_leaf": leaf_sizes(1, max(64, data.n_rows / 100), data),
+        "min_samples_split": counts(2, 128, highest=data.n_rows / 2),
         "max_features": feature_shares(data, 0.3),
     }
 
 
-def _forest(params: Params, data: View) -> dict[str, Any]:
+def _forest(params: Params, data: View) -> Ranges:
     """More trees only ever help, so their number is the user's to choose."""
-    space = {
-        "max_features": feature_shares(data, 0.02 if data.n_features > 100 else 0.1),
-        "min_samples_leaf": counts(1, 24, data.n_rows / 5),
-        "min_samples_split": counts(2, 32, data.n_rows / 2),
+    space: Ranges = {
+        "max_features": _forest_features(params["max_features"], data),
+        "min_samples_leaf": leaf_sizes(1, 24, data),
+        "min_samples_split": counts(2, 32, highest=data.n_rows / 2),
     }
-    return space | ({"max_samples": Real(0.3, 1.0)} if params["bootstrap"] else {})
+    if params["bootstrap"]:
+        space["max_samples"] = interval(0.3, 1.0, lowest=0.1)
+    return space
+
+
+def _forest_features(given: Any, data: View) -> Range:
+    """The share of the features to try at each split, to which time is proportional."""
+    n_features = data.n_features
+    if n_features <= _MOST_FEATURES_ON_A_LINEAR_SCALE:
+        return feature_shares(data)
+    root = math.sqrt(n_features)
+    if isinstance(given, str):
+        n_given = root if given == "sqrt" else math.log2(n_features)
+    else:
+        n_given = given if is_integer(given) else (given or 1.0) * n_features
+    fewest = max(min(n_given, root) / 2, 1)
+    most = min(_MOST_SLOWDOWN * max(n_given, 1), n_features)
+    above = min(2, n_features / most)
+    return log_range(fewest, most, 1 / n_features, below=fewest, above=above)
 
 
 def _both(*stems: str) -> tuple[str, ...]:
@@ -39,6 +71,14 @@ FAMILIES = [
         _tree,
         {"splitter": "best"},
     ),
-    Family("random_forest", "sklearn", _both("RandomForest"), _forest),
-    Family("extra_trees", "sklearn", _both("ExtraTrees"), _forest),
+    Family(
+        "random_forest",
+        "sklearn",
+        _both("RandomForest"),
+        _forest,
+        is_tree_ensemble=True,
+    ),
+    Family(
+        "extra_trees", "sklearn", _both("ExtraTrees"), _forest, is_tree_ensemble=True
+    ),
 ]

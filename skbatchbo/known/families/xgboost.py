@@ -1,48 +1,43 @@
 """XGBoost."""
 
-from typing import Any
-
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family, counts, feature_shares, log_range
+from skbatchbo.known.families.boosting import learning_rates, rounds, row_shares
+from skbatchbo.known.family import Family
+from skbatchbo.known.penalties import l1_strengths, l2_strengths
+from skbatchbo.known.ranges import Ranges, counts, feature_shares, log_range
 from skbatchbo.known.view import View
-from skbatchbo.space.dimensions import Real
-
-_ALIASES: dict[str, tuple[str, ...]] = {
-    "learning_rate": ("eta",),
-    "reg_lambda": ("lambda",),
-    "reg_alpha": ("alpha",),
-}
 
 
-def _space(params: Params, data: View) -> dict[str, Any]:
-    space: dict[str, Any] = {
-        "n_estimators": counts(30, 500),
-        "learning_rate": log_range(0.01, 0.5),
-    }
+def _space(params: Params, data: View) -> Ranges:
+    space: Ranges = {"n_estimators": rounds(500), "learning_rate": learning_rates()}
     if params["booster"] == "gblinear":
         return space | {
-            "reg_lambda": log_range(1e-5, 1, data.variance),
-            "reg_alpha": log_range(1e-5, 0.1, data.y_scale * data.variance**0.5),
+            "reg_lambda": log_range(*l2_strengths(data)),
+            "reg_alpha": log_range(*l1_strengths(data), unit=0.1, above=10),
         }
     if params["booster"] == "dart":  # its time grows with the square of the rounds
         space["n_estimators"] = counts(30, 150)
     # A row of a classification weighs at most a quarter, and less once fitted.
-    heaviest = min(30, data.n_rows / 10) / (4 if data.n_classes else 1)
+    heaviest = max(min(30, data.n_rows / 10) / (4 if data.n_classes else 1), 1)
     return space | {
-        "max_depth": counts(1, 10),
-        "min_child_weight": log_range(3e-3, 1, max(heaviest, 1)),
-        "subsample": Real(0.5, 1.0),
+        "max_depth": counts(1, 10, highest=16),
+        "min_child_weight": log_range(3e-3, 1, heaviest, below=10, above=30),
+        "subsample": row_shares(),
         "colsample_bytree": feature_shares(data),
-        "reg_lambda": log_range(1e-2, 30),
+        "reg_lambda": log_range(1e-2, 30, below=10, above=100),
     }
 
 
-FAMILIES = [
-    Family(
-        "xgboost",
-        "xgboost",
-        ("XGBClassifier", "XGBRegressor"),
-        _space,
-        aliases=_ALIASES,
-    )
-]
+XGBOOST = Family(
+    "xgboost",
+    "xgboost",
+    ("XGBClassifier", "XGBRegressor"),
+    _space,
+    aliases={
+        "learning_rate": ("learning_rate", "eta"),
+        "reg_lambda": ("reg_lambda", "lambda"),
+        "reg_alpha": ("reg_alpha", "alpha"),
+    },
+    is_tree_ensemble=True,
+)
+FAMILIES = [XGBOOST]

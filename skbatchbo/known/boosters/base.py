@@ -1,0 +1,92 @@
+"""What each library's booster has to tell us, and to let us do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from skbatchbo._typing import Params
+from skbatchbo.known.family import Family
+
+DEFAULT_ROUNDS = 100  # in every library
+
+# Called after each round, with the number of rounds so far and a function that returns
+# the model so far. It returns None to go on, and otherwise how many rounds to keep.
+AfterRound = Callable[[int, Callable[[], Any]], int | None]
+
+
+class Booster(ABC):
+    """An unfitted booster, with the arguments that its ``fit`` will get.
+
+    Attributes
+    ----------
+    params : dict
+        The estimator's parameters, with the library's defaults for any that it hides.
+    """
+
+    family: ClassVar[Family]
+    _usual_rounds_name: ClassVar[str] = "n_estimators"
+    # Arguments of ``fit`` that hold validation rows.
+    _validation_arguments: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, estimator: Any, fit_params: Params) -> None:
+        self.estimator = estimator
+        self.fit_params = fit_params
+        self.params = self.family.params_of(estimator)
+
+    @property
+    def rounds_name(self) -> str:
+        """The parameter that sets the number of rounds, among its aliases."""
+        return self.family.spelling_in_force(self._usual_rounds_name, self.params)
+
+    @property
+    def n_rounds(self) -> int:
+        """The number of rounds that the estimator was given."""
+        return self.params[self.rounds_name] or DEFAULT_ROUNDS
+
+    @property
+    def learning_rate(self) -> float:
+        """The factor by which each tree is shrunk."""
+        return self.params["learning_rate"]
+
+    @property
+    def patience(self) -> int:
+        """The rounds with no gain after which it stops, if given validation rows."""
+        return 0
+
+    @property
+    def has_validation_rows(self) -> bool:
+        """Whether the user passes any to ``fit``."""
+        given = (self.fit_params.get(name) for name in self._validation_arguments)
+        return any(value is not None for value in given)
+
+    @property
+    def lacks_validation_rows(self) -> bool:
+        """Whether it is set up for early stopping, and has no rows to stop on."""
+        return self.patience > 0 and not self.has_validation_rows
+
+    def stops_by_itself(self, n_rows: int) -> bool:
+        """Whether a plain fit on so many rows uses early stopping."""
+        return self.patience > 0 and self.has_validation_rows
+
+    def without_early_stopping(self) -> Params:
+        """The parameters that let it fit with no validation rows."""
+        return {}
+
+    def can_be_cut(self, n_rows: int) -> bool:
+        """Whether the first k rounds of a fit are the very model with k rounds."""
+        return (
+            self.family.is_unchanged(self.estimator)
+            and not self.stops_by_itself(n_rows)
+            and self._keeps_earlier_rounds()
+        )
+
+    @abstractmethod
+    def _keeps_earlier_rounds(self) -> bool:
+        """Whether a round depends neither on later ones, nor on how many there are."""
+
+    @abstractmethod
+    def fit_and_cut(self, X: Any, y: Any, after_round: AfterRound) -> None:
+        """Fit until `after_round` says how many rounds to keep, and drop the others.
+
+        The estimator is then fit only for predicting.
+        """
