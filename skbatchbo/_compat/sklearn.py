@@ -102,6 +102,14 @@ def one_scorer_each(scorer: Any) -> list[Any]:
     ]
 
 
+def scorer_of(scorer: Any, metric: str | None) -> Any:
+    """The part of a scorer that gives one metric; by default, the first."""
+    names = metric_names(scorer)
+    if not names:
+        return scorer
+    return one_scorer_each(scorer)[names.index(metric or names[0])]
+
+
 def asks_for_predictions(scorer: Any, params: dict[str, Any]) -> bool:
     """Whether a scorer looks at neither the estimator nor X, only at what they give."""
     if type(scorer) is _MultimetricScorer:

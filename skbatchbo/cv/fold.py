@@ -14,6 +14,7 @@ from scipy import sparse
 from sklearn import config_context
 
 from skbatchbo._compat import sklearn as compat
+from skbatchbo.cv.booster_model import BoosterFoldModel
 from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
 from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
@@ -21,6 +22,7 @@ from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
 from skbatchbo.cv.outputs import describe_fit, describe_seeds
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
+from skbatchbo.known.boosters.threads import sharing_the_cores
 from skbatchbo.known.kernel_machines import seed_idle_draws
 
 
@@ -31,17 +33,19 @@ class FoldTask:
     problem: CVProblem
     cache_size: float | str
     cache: Cache | None = None
+    n_fits_at_once: int = 1
     warning_filters: list[Any] = field(default_factory=lambda: list(warnings.filters))
     pid: int = field(default_factory=os.getpid)
 
     def for_workers(
         self, n_processes: int, n_threads: int = 1, memory_limit: int | None = None
     ) -> "FoldTask":
-        """Give the task its part of the cache, if its process outlasts a fit."""
+        """Give the task its part of the cores, and of the cache if processes last."""
+        task = replace(self, n_fits_at_once=max(n_processes, 1) * n_threads)
         if not n_processes or not self.cache_size:
-            return self
+            return task
         allowance = Allowance(self.cache_size, n_processes, n_threads, memory_limit)
-        return replace(self, cache=Cache(allowance))
+        return replace(task, cache=Cache(allowance))
 
     def __call__(self, spec: FitSpec, fold: int) -> FoldResult:
         """Fit and score, under the caller's configuration and warning filters."""
@@ -72,13 +76,17 @@ class FoldTask:
         """Use the cache if there is one, and drop it for good if memory runs out."""
         if spec.sharing is not None and self.cache and self.cache.capacity:
             with suppress(MemoryError), closing(Lease(self.cache)) as lease:
-                return fit_and_score(problem, spec, fold, lease)
+                return fit_and_score(problem, spec, fold, lease, self.n_fits_at_once)
             self.cache.give_up()
-        return fit_and_score(problem, spec, fold)
+        return fit_and_score(problem, spec, fold, None, self.n_fits_at_once)
 
 
 def fit_and_score(
-    problem: CVProblem, spec: FitSpec, fold: int, lease: Lease | None = None
+    problem: CVProblem,
+    spec: FitSpec,
+    fold: int,
+    lease: Lease | None = None,
+    n_fits_at_once: int = 1,
 ) -> FoldResult:
     """Fit a candidate on a fold's training rows, and score it on the test rows.
 
@@ -90,16 +98,14 @@ def fit_and_score(
     if spec.repeat is not None and spec.repeat.generators is None:
         seed_idle_draws(estimator)
     description = {} if generators is None else describe_seeds(estimator)
-    data = FoldData(problem, spec, fold, estimator)
-    model = FoldModel(estimator, data)
-    if lease is not None and spec.sharing and not compat.is_pairwise(estimator):
-        model = SharingFoldModel(estimator, data, spec.sharing, lease)
+    model = _fold_model(estimator, FoldData(problem, spec, fold, estimator), lease)
     # A failure on a subsample may be due to its size, and so is never raised.
     raise_errors = problem.raise_errors and spec.subsample is None
     start = time.perf_counter()
     fit_time = None
     try:
-        model.fit()
+        with sharing_the_cores(estimator, n_fits_at_once):
+            model.fit()
         fitted_at = time.perf_counter()
         fit_time = fitted_at - start - model.seconds_checking
         scores, error = _score(model, "test")
@@ -129,6 +135,18 @@ def fit_and_score(
         description |= describe_fit(model, generators)
     model.finish()
     return replace(result, extras=model.extras | description)
+
+
+def _fold_model(estimator: Any, data: FoldData, lease: Lease | None) -> FoldModel:
+    """Choose how to fit: to the best round, with shared parts, or plainly."""
+    spec = data.spec
+    if compat.is_pairwise(estimator):
+        lease = None
+    if spec.rounds is not None:
+        return BoosterFoldModel(estimator, data, spec.rounds, lease)
+    if lease is not None and spec.sharing:
+        return SharingFoldModel(estimator, data, spec.sharing, lease)
+    return FoldModel(estimator, data)
 
 
 def _with_train_scores(

@@ -114,14 +114,21 @@ class SharingFoldModel(FoldModel):
             self._kernel = SharedKernel(self._final, self._steps, *sharing)
             if self._kernel.fit(X, y):
                 return
+        self._fit_final(X, y)
+
+    def _fit_final(self, X: Any, y: Any) -> None:
         self._final.estimator.fit(X, y, **self._final.params["fit"])
+
+    def _transformed(self, part: Part) -> Any:
+        """The training or the test rows, as they reach the final step."""
+        return self._steps.transform(part)
 
     @override
     def scoring_inputs(self, part: Part) -> tuple[Any, Any]:
         final = self._kernel.model_for(part) if self._kernel else None
         if self.is_scored_on_raw_rows:
             return self.estimator if final is None else final, self.data.X(part)
-        steps = _LeadingSteps(partial(self._steps.transform, part))
+        steps = _LeadingSteps(partial(self._transformed, part))
         final = self._final.estimator if final is None else final
         return type(self.estimator)([("leading", steps), ("final", final)]), None
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,9 @@ from sklearn.base import is_classifier
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.cache.plan import SharingPlan
+from skbatchbo.cv.rounds import Rounds
 from skbatchbo.cv.subsample import Subsample, draw_subsample
+from skbatchbo.known.boosters.lightgbm import without_idle_early_stopping
 from skbatchbo.known.view import count_rows
 
 Part = Literal["train", "test"]
@@ -117,6 +119,8 @@ class FitSpec:
         The fold whose result also gets a sample of the model's outputs.
     repeat : Repeat, optional
         Given if the fit checks a stored one.
+    rounds : Rounds, optional
+        Given while a booster's number of rounds is still to be chosen.
     """
 
     params: Params
@@ -127,6 +131,7 @@ class FitSpec:
     callback_contexts: Sequence[Any] | None = None
     described_fold: int | None = None
     repeat: Repeat | None = None
+    rounds: Rounds | None = None
 
     @property
     def train_fraction(self) -> float:
@@ -135,9 +140,19 @@ class FitSpec:
 
     def new_estimator(self, template: Any) -> Any:
         """Make an unfitted estimator for this candidate."""
+        if self.rounds is not None:
+            at_the_ceiling = self.with_params({self.rounds.name: self.rounds.ceiling})
+            return replace(at_the_ceiling, rounds=None).new_estimator(template)
         if self.estimator is not None:
             return clone(self.estimator)
         return configure(template, self.params)
+
+    def with_params(self, params: Params) -> "FitSpec":
+        """Return the same with some more parameters set."""
+        estimator = (
+            None if self.estimator is None else configure(self.estimator, params)
+        )
+        return replace(self, params=self.params | params, estimator=estimator)
 
 
 class FoldData:
@@ -179,7 +194,8 @@ class FoldData:
 
     def fit_params(self) -> Params:
         """The arguments of ``fit``, cut to the training rows."""
-        return self._metadata("fit", self.problem.fit_params, "train")
+        params = self._metadata("fit", self.problem.fit_params, "train")
+        return without_idle_early_stopping(params)
 
     def score_params(self, part: Part) -> Params:
         """The arguments of the scorer, cut to the rows that it scores."""

@@ -127,6 +127,13 @@ class Race:
                 return n_folds
         return None
 
+    def score_to_reach(self, fold: int) -> float:
+        """The score on one fold below which a candidate is beaten on that alone."""
+        is_enough = self._evidence.rarest_class([fold]) >= _FEWEST_TEST_ROWS_OF_A_CLASS
+        if self._test is None or self._dead_folds or not is_enough:
+            return -math.inf
+        return float(self._test.leader[fold] - self._test.decisive_gap() - self._margin)
+
     def estimate(self, candidate: Candidate) -> float:
         """The leader's mean, plus the mean difference on the folds that both scored."""
         if self._test is None:
@@ -186,6 +193,21 @@ class PairedTest:
         variance = (prior_degrees * prior_variance + k * differences.var()) / degrees
         margin = stdtrit(degrees, _CONFIDENCE) * math.sqrt(variance / k)
         return float(differences.mean() + margin)
+
+    def decisive_gap(self) -> float:
+        """The least by which a candidate must trail on one fold, to fail the test.
+
+        The prior depends on the gap, so the gap grows until it meets its own margin.
+        """
+        gap = 0.0
+        while True:
+            variance, degrees = self._prior(np.array([gap]))
+            if degrees == 0:
+                return gap or math.inf
+            margin = float(stdtrit(degrees, _CONFIDENCE)) * math.sqrt(variance)
+            if margin <= gap:
+                return gap
+            gap = margin
 
     def _prior(self, differences: Array) -> tuple[float, int]:
         """The median variance of comparable candidates, and its degrees of freedom.

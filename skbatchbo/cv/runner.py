@@ -15,10 +15,11 @@ from skbatchbo.cv.failures import raise_if_failed
 from skbatchbo.cv.fold import FoldTask
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.cv.racing import make_race
+from skbatchbo.cv.rounds import ROUNDS, Rounds, leading_fold
 from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.cv.subsample import Subsample
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import FoldResult, mean_score
+from skbatchbo.engine.record import FoldResult, Status, mean_score
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock, Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
@@ -186,6 +187,7 @@ class CVRunner:
             self._pool,
             ask=partial(self._ask, source, subsample),
             fold_finished=partial(self._fold_finished, source),
+            complete_setting=partial(self._set_rounds, source),
             tell=partial(self._tell, source),
             n_folds=self.problem.n_folds if is_full else 1,
             batch_size=self.batch_size if is_full else _BATCH_ON_A_SUBSAMPLE,
@@ -241,9 +243,8 @@ class CVRunner:
             self._candidate(proposal, subsample) for proposal in source.ask(n)
         ]
         for candidate in candidates:
-            self._recall_folds(candidate)
-            for result in candidate.results:
-                self._check(source, result)
+            if candidate.leading_fold is None:
+                self._recall_folds(source, candidate, candidate.to_run)
         return candidates
 
     def _candidate(self, proposal: Proposal, subsample: Subsample | None) -> Candidate:
@@ -255,6 +256,12 @@ class CVRunner:
         folds = range(self.problem.n_folds) if subsample is None else [subsample.fold]
         if self.checkpoint is not None:  # the first fold is the one that always runs
             spec = replace(spec, described_fold=folds[0])
+        leading = None
+        if spec.rounds is not None:
+            leading = folds[0] if subsample else leading_fold(self.problem.splits)
+            is_raced = subsample is None and proposal.prunable
+            rounds = self._with_limits(spec.rounds, leading, is_raced)
+            spec = replace(spec, rounds=rounds)
         return Candidate(
             proposal.number,
             proposal.batch,
@@ -264,17 +271,50 @@ class CVRunner:
             train_fraction=spec.train_fraction,
             uses_cache=spec.sharing is not None,
             prunable=proposal.prunable,
+            leading_fold=leading,
         )
 
-    def _recall_folds(self, candidate: Candidate) -> None:
+    def _with_limits(self, rounds: Rounds, fold: int, is_raced: bool) -> Rounds:
+        """Say which score is to choose the rounds, and when the fit is to give up."""
+        time_limit = self.options.fit_timeout or math.inf
+        rounds = replace(rounds, metric=self.metric, time_limit=time_limit)
+        if self.race is None or not is_raced:
+            return rounds
+        return replace(rounds, score_to_reach=self.race.score_to_reach(fold))
+
+    def _set_rounds(
+        self, source: CandidateSource, candidate: Candidate, result: FoldResult
+    ) -> FoldResult:
+        """Make a plain setting of a candidate whose leading fold has ended."""
+        spec = candidate.payload
+        extras = dict(result.extras)
+        was_stopped = result.status == Status.TIMED_OUT
+        n_rounds = extras.pop(
+            ROUNDS, spec.rounds.ceiling if was_stopped else spec.rounds.fallback
+        )
+        spec = replace(spec.with_params({spec.rounds.name: n_rounds}), rounds=None)
+        candidate.payload = spec
+        candidate.params = spec.params
+        if self.checkpoint is not None:
+            self.checkpoint.amend_proposal(
+                candidate.train_fraction, candidate.number, candidate.params
+            )
+        others = [fold for fold in candidate.to_run if fold != candidate.leading_fold]
+        self._recall_folds(source, candidate, others)
+        return replace(result, extras=extras)
+
+    def _recall_folds(
+        self, source: CandidateSource, candidate: Candidate, folds: Sequence[int]
+    ) -> None:
         if self.checkpoint is None:
             return
-        for fold in candidate.to_run:
+        for fold in folds:
             stored = self.checkpoint.recall(
                 candidate.params, candidate.train_fraction, fold
             )
             if stored is not None:
                 candidate.folds[fold] = candidate.label(fold, stored)
+                self._check(source, candidate.folds[fold])
 
     def _fold_finished(
         self, source: CandidateSource, candidate: Candidate, result: FoldResult

@@ -26,7 +26,8 @@ class Task(Protocol):
 class Candidate:
     """One setting to evaluate on the folds `to_run`, with its `folds` so far.
 
-    The task gets the `payload`. `finished_at` is on the loop's clock.
+    The task gets the `payload`. `finished_at` is on the loop's clock. A `leading_fold`
+    completes the setting, and so must end before any other fold starts.
     """
 
     number: int
@@ -37,6 +38,7 @@ class Candidate:
     train_fraction: float = 1.0
     uses_cache: bool = False
     prunable: bool = True
+    leading_fold: int | None = None
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
 

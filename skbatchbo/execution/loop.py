@@ -91,6 +91,9 @@ class Loop:
         Takes each candidate once it is complete, failed or pruned.
     fold_finished : callable, optional
         Takes a candidate and each new result, even one that came too late to count.
+    complete_setting : callable, optional
+        Takes a candidate and the result of its leading fold, and returns the result to
+        keep. The candidate's other folds can then start.
     timeout : float, optional
         The time on `clock` after which no fit starts.
     """
@@ -102,6 +105,7 @@ class Loop:
         ask: Callable[[int], list[Candidate]],
         tell: Callable[[Candidate], None] = _ignore,
         fold_finished: Callable[[Candidate, FoldResult], None] = _ignore,
+        complete_setting: Callable[[Candidate, FoldResult], FoldResult] | None = None,
         n_folds: int,
         batch_size: int,
         clock: Clock | None = None,
@@ -114,6 +118,7 @@ class Loop:
         self._ask = ask
         self._tell = tell
         self._fold_finished = fold_finished
+        self._complete_setting = complete_setting
         self._n_folds = n_folds
         self._batch_size = batch_size
         self._clock = clock or Clock()
@@ -179,6 +184,11 @@ class Loop:
             if job not in self._running and not self._reviewer.is_on_hold(job)
         ]
 
+    def _ready_jobs(self, candidate: Candidate) -> list[Job]:
+        """Those of the waiting jobs that can start now."""
+        jobs = self._waiting_jobs(candidate)
+        return [job for job in jobs if candidate.leading_fold in (None, job.fold)]
+
     def _in_order(self) -> list[Candidate]:
         """The open candidates, as they are to be run and judged."""
         if self._pruner is None:
@@ -192,11 +202,11 @@ class Loop:
         """Yield the jobs that are needed or, to run `ahead`, those that may be."""
         if self._pruner is None:
             for candidate in self._open:
-                yield from self._waiting_jobs(candidate)
+                yield from self._ready_jobs(candidate)
             return
         busy = {job.candidate for job in self._running}
         unbeaten = [c for c in self._in_order() if self._pruner.lost_after(c) is None]
-        upcoming = [job for c in unbeaten for job in self._waiting_jobs(c)[:1]]
+        upcoming = [job for c in unbeaten for job in self._ready_jobs(c)[:1]]
         needed = [job for job in upcoming if job.candidate not in busy]
         if needed or ahead:
             yield from (needed or upcoming)[: self._pool.n_workers]
@@ -222,6 +232,9 @@ class Loop:
     def _finish(self, job: Job, result: FoldResult) -> None:
         """Take in the result of one job."""
         candidate = job.candidate
+        if candidate.leading_fold is not None and self._complete_setting is not None:
+            result = self._complete_setting(candidate, result)
+            candidate.leading_fold = None
         result = candidate.label(job.fold, result)
         self._fold_finished(candidate, result)
         if candidate.finished_at is None:

@@ -128,6 +128,14 @@ class Checkpoint:
 
         return self.db.write(insert) or settings
 
+    def amend_proposal(
+        self, train_fraction: float, number: int, params: Params
+    ) -> None:
+        """Store what a proposal has become, now that its rounds are chosen."""
+        place = self._plan.id, train_fraction, number
+        setting = self.codec.dump(params)
+        self.db.write(partial(self._tables.amend_proposal, *place, setting))
+
     def add(self, result: FoldResult) -> None:
         """Commit one result."""
         setting = self.codec.dump(result.params)

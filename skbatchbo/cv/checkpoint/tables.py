@@ -121,6 +121,14 @@ class Tables:
         values = plan, train_fraction, number, batch, setting
         self.db.execute("INSERT INTO proposals VALUES (?, ?, ?, ?, ?)", *values)
 
+    def amend_proposal(
+        self, plan: int, train_fraction: float, number: int, setting: str
+    ) -> None:
+        """Replace the setting of one proposal."""
+        update = """UPDATE proposals SET params = ?
+            WHERE (plan, share, number) = (?, ?, ?)"""
+        self.db.execute(update, setting, plan, train_fraction, number)
+
     def results(self, problem: int) -> list[StoredResult]:
         """All of a problem's results."""
         rows = self.db.execute("SELECT * FROM results WHERE problem = ?", problem)
