@@ -13,6 +13,7 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from skbatchbo._checks import is_number
 from skbatchbo._compat import optuna as compat
+from skbatchbo._typing import Params
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status, mean_score
 from skbatchbo.execution.jobs import SKIPPED
 
@@ -84,6 +85,15 @@ def user_attributes(
     }
     errors = [r.error for r in results if r.failed and r.error != SKIPPED]
     return attributes | ({"error": errors[0]} if errors else {})
+
+
+def booster_attributes(params: Params) -> dict[str, Any]:
+    """Describe what was set on a trial's booster in place of its early stopping.
+
+    Beside the rounds, those are switches, and callbacks that change no model.
+    """
+    plain = {k: value if is_number(value) else None for k, value in params.items()}
+    return {"booster_params": plain} if plain else {}
 
 
 def as_measured(trial: FrozenTrial) -> FrozenTrial:

@@ -51,6 +51,10 @@ def optimize_cv(
     several metrics it also gets ``test_<name>`` and ``mean_test_<name>`` for each.
     However the call ends, it leaves no trial running.
 
+    A LightGBM or XGBoost estimator that is set up for early stopping needs no
+    ``eval_set``: its first fold chooses the rounds for all. The attribute
+    ``booster_params`` then has the parameters that make it the model that was scored.
+
     Parameters
     ----------
     study : optuna.Study

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,23 @@ from sklearn import clone
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.problem import FitSpec, is_unseeded
+from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.optuna.attributes import (
     PAIRING,
     TRIAL_STATES,
+    booster_attributes,
     mark_abandoned,
     user_attributes,
 )
 from skbatchbo.optuna.other_trials import OtherTrials
 from skbatchbo.optuna.routing import Router
+from skbatchbo.space.axes import Steps
 
 Callback = Callable[[Study, FrozenTrial], None]
 
@@ -98,6 +103,7 @@ class TrialSource:
         n_objectives = len(self._study.directions)
         objectives: Sequence[str | None] = self._metrics[:n_objectives] or [None]
         attributes = user_attributes(candidate.results, candidate.batch, objectives[0])
+        attributes |= booster_attributes(candidate.params)
         state = TRIAL_STATES[status_of(candidate.results, objectives)]
         # Another worker may have taken the trial for dead, and failed it.
         with compat.unless_already_finished():
@@ -158,8 +164,33 @@ class TrialSource:
         return trial
 
     def _proposal(self, trial: Trial, estimator: Any, outline: Outline) -> Proposal:
-        spec = FitSpec(trial.params, estimator, self._router.routes(estimator))
+        spec = FitSpec({}, estimator, self._router.routes(estimator))
+        spec = self._with_early_stopping(spec)
         return Proposal(trial.number, self._n_batches, spec, outline)
+
+    def _with_early_stopping(self, spec: FitSpec) -> FitSpec:
+        """Let the first fold choose the rounds of a booster with no eval_set."""
+        problem = self._runner.problem
+        prefix, booster = final_booster(spec.estimator, problem.fit_params)
+        if booster is None or not booster.lacks_validation_rows:
+            return spec
+        score_params = spec.routes["score"] if spec.routes else {}
+        n_rows = max(len(train) for train, _ in problem.splits)
+        is_followed = can_follow(problem.scorer, score_params, problem.splits)
+        if not is_followed or not booster.can_be_cut(n_rows):
+            warn_user(
+                f"{type(booster.estimator).__name__} is set up for early stopping and "
+                "has no eval_set, but its rounds cannot be read off one fit here: that "
+                "takes plain gradient boosting, a scorer that is a name or comes from "
+                "make_scorer, and 10 test rows. Turn early stopping off, and let the "
+                f"trial suggest {booster.rounds_name}."
+            )
+            return spec
+        switches = booster.without_early_stopping()
+        spec = spec.with_params({prefix + k: value for k, value in switches.items()})
+        allowed = Steps(1, booster.n_rounds, log=True)
+        rounds = Rounds(prefix + booster.rounds_name, allowed, booster.patience)
+        return replace(spec, rounds=rounds)
 
     def _report_estimate(self, trial: Trial, candidate: Candidate) -> None:
         """Report what a pruned trial would have scored, for other samplers."""
