@@ -9,6 +9,7 @@ from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.config import SearchConfig, number_of_starts
+from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
 
@@ -39,8 +40,7 @@ class Started:
         learned = learned_starts(task.estimator, space, data)
         learned = learned[: number_of_starts(n_initial, budget)]
         config = SearchConfig(
-            dimensions=task.space,
-            space=space,
+            space=SearchSpace(task.space, space, [None] * len(space.branches)),
             strategy=Auto(),
             seed=seed,
             n_iter=budget,

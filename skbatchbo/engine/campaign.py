@@ -11,7 +11,7 @@ import numpy as np
 from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.priors import Priors
-from skbatchbo.engine.proposer import Proposer
+from skbatchbo.engine.proposer import Proposer, predict
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.space.cube import INACTIVE, Cube
@@ -69,6 +69,8 @@ class Campaign:
         self.converged = False
         self._points = np.empty((0, space.cube.n_dims))
         self._in_space: Mask = np.empty(0, dtype=bool)
+        self._settings: list[Params] = []
+        self._prior_results: Sequence[FoldResult] = ()
         self._priors: Priors | None = None
         self.design = maximin_latin_hypercube(
             n_initial, space.cube.n_dims, self._rng(Stream.DESIGN)
@@ -79,11 +81,33 @@ class Campaign:
 
     def set_priors(self, results: Sequence[FoldResult]) -> None:
         """Let successful results on a subsample inform the model, as no candidates."""
+        self._prior_results = results
+        results = [result for result in results if self.space.holds(result.params)]
+        if not results:
+            return
         self._priors = Priors(
             self.space.encode([result.params for result in results]),
             np.array([self.reader.losses_of(result) for result in results]),
             np.array([result.seconds for result in results]),
         )
+
+    def move_to(self, space: Space) -> None:
+        """Go on in a space with the same parameters, and other ranges."""
+        self.space = space
+        self.rule = self.rule and Rule(space, self.rule.constraint)
+        self._points, self._in_space = self._locate(self._settings)
+        self.set_priors(self._prior_results)
+        self.proposer.memory.clear()  # its length-scales are those of the old cube
+
+    def point_of(self, number: int) -> Array:
+        """Where a candidate lies in the unit cube."""
+        return self._points[number]
+
+    def predict(self, points: Array) -> Array:
+        """The loss that a model of the results so far expects at some points."""
+        history = self.reader.read(self._points, self._in_space)
+        rng = self._rng(Stream.RECOMMENDATION)
+        return predict(history, points, self._region(self._points), rng)
 
     def propose(self, n: int, alongside: Sequence[Params] = ()) -> list[Params]:
         """Return up to `n` new settings to run with those `alongside`.
@@ -124,6 +148,7 @@ class Campaign:
         """Add settings as running candidates, and return their numbers."""
         numbers = range(len(self.results), len(self.results) + len(batch))
         points, in_space = self._locate(batch)
+        self._settings += batch
         self._points = np.vstack([self._points, points])
         self._in_space = np.append(self._in_space, in_space)
         for number, params in zip(numbers, batch, strict=True):

@@ -139,6 +139,22 @@ class Proposer:
         return None if risks is None else np.append(risks, targets.scale(others))
 
 
+def predict(
+    history: History, points: Array, region: Region, rng: np.random.Generator
+) -> Array:
+    """The first objective at some points, by the default strategy's model.
+
+    It is NaN until two results differ.
+    """
+    if not history.is_informative():
+        return np.full(len(points), np.nan)
+    strategy = Auto()
+    targets = targets_of(strategy, history.X, history.values[:, 0])
+    with one_blas_thread():
+        model = model_of(strategy, Context(targets, history.pending, region, rng))
+        return targets.unscale(model.mean(points))
+
+
 def _leaders(history: History) -> np.ndarray:
     """The points to search around: the front, the best, or the nearest to feasible."""
     rows = np.flatnonzero(history.eligible)

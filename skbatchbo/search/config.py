@@ -1,22 +1,24 @@
 """Which scores a search will ask for, as opposed to what a score is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo._typing import Params
+from skbatchbo._typing import Array, Params
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.campaign import Campaign, Stream, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.known.preview import DataPreview
-from skbatchbo.known.ranges import dimensions_of
+from skbatchbo.known.ranges import Range, dimensions_of
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import suggest_ranges, untuned_params
+from skbatchbo.search.boosting import early_stopping_needs, plan_rounds
 from skbatchbo.search.initial_params import check_initial_params
+from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.space.axes import same_value
 from skbatchbo.space.design import maximin_latin_hypercube
@@ -35,8 +37,8 @@ class SearchConfig:
 
     Attributes
     ----------
-    dimensions : dict or list of dict
-        The `space`, as the user would write it.
+    space : SearchSpace
+        The space that it begins with.
     metric : str or None
         The metric that steers. None is the scorer's first.
     untuned : dict or None
@@ -51,8 +53,7 @@ class SearchConfig:
         Refuses several scores among which `refit` names none.
     """
 
-    dimensions: Any
-    space: Space
+    space: SearchSpace
     strategy: Strategy
     seed: int
     n_iter: int
@@ -74,7 +75,7 @@ class SearchConfig:
     ) -> Campaign:
         """Begin a campaign. One with another `seed_offset` draws other points."""
         return Campaign(
-            self.space,
+            self.space.modelled,
             self.strategy,
             Reader.of_scores(metric=self.metric),
             n_initial=self.n_initial if with_design else 0,
@@ -101,18 +102,20 @@ class SearchConfig:
 
     def restore(self, params: Params) -> Params:
         """Give a stored setting its values as the user wrote them, or else raise."""
-        # The space would take the untuned max_features=1 for its own 1.0.
-        if self.untuned is not None and (
-            same_value(params, self.untuned) or not self.space.holds(params)
-        ):
+        if self.untuned is not None and same_value(params, self.untuned):
             return self.untuned
-        return self.space.from_plain(self.space.to_plain(params))
+        if self.space.is_automatic:  # it may have been wider, or another release's
+            return params
+        is_partial = self.space.rounds_to_read(params) is not None
+        space = self.space.modelled if is_partial else self.space.full
+        return space.from_plain(space.to_plain(params))
 
     def may_fit(self, params: Params) -> bool:
         """Whether a setting, perhaps from another space, is known to be allowed."""
         if self.rule is None:
             return True
-        return self.space.holds(params) and self.rule.allows(params)
+        params = self.space.without_rounds(params)
+        return self.space.modelled.holds(params) and self.rule.allows(params)
 
     def _allows_untuned(self, untuned: Params) -> bool:
         try:
@@ -123,16 +126,24 @@ class SearchConfig:
     def _complete(self, partial_settings: list[Params]) -> list[Params | None]:
         """Fill in what each setting leaves out; None where the rule allows no way."""
         rng = np.random.default_rng([self.seed, Stream.FILLERS])
-        n_dims = self.space.cube.n_dims
+        n_dims = self.space.modelled.cube.n_dims
         design = maximin_latin_hypercube(len(partial_settings), n_dims, rng)
         completed = []
         for params, point in zip(partial_settings, design, strict=True):
             spare_points = rng.random((_FILLERS_TO_TRY if self.rule else 0, n_dims))
             fillers = [point, *spare_points]
-            options = (self.space.nearest(params, filler)[0] for filler in fillers)
+            options = (self._filled_in(params, filler) for filler in fillers)
             allowed = (s for s in options if self.rule is None or self.rule.allows(s))
             completed.append(next(allowed, None))
         return completed
+
+    def _filled_in(self, params: Params, filler: Array) -> Params:
+        """The nearest setting to propose, which keeps any rounds that are given."""
+        setting, _ = self.space.modelled.nearest(params, filler)
+        rounds = self.space.rounds_to_read(setting)
+        if rounds is not None and rounds.name in params:
+            setting[rounds.name] = rounds.allowed.nearest(params[rounds.name])
+        return setting
 
 
 def make_config(search: Any, problem: CVProblem) -> SearchConfig:
@@ -140,30 +151,30 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     is_automatic = isinstance(search.param_distributions, str)
     smallest_fold = min(len(train) for train, _ in problem.splits)
     data = DataPreview(problem.X, problem.y, smallest_fold, run_steps=is_automatic)
-    dimensions = search.param_distributions
-    if is_automatic:
-        n_rows = max(len(train) for train, _ in problem.splits)
-        dimensions = dimensions_of(suggest_ranges(problem.estimator, data, n_rows))
-    space = Space(dimensions)
     strategy = as_strategy(search.strategy)
-    check_parameter_names(search.estimator, space)
-    rule = as_rule(space, search.constraint)
+    space = _make_space(search, problem, data, strategy)
     metric = _steering_metric(search.refit, problem.scorer)
 
-    n_initial = design_size(space.cube, search.n_initial, search.n_iter)
-    n_starts = number_of_starts(n_initial, search.n_iter)
+    n_initial = design_size(space.full.cube, search.n_initial, search.n_iter)
     given, start = check_initial_params(
-        search.initial_params, space, rule, n_starts, _names_of(metric, search.scoring)
+        search.initial_params,
+        space.full,
+        as_rule(space.full, search.constraint),
+        number_of_starts(n_initial, search.n_iter),
+        _names_of(metric, search.scoring),
     )
+    space = space.searching({name for params in given or () for name in params})
+    n_initial = design_size(space.modelled.cube, search.n_initial, search.n_iter)
+    rule = as_rule(space.modelled, search.constraint)
     untuned = None
     if is_automatic and given != []:
-        untuned = untuned_params(problem.estimator, dimensions)
+        untuned = _untuned_setting(problem, space)
     learned = []
     if given is None and isinstance(strategy, Auto) and n_initial:
-        learned = learned_starts(problem.estimator, space, data)[:n_starts]
+        learned = learned_starts(problem.estimator, space.modelled, data)
+        learned = learned[: number_of_starts(n_initial, search.n_iter)]
 
     return SearchConfig(
-        dimensions=dimensions,
         space=space,
         strategy=strategy,
         seed=draw_seed(search.random_state),
@@ -181,6 +192,39 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         learned=learned,
         check_metrics=search._require_refit_among,
     )
+
+
+def _make_space(
+    search: Any, problem: CVProblem, data: DataPreview, strategy: Strategy
+) -> SearchSpace:
+    """Take the user's space or suggest one, and decide on any booster's rounds."""
+    dimensions = search.param_distributions
+    is_automatic = isinstance(dimensions, str)
+    ranges = {}
+    if is_automatic:
+        n_rows = max(len(train) for train, _ in problem.splits)
+        ranges = suggest_ranges(problem.estimator, data, n_rows, problem.fit_params)
+        dimensions = dimensions_of(ranges)
+    space = Space(dimensions)
+    check_parameter_names(search.estimator, space)
+    planned = plan_rounds(
+        dimensions,
+        space,
+        problem,
+        read_any_range=isinstance(strategy, Auto) and (is_automatic or search.prune),
+        has_constraint=search.constraint is not None,
+    )
+    may_widen = {name: each for name, each in ranges.items() if isinstance(each, Range)}
+    return replace(planned, is_automatic=is_automatic, ranges=may_widen)
+
+
+def _untuned_setting(problem: CVProblem, space: SearchSpace) -> Params:
+    """The estimator as given, with the search in place of any early stopping."""
+    setting = untuned_params(problem.estimator, space.dimensions)
+    setting |= early_stopping_needs(problem.estimator, problem.fit_params).switches
+    (rounds,) = space.rounds
+    is_stopped_early = rounds is not None and rounds.patience > 0
+    return space.without_rounds(setting) if is_stopped_early else setting
 
 
 def number_of_starts(n_initial: int, n_iter: int) -> int:

@@ -101,7 +101,8 @@ class SearchDriver:
         risks = campaign.risks()
         names = metric_names(self._runner.problem.scorer) or _names_scored(finished)
         return SearchResult(
-            space=self._config.space,
+            space=self._source.space.full,
+            dimensions=self._source.space.dimensions,
             metric_names=names,
             metric=(self._config.metric or names[0]) if names else "score",
             error_score=self._config.error_score,
@@ -142,6 +143,7 @@ class SearchDriver:
             campaign,
             starts,
             config.n_iter,
+            n_designed=n_designed,
             plateau=plateau,
             callback_context=callback_context,
         )
@@ -155,7 +157,7 @@ class SearchDriver:
         )
         if may_end_early or self._runner.race is not None:
             return []
-        grid = config.space.grid(config.n_iter - n_first)
+        grid = config.space.modelled.grid(config.n_iter - n_first)
         return [params for params in grid if config.may_fit(params)]
 
     def _reason_for_ending(self, source: SearchSource) -> str | None:

@@ -121,7 +121,7 @@ class Recheck:
         if own:
             return own
         allowed = [r for r in stored.values() if config.may_fit(r[0].params)]
-        return [r for r in allowed if config.space.holds(r[0].params)] or allowed
+        return [r for r in allowed if config.space.full.holds(r[0].params)] or allowed
 
     def _check(self, stored: FoldResult) -> _Verdict:
         """Fit a stored fold again, and act on the verdict."""

@@ -29,6 +29,8 @@ class SearchResult:
 
     Attributes
     ----------
+    dimensions : dict or list of dict
+        The `space` as the user would write it. It is not among what is dumped.
     metric_names : list of str
         The metrics if there are several, and otherwise none.
     metric : str
@@ -46,6 +48,7 @@ class SearchResult:
     """
 
     space: Space
+    dimensions: Any = None
     metric_names: list[str]
     metric: str
     error_score: float
@@ -61,7 +64,7 @@ class SearchResult:
     def dump(self) -> State:
         """Turn the result into plain data, which the search keeps and pickles."""
         plain = {"space": dump_space(self.space), "results": dump_results(self.results)}
-        return vars(self) | plain
+        return {k: v for k, v in vars(self).items() if k != "dimensions"} | plain
 
     @classmethod
     def load(cls, state: State) -> "SearchResult":

@@ -22,6 +22,7 @@ from skbatchbo.cv.checkpoint.identity.objects import without_idle_settings
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, SearchKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.problem import CVProblem, is_unseeded
+from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices
 
@@ -36,6 +37,8 @@ class _Hashing:
     without_idle_settings: Callable[[Params], Params]
     start: list[Params] | None
     closer_look: Callable[[Any], str] | None = None
+    # If so, a search of the automatic space resumes though its ranges have changed.
+    names_the_automatic_space: bool = False
 
 
 @contextmanager
@@ -60,13 +63,20 @@ def open_checkpoint(
 def _make_request(
     search: Any, problem: CVProblem, config: SearchConfig
 ) -> CheckpointRequest:
-    hashing = _Hashing(fingerprint, without_idle_settings, config.start, _deep_hash)
+    hashing = _Hashing(
+        fingerprint,
+        without_idle_settings,
+        config.start,
+        closer_look=_deep_hash,
+        names_the_automatic_space=True,
+    )
     return CheckpointRequest(
         keys=_keys(search, problem, config, hashing),
         in_format_2=partial(_keys_in_format_2, search, problem, config),
+        may_be_own_plan=partial(_may_be_own_plan, search, problem, config),
         in_format_1=format1.SearchKey(
             hash=partial(_key_in_format_1, search, problem, config),
-            as_params=lambda plain: config.restore(config.space.from_plain(plain)),
+            as_params=lambda plain: config.restore(config.space.full.from_plain(plain)),
             has_train_scores=problem.return_train_score,
         ),
         seed=config.seed,
@@ -81,7 +91,7 @@ def _keys(
     search: Any, problem: CVProblem, config: SearchConfig, hashing: _Hashing
 ) -> SearchKeys:
     """Hash the problem and the search."""
-    axes = config.space.cube.axes
+    axes = config.space.full.cube.axes
     choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
     codec = Codec(
         [*choices, *(config.untuned or {}).values()],
@@ -147,15 +157,17 @@ def _plan_key(
     search: Any, config: SearchConfig, codec: Codec, hashing: _Hashing
 ) -> str:
     """All that says which scores are asked for, but for budgets, which may grow."""
-    space = [
+    space: Any = [
         [
             (name, [codec.plain(v) for v in axis.values], axis.categorical)
             if isinstance(axis, Choices)
             else (name, axis.describe())
             for name, axis in branch.items()
         ]
-        for branch in config.space.branches
+        for branch in config.space.full.branches
     ]
+    if config.space.is_automatic and hashing.names_the_automatic_space:
+        space = "auto"
     default = type(config.strategy)()
     options = {
         k: v for k, v in vars(config.strategy).items() if v != getattr(default, k)
@@ -196,6 +208,19 @@ def _keys_in_format_2(
     return _keys(search, problem, config, hashing)
 
 
+def _may_be_own_plan(
+    search: Any, problem: CVProblem, config: SearchConfig, seed: int, first: Params
+) -> bool:
+    """Whether a plan in format 2, with this seed and first setting, is this search's.
+
+    Its key hashes the automatic ranges of the release that wrote it. But only a search
+    of the automatic space begins with the estimator as given.
+    """
+    is_plain = config.untuned is not None and not config.rule and not config.given
+    has_own_seed = seed == config.seed or not is_integer(search.random_state)
+    return is_plain and has_own_seed and leaves_as_given(problem.estimator, first)
+
+
 def _key_in_format_1(
     search: Any, problem: CVProblem, config: SearchConfig
 ) -> str | None:
@@ -206,7 +231,7 @@ def _key_in_format_1(
             "X": problem.X,
             "y": problem.y,
             "estimator": problem.estimator,
-            "space": config.space.describe(),
+            "space": config.space.full.describe(),
             "splits": _splits_part(search, problem),
             "scoring": search.scoring,
             "fit_params": problem.fit_params,
@@ -214,7 +239,9 @@ def _key_in_format_1(
             "train_scores": problem.return_train_score,
             "strategy": _strategy_name(config),
             "seed": config.seed if is_integer(search.random_state) else None,
-            "initial_params": [config.space.to_plain(p) for p in config.given or ()],
+            "initial_params": [
+                config.space.full.to_plain(p) for p in config.given or ()
+            ],
         }
         return fingerprint1.fingerprint(key)
     except Exception:  # what format 1 could not hash, it did not store

@@ -1,6 +1,7 @@
 """Scouting: trying many settings on a subsample, so that the best start the search."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from typing_extensions import override
@@ -14,12 +15,16 @@ from skbatchbo.cv.subsample import Subsample, largest_fold
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.known.locate import find
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.source import SearchSource
 
 # These sizes were chosen on the design tasks of benchmarks/pruning.
 _TRAIN_FRACTIONS = 1 / 8, 1 / 4, 1 / 2
 _FEWEST_ROWS = 250
+# On a few thousand rows, an ensemble's scout costs nearly half of a full fit, and does
+# not rank the good settings as all the rows do. The race's first fold serves better.
+_FEWEST_ROWS_FOR_TREE_ENSEMBLES = 4000
 _FEWEST_SCOUTS = 12
 _MOST_SCOUTS = 48
 _FRACTION_OF_BUDGET = 0.1  # for each subsample
@@ -64,6 +69,10 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
     if Evidence(runner.problem).rarest_class([fold]) < _FEWEST_TEST_ROWS_OF_A_CLASS:
         return scouting
     n_rows = len(splits[fold][0])
+    if _is_tree_ensemble(runner.problem.estimator, config) and (
+        _TRAIN_FRACTIONS[0] * n_rows < _FEWEST_ROWS_FOR_TREE_ENSEMBLES
+    ):
+        return scouting
     fractions = [f for f in _TRAIN_FRACTIONS if f * n_rows >= _FEWEST_ROWS]
     for attempt, train_fraction in enumerate(fractions, 1):
         subsample = runner.problem.subsample(train_fraction)
@@ -79,11 +88,28 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
             Reader.of_scores([[r] for r in results], config.metric)
         )
         if len(set(ranking.ranks[ranking.complete])) > 1:
-            scouting.ranked = [results[number] for number in ranking.successes]
+            # The rounds that suit a subsample are too few for all the rows.
+            scouting.ranked = [
+                replace(
+                    results[n], params=config.space.without_rounds(results[n].params)
+                )
+                for n in ranking.successes
+            ]
             break
         if runner.options.timeout is not None:
             break  # too few finished in time, and more rows would be slower
     return scouting
+
+
+def _is_tree_ensemble(estimator: Any, config: SearchConfig) -> bool:
+    """Whether every candidate is a forest or a booster that we know."""
+    members = find(estimator)
+    searched = config.space.full.names
+    return bool(members) and all(
+        found.family.is_tree_ensemble
+        and not any(found.prefix.startswith(f"{name}__") for name in searched)
+        for found in members
+    )
 
 
 class _ScoutSource(SearchSource):

@@ -26,6 +26,7 @@ from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_s
 from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
+from skbatchbo.known.boosters.lightgbm import without_idle_early_stopping
 from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_search
@@ -72,6 +73,8 @@ class BatchBOSearchCV(SearchBase):
         `Categorical`, lists, ranges, or distributions of SciPy, Optuna or
         scikit-optimize. With a list of dicts, the budget flows to the most promising.
         "auto" is `suggest_space`, with the estimator as given for a first candidate.
+        Its ranges widen where the best results lie on a bound, and a booster's number
+        of rounds is read off each candidate's first fit.
     n_iter : int, default=50
         The most candidates to evaluate, the initial design included.
     strategy : str or Strategy, default="auto"
@@ -91,7 +94,8 @@ class BatchBOSearchCV(SearchBase):
         Takes a setting, and returns whether it may be tried.
     prune : bool, default=False
         Scout on a subsample first, and stop a candidate once its first folds show that
-        it will lose. That takes 1,000 rows, and 30 test rows of each class.
+        it will lose. That takes 1,000 rows, and 30 test rows of each class. A range of
+        a booster's rounds is then read off each candidate's first fit.
     n_iter_no_change : int, optional
         Stop once this many candidates in a row, after the initial design, have not
         beaten the best by more than `tol`.
@@ -142,7 +146,7 @@ class BatchBOSearchCV(SearchBase):
         The columns of `RandomizedSearchCV`, and ``batch``; with `prune`, ``pruned``.
         The ranks put complete candidates first, then pruned ones, and failures last.
     param_distributions_ : dict or list of dict
-        The space that was searched.
+        The space that was searched, as it was at the end.
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Absent if ``refit=False``.
     best_score_ : float
@@ -373,7 +377,7 @@ class BatchBOSearchCV(SearchBase):
         )
 
         def choose(result: SearchResult) -> int | None:
-            self._store_result(result, problem, config.dimensions)
+            self._store_result(result, problem)
             return getattr(self, "best_index_", result.ranking().winner)
 
         with (
@@ -385,7 +389,7 @@ class BatchBOSearchCV(SearchBase):
                 result = driver.run(choose, context)
             except BaseException:
                 with suppress(Exception):  # the first error is the one to report
-                    self._store_result(driver.result(), problem, config.dimensions)
+                    self._store_result(driver.result(), problem)
                 raise
         # This comes last, since the user's filters may turn its warning into an error.
         report_failures(
@@ -399,15 +403,13 @@ class BatchBOSearchCV(SearchBase):
         for name in _FITTED_ATTRIBUTES:
             self.__dict__.pop(name, None)
 
-    def _store_result(
-        self, result: SearchResult | None, problem: CVProblem, dimensions: Any
-    ) -> None:
+    def _store_result(self, result: SearchResult | None, problem: CVProblem) -> None:
         """Set the fitted attributes, but for those of the refit."""
         self._forget_result()
         if result is None:
             return
         self._result = result.dump()  # plain, so that any way of pickling is safe
-        self.param_distributions_ = dimensions
+        self.param_distributions_ = result.dimensions
         self.batch_size_ = result.batch_size
         self.diagnostics_ = result.diagnostics
         self.scorer_ = named_scorers(problem.scorer)
@@ -456,11 +458,10 @@ class BatchBOSearchCV(SearchBase):
         """Fit the best candidate on all the data."""
         estimator = configure(problem.estimator, self.best_params_)
         context = root and root.subcontext(task_name="refit-with-best-params")
+        params = without_idle_early_stopping(problem.fit_params)
         start = time.perf_counter()
         with reraising_interrupts():
-            callbacks.fit(
-                estimator, problem.X, problem.y, problem.fit_params, self, context
-            )
+            callbacks.fit(estimator, problem.X, problem.y, params, self, context)
         self.refit_time_ = time.perf_counter() - start
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):

@@ -11,8 +11,11 @@ from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
+from skbatchbo.search.space import SearchSpace
+from skbatchbo.search.widening import widen_by_results, widen_to_hold
 from skbatchbo.space.axes import same_value
 
 
@@ -27,6 +30,9 @@ class SearchSource:
         The most to hand out.
     train_fraction : float, default=1.0
         The fraction of the rows under which the checkpoint files its proposals.
+    n_designed : int, optional
+        The results to wait for before the automatic space may widen. With None, it
+        never does.
     plateau : Plateau, optional
         A rule for ending early.
     callback_context : object, optional
@@ -34,6 +40,8 @@ class SearchSource:
 
     Attributes
     ----------
+    space : SearchSpace
+        The space as it is now.
     finished : list of Candidate
         Those that are complete, failed or pruned, in the order in which they ended.
     """
@@ -47,15 +55,18 @@ class SearchSource:
         n_candidates: int,
         *,
         train_fraction: float = 1.0,
+        n_designed: int | None = None,
         plateau: Plateau | None = None,
         callback_context: Any = None,
     ) -> None:
         self.runner = runner
         self.config = config
         self.campaign = campaign
+        self.space = config.space
         self.finished: list[Candidate] = []
         self._n_candidates = n_candidates
         self._train_fraction = train_fraction
+        self._n_designed = n_designed
         self._plateau = plateau
         self._callback_context = callback_context
         self._n_batches = 0
@@ -66,8 +77,7 @@ class SearchSource:
             stored = runner.checkpoint.proposals.get(train_fraction, [])
         self._starts = campaign.space.distinct(starts)
         if len(stored) < len(self._starts):  # the stored run may have had other starts
-            stored_settings = [params for _, params in stored]
-            self._starts = campaign.space.distinct(stored_settings + starts)
+            self._starts = self._after([params for _, params in stored], self._starts)
         self._stored_batches = deque(
             [params for _, params in batch]
             for _, batch in groupby(stored[:n_candidates], lambda entry: entry[0])
@@ -85,18 +95,16 @@ class SearchSource:
         n_allowed = self._n_allowed()
         if n_allowed <= 0:
             return []
+        if n > 0:
+            self._widen()
         if self._stored_batches:
             settings = self._replay(n_allowed)
         else:
             settings = self._propose_and_store(min(n, n_allowed))
         if not settings:
             return []
-        proposals = [
-            self._proposal(number, params)
-            for number, params in zip(
-                self.campaign.reserve(settings), settings, strict=True
-            )
-        ]
+        numbers = self.campaign.reserve(list(map(self.space.without_rounds, settings)))
+        proposals = list(map(self._proposal, numbers, settings))
         self._n_batches += 1
         return proposals
 
@@ -123,6 +131,21 @@ class SearchSource:
             return n_left
         return min(n_left, self._plateau.n_allowed(self.campaign.reader, self.finished))
 
+    def _after(self, stored: list[Params], starts: list[Params]) -> list[Params]:
+        """The stored settings, and then the starts that are not among them."""
+        seen = stored + [self.space.without_rounds(params) for params in stored]
+        return stored + [s for s in starts if not any(same_value(s, t) for t in seen)]
+
+    def _widen(self) -> None:
+        """Let the automatic space follow the best results beyond its bounds."""
+        if self._n_designed is not None and len(self.finished) >= self._n_designed:
+            self._move_to(widen_by_results(self.space, self.campaign))
+
+    def _move_to(self, space: SearchSpace) -> None:
+        if space is not self.space:
+            self.space = space
+            self.campaign.move_to(space.modelled)
+
     def _replay(self, n: int) -> list[Params]:
         """Take up to `n` settings of the next stored batch."""
         batch = self._stored_batches.popleft()
@@ -133,6 +156,9 @@ class SearchSource:
             # Each model starts from the last one, so fitting them all again lets a
             # seeded search go on as if it had never been interrupted.
             self._propose(len(batch[:n]))
+        if self._n_designed is not None:
+            tuned = [params for params in batch[:n] if not self._is_untuned(params)]
+            self._move_to(widen_to_hold(self.space, tuned))
         return batch[:n]
 
     def _propose_and_store(self, n: int) -> list[Params]:
@@ -145,10 +171,15 @@ class SearchSource:
 
     def _propose(self, n: int) -> list[Params]:
         starts = self._starts[self._n_asked : self._n_asked + n]
-        return starts + self.campaign.propose(n - len(starts), alongside=starts)
+        alongside = [self.space.without_rounds(params) for params in starts]
+        return starts + self.campaign.propose(n - len(starts), alongside)
 
     def _proposal(self, number: int, params: Params) -> Proposal:
-        spec = FitSpec(params, callback_contexts=self._callback_contexts(number))
+        spec = FitSpec(
+            params,
+            callback_contexts=self._callback_contexts(number),
+            rounds=self.space.rounds_to_read(params),
+        )
         prunable = self.runner.race is not None and not self._is_untuned(params)
         return Proposal(number, self._n_batches, spec, self._outline(params), prunable)
 
@@ -157,16 +188,14 @@ class SearchSource:
         if self._callback_context is not None or not self.runner.options.cache_size:
             return None
         estimator = self.runner.problem.estimator
-        never_repeated = self.config.space.continuous_names
+        never_repeated = self.space.modelled.continuous_names
         return self._outliner.by_place(estimator, params, never_repeated)
 
     def _is_untuned(self, params: Params) -> bool:
         """Whether a setting leaves the estimator as the user gave it."""
-        given = self.runner.problem.estimator.get_params()
-        return all(
-            name in given and (value is given[name] or same_value(value, given[name]))
-            for name, value in params.items()
-        )
+        if same_value(self.space.without_rounds(params), self.config.untuned):
+            return True
+        return leaves_as_given(self.runner.problem.estimator, params)
 
     def _callback_contexts(self, number: int) -> list[Any] | None:
         if self._callback_context is None:

@@ -11,7 +11,7 @@ import types
 import numpy as np
 import pytest
 from joblib import parallel_config
-from sklearn.linear_model import RidgeClassifier
+from sklearn.linear_model import Lasso, RidgeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
@@ -119,6 +119,20 @@ def is_from_format_2(search, path):
     times = np.ravel(query(path, old))
     found = search.cv_results_["mean_fit_time"]
     return [np.isclose(time, times, rtol=1e-12, atol=0).any() for time in found]
+
+
+def automatic_lasso(path, n_iter, seed=0):
+    search = BatchBOSearchCV(Lasso(), n_iter=n_iter, cv=2, random_state=seed)
+    return search.set_params(checkpoint=path).fit(np.sin(X * X), X[:, 0])
+
+
+def test_an_automatic_search_in_format_2_resumes_though_its_ranges_changed(tmp_path):
+    fixture = FIXTURE.with_name("checkpoint-v2-automatic.db")
+    path = shutil.copy(fixture, tmp_path / "2.db")
+    assert is_from_format_2(automatic_lasso(path, 10), path) == [True] * 8 + [False] * 2
+    assert is_from_format_2(automatic_lasso(path, 10), path).count(True) == 8
+    other_seed = automatic_lasso(path, 8, seed=1)
+    assert is_from_format_2(other_seed, path) == [True] + [False] * 7
 
 
 def test_each_search_in_format_2_finds_its_own_choices(format_2):

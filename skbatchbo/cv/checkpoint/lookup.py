@@ -41,6 +41,8 @@ class CheckpointRequest:
     ----------
     in_format_2 : callable
         Makes its keys in format 2.
+    may_be_own_plan : callable
+        Judges a plan in format 2 whose key differs, by its seed and its first setting.
     splits : list, optional
         Given if they cannot be drawn again.
     restore : callable
@@ -49,6 +51,7 @@ class CheckpointRequest:
 
     keys: SearchKeys
     in_format_2: Callable[[], SearchKeys]
+    may_be_own_plan: Callable[[int, Params], bool]
     in_format_1: format1.SearchKey
     seed: int
     splits: Splits | None
@@ -117,6 +120,18 @@ class Lookup:
         ]
         return plans[-1] if plans else None
 
+    def _like_plan(self, problems: list[Problem], keys: SearchKeys) -> Plan | None:
+        """The latest plan in format 2 that the search takes for its own."""
+        ids = {problem.id for problem in problems}
+        for plan in reversed(self._tables.plans()):
+            proposals = self._tables.proposals(plan.id, 1.0)
+            if plan.problem in ids and proposals:
+                with suppress(LookupError, ValueError):  # it is another search's
+                    first = keys.codec.load(proposals[0][1])
+                    if self._request.may_be_own_plan(plan.seed, first):
+                        return plan
+        return None
+
     def _problem_with(self, splits: bytes | None) -> int:
         """The id of this search's problem with these stored splits, new or not."""
         fitting = [p.id for p in self._live_problems() if p.splits == splits]
@@ -144,7 +159,7 @@ class Lookup:
         free = [p for p in self._live_problems(2) if p.id not in taken]
         if not free:
             return None
-        old_plan = self._own_plan(free, old_keys)
+        old_plan = self._own_plan(free, old_keys) or self._like_plan(free, old_keys)
         old = next((p for p in free if old_plan and p.id == old_plan.problem), free[-1])
         problem = self._problem_with(old.splits)
         self._tables.mark_adopted(problem, old.id)

@@ -1,0 +1,204 @@
+"""Deciding, for each branch of a space, what becomes of a booster's rounds."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from skbatchbo._checks import is_integer
+from skbatchbo._typing import Params
+from skbatchbo.cv.problem import CVProblem, configure
+from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
+from skbatchbo.known.boosters import booster_of
+from skbatchbo.known.locate import find
+from skbatchbo.search.space import SearchSpace
+from skbatchbo.space.axes import Axis, Choices, Steps, same_axis, same_value
+from skbatchbo.space.dimensions import Integer
+from skbatchbo.space.named import Space
+from skbatchbo.space.spellings import parse_dimension
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """One dict of a space: its `dimensions` as they are written, and their `axes`."""
+
+    dimensions: dict[str, Any]
+    axes: dict[str, Axis]
+    rounds: Rounds | None = None
+
+    def with_dimensions(self, dimensions: dict[str, Any]) -> Self:
+        axes = {name: parse_dimension(name, d) for name, d in dimensions.items()}
+        return replace(
+            self, dimensions=self.dimensions | dimensions, axes=self.axes | axes
+        )
+
+    def example(self) -> Params:
+        return {name: axis.decode(0.5) for name, axis in self.axes.items()}
+
+    def choices(self) -> Iterator[tuple[str, Any]]:
+        """Each value that may change what kind of model it is."""
+        for name, axis in self.axes.items():
+            if isinstance(axis, Choices) and axis.categorical and axis.size > 1:
+                yield from ((name, value) for value in axis.values)
+
+
+class EarlyStoppingNeeds(NamedTuple):
+    """Describes boosters that are set up for early stopping, with no rows to stop on.
+
+    Attributes
+    ----------
+    switches : dict
+        The parameters that turn their early stopping off.
+    ceilings, patiences : dict
+        Under the name of each one's rounds, their number and the wait for a gain.
+    """
+
+    switches: Params
+    ceilings: dict[str, int]
+    patiences: dict[str, int]
+
+
+def early_stopping_needs(estimator: Any, fit_params: Params) -> EarlyStoppingNeeds:
+    """Find the boosters inside an estimator that could not be fitted as they are."""
+    needs = EarlyStoppingNeeds({}, {}, {})
+    for found in find(estimator):
+        booster = booster_of(found.estimator, fit_params)
+        if booster is not None and booster.lacks_validation_rows:
+            for name, value in booster.without_early_stopping().items():
+                needs.switches[found.prefix + name] = value
+            needs.ceilings[found.prefix + booster.rounds_name] = booster.n_rounds
+            needs.patiences[found.prefix + booster.rounds_name] = booster.patience
+    return needs
+
+
+def plan_rounds(
+    dimensions: Any,
+    space: Space,
+    problem: CVProblem,
+    *,
+    read_any_range: bool,
+    has_constraint: bool,
+) -> SearchSpace:
+    """Say which rounds are read off a fit, and add what early stopping calls for.
+
+    A booster that is set up for early stopping, and has no validation rows, gets two
+    more dimensions: its rounds up to its own number, and one that turns the stopping
+    off. Any other booster's rounds are read only if it is told to `read_any_range`.
+    """
+    as_given = SearchSpace(dimensions, space, [None] * len(space.branches))
+    if not _has_a_booster(problem.estimator, space):
+        return as_given
+    is_a_list = isinstance(dimensions, list | tuple)
+    written = dimensions if is_a_list else [dimensions]
+    planner = _Planner(problem, read_any_range, has_constraint)
+    # Bad values are for the fits to report, in the library's own words.
+    with suppress(TypeError, ValueError, AttributeError):
+        branches = [
+            planned
+            for each, axes in zip(written, space.branches, strict=True)
+            for planned in planner.plan(_Branch(dict(each), axes))
+        ]
+        completed: Any = [branch.dimensions for branch in branches]
+        if not is_a_list and len(branches) == 1:
+            (completed,) = completed
+        plan = SearchSpace(
+            completed,
+            Space([branch.axes for branch in branches]),
+            [branch.rounds for branch in branches],
+        )
+        if _has_twin_branches(plan.modelled):  # only their rounds told them apart
+            return replace(plan, rounds=[None] * len(branches))
+        return plan
+    return as_given
+
+
+class _Planner:
+    def __init__(
+        self, problem: CVProblem, read_any_range: bool, has_constraint: bool
+    ) -> None:
+        self._problem = problem
+        self._read_any_range = read_any_range
+        self._has_constraint = has_constraint
+
+    def plan(self, branch: _Branch) -> list[_Branch]:
+        """Complete a branch, or split it by a choice that changes what it needs."""
+        example = branch.example()
+        needs = self._needs(example)
+        for chosen, value in branch.choices():
+            if not same_value(self._needs(example | {chosen: value}), needs):
+                values = (v for name, v in branch.choices() if name == chosen)
+                parts = (branch.with_dimensions({chosen: [v]}) for v in values)
+                return [planned for part in parts for planned in self.plan(part)]
+
+        switches, ceilings, patiences = needs
+        completed = branch.with_dimensions(
+            {name: [value] for name, value in switches.items()}
+            | {name: _up_to(n) for name, n in ceilings.items() if name not in example}
+        )
+        name = self._readable_rounds(completed)
+        if name is None or (name in example and self._must_be_searched(name, branch)):
+            return [completed]
+        axis = completed.axes.get(name)
+        if name in ceilings and axis is not None and not _is_a_range(axis):
+            ceiling = max(axis.decode(0.0), axis.decode(1.0))
+            completed = completed.with_dimensions({name: _up_to(ceiling)})
+            axis = completed.axes[name]
+        is_wanted = name in ceilings or self._read_any_range
+        if not is_wanted or not isinstance(axis, Steps) or not _is_a_range(axis):
+            return [completed]
+        return [replace(completed, rounds=Rounds(name, axis, patiences.get(name, 0)))]
+
+    def _needs(self, params: Params) -> EarlyStoppingNeeds:
+        estimator = configure(self._problem.estimator, params)
+        return early_stopping_needs(estimator, self._problem.fit_params)
+
+    def _readable_rounds(self, branch: _Branch) -> str | None:
+        """The name of the rounds, if every model of a branch can be cut at any."""
+        problem = self._problem
+        # scikit-learn's callbacks expect to hear of a whole estimator's fit.
+        if problem.callback_owner is not None or not can_follow(
+            problem.scorer, problem.score_params, problem.splits
+        ):
+            return None
+        n_rows = max(len(train) for train, _ in problem.splits)
+        example = branch.example()
+        names = set()
+        for params in (example, *(example | {k: v} for k, v in branch.choices())):
+            estimator = configure(problem.estimator, params)
+            prefix, booster = final_booster(estimator, problem.fit_params)
+            if booster is None or not booster.can_be_cut(n_rows):
+                return None
+            names.add(prefix + booster.rounds_name)
+        return names.pop() if len(names) == 1 else None
+
+    def _must_be_searched(self, name: str, branch: _Branch) -> bool:
+        """Whether a rule may look at the rounds, or there is nothing else to tune."""
+        varied = [each for each, axis in branch.axes.items() if axis.size != 1]
+        return name in varied and (self._has_constraint or varied == [name])
+
+
+def _has_a_booster(estimator: Any, space: Space) -> bool:
+    axes = space.cube.axes
+    choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
+    members = (found for each in (estimator, *choices) for found in find(each))
+    return any(booster_of(found.estimator) for found in members)
+
+
+def _up_to(ceiling: int) -> Integer:
+    return Integer(1, int(ceiling), log=True)
+
+
+def _is_a_range(axis: Axis) -> bool:
+    is_whole = (
+        isinstance(axis, Steps) and is_integer(axis.low) and is_integer(axis.step)
+    )
+    return is_whole and axis.size != 1
+
+
+def _has_twin_branches(space: Space) -> bool:
+    return any(
+        first.keys() == second.keys()
+        and all(same_axis(first[name], second[name]) for name in first)
+        for position, first in enumerate(space.branches)
+        for second in space.branches[:position]
+    )
