@@ -3,6 +3,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from sklearn.datasets import load_iris
 
+from skbatchbo.cv.learning_curve import LearningCurve
+
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 settings.register_profile(
     "seeded",
@@ -17,3 +19,17 @@ settings.load_profile("seeded")
 @pytest.fixture
 def iris():
     return load_iris(return_X_y=True)
+
+
+@pytest.fixture
+def curves(monkeypatch):
+    """The learning curve of each fit in this process that chose a booster's rounds."""
+    made = []
+
+    class Recorded(LearningCurve):
+        def __init__(self, *args):
+            super().__init__(*args)
+            made.append(self)
+
+    monkeypatch.setattr("skbatchbo.cv.booster_model.LearningCurve", Recorded)
+    return made

@@ -10,6 +10,7 @@ from joblib.parallel import get_active_backend
 from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import make_pipeline
 
+from tests.estimators import boosters
 from tests.helpers import Toy, X, logged_fits, toy_search, tried, wait_until, y
 from tests.sharing.test_steps import Logged, calls
 
@@ -71,6 +72,15 @@ def test_the_result_is_the_same_and_each_worker_gets_the_data_once(tmp_path):
     arrivals = Counter(map(int, labels.path.read_text().split()))
     assert os.getpid() not in workers
     assert [arrivals[pid] for pid in workers] == [1, 1]
+
+
+def test_a_boosters_rounds_are_read_on_the_cluster():
+    search = boosters.search_of(boosters.booster("lightgbm"), n_jobs=-1)
+    rounds = boosters.column(search.fit(boosters.X, boosters.y), "n_estimators")
+    with parallel_config(backend="sequential"):
+        boosters.assert_rows_are_plain(search)
+        search.set_params(n_jobs=1).fit(boosters.X, boosters.y)
+    assert boosters.column(search, "n_estimators") == rounds
 
 
 def test_errors_and_the_limit_on_fit_timeout_are_reported():
