@@ -8,6 +8,7 @@ validation:
 nav:
   - index.md
   - estimators.md
+  - boosters.md
   - spaces.md
   - pruning.md
   - sharing.md
