@@ -9,8 +9,11 @@ import numpy as np
 import optuna
 from flaml import CFO, tune
 from optuna.distributions import IntDistribution
+from sklearn.base import clone
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.metrics import get_scorer
 from sklearn.model_selection import HalvingRandomSearchCV
+from xgboost import XGBModel
 
 from benchmarks.pruning.tasks import Task
 
@@ -19,7 +22,11 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 # Takes a setting and its CV score, or None if that must be computed off the clock.
 Report = Callable[[dict[str, Any], float | None], None]
 
-_CHEAP_AT_THE_LOW_END = ("n_estimators", "num_leaves", "max_depth", "max_samples")
+_CHEAP_AT_THE_LOW_END = (
+    *("n_estimators", "max_iter", "num_leaves", "max_leaf_nodes"),
+    *("max_depth", "max_samples"),
+)
+_PATIENCE = 20  # rounds
 
 
 def tpe(task: Task, seed: int, report: Report, pruner: str | None = None) -> None:
@@ -51,6 +58,44 @@ def tpe(task: Task, seed: int, report: Report, pruner: str | None = None) -> Non
             study.tell(trial, state=optuna.trial.TrialState.PRUNED)
         else:  # the Wilcoxon pruner's manual asks for the mean so far
             study.tell(trial, np.mean(scores))
+
+
+def tpe_with_early_stopping(task: Task, seed: int, report: Report) -> None:
+    """TPE over all but the rounds, which each fold stops by its own test rows.
+
+    Such scores flatter, and no one setting has them. So each new best is reported with
+    the folds' mean number of rounds, and is cross-validated off the clock.
+    """
+    space = {name: d for name, d in task.space.items() if name != task.rounds}
+    sampler = optuna.samplers.TPESampler(seed=seed)
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    while True:
+        trial = study.ask(space)
+        folds = [_stopped_early(task, trial.params, fold) for fold in range(5)]
+        score, rounds = np.mean(folds, axis=0)
+        study.tell(trial, score)
+        if study.best_trial.number == trial.number:
+            report(trial.params | {task.rounds: round(rounds)}, None)
+
+
+def _stopped_early(task: Task, params: dict[str, Any], fold: int) -> tuple[float, int]:
+    """One fold's score and rounds, under the library's own early stopping."""
+    (X, y), (train, test) = task.parts[:2], task.splits[fold]
+    model = clone(task.estimator)
+    model.set_params(**params, **{task.rounds: task.space[task.rounds].high})
+    if task.rounds == "max_iter":
+        model.set_params(early_stopping=True, n_iter_no_change=_PATIENCE)
+        model.fit(X[train], y[train], X_val=X[test], y_val=y[test])
+        rounds = max(int(np.argmax(model.validation_score_)), 1)
+    elif isinstance(model, XGBModel):
+        model.set_params(early_stopping_rounds=_PATIENCE)
+        model.fit(X[train], y[train], eval_set=[(X[test], y[test])], verbose=False)
+        rounds = model.best_iteration + 1
+    else:
+        model.set_params(early_stopping_rounds=_PATIENCE)
+        model.fit(X[train], y[train], eval_set=[(X[test], y[test])])
+        rounds = model.best_iteration_
+    return get_scorer(task.scoring)(model, X[test], y[test]), rounds
 
 
 def cfo(task: Task, seed: int, report: Report) -> None:
@@ -110,6 +155,7 @@ PEERS = {
     "tpe": tpe,
     "tpe-wilcoxon": partial(tpe, pruner="wilcoxon"),
     "tpe-hyperband": partial(tpe, pruner="hyperband"),
+    "tpe-early-stopping": tpe_with_early_stopping,
     "cfo": cfo,
     "halving": halving,
 }

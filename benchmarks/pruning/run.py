@@ -4,7 +4,6 @@ import argparse
 import signal
 import time
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from benchmarks import store
 from benchmarks.pruning.peers import PEERS
-from benchmarks.pruning.tasks import BUDGET, DESIGN, HELD_OUT, TASKS, Task
+from benchmarks.pruning.tasks import DESIGN, HELD_OUT, TASKS, Task
 
 FOLDER = store.RESULTS / "pruning"
 HALVES = {"design": DESIGN, "held-out": HELD_OUT}
@@ -26,7 +25,11 @@ class _OutOfTime(BaseException):
 
 def _run_peer(name: str, task: Task, seed: int) -> list[Finish]:
     def interrupt(*_: object) -> None:
-        raise _OutOfTime
+        if is_over():  # the timer runs a little fast
+            raise _OutOfTime
+
+    def is_over() -> bool:
+        return time.process_time() - start >= task.budget
 
     def report(params: dict[str, Any], score: float | None) -> None:
         found.append((time.process_time() - start, params, score))
@@ -34,10 +37,14 @@ def _run_peer(name: str, task: Task, seed: int) -> list[Finish]:
     found: list[Any] = []
     signal.signal(signal.SIGPROF, interrupt)
     start = time.process_time()
-    with suppress(_OutOfTime):
-        signal.setitimer(signal.ITIMER_PROF, BUDGET, 0.5)
+    try:
+        signal.setitimer(signal.ITIMER_PROF, task.budget, 0.05)
         PEERS[name](task, seed, report)
-    signal.setitimer(signal.ITIMER_PROF, 0)
+    except (_OutOfTime, Exception):  # compiled code may turn ours into another error
+        if not is_over():
+            raise
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
     return [(t, p, task.cv_score(p) if s is None else s) for t, p, s in found]
 
 
@@ -54,17 +61,24 @@ def run(tuner: str, task: str, seed: int) -> store.Record:
             found = run_variant(tuner, problem, seed)
         curve, best, winner = [], -np.inf, None
         for seconds, params, score in found:
-            if seconds <= BUDGET and score > best:
+            if seconds <= problem.budget and score > best:
                 best, winner = score, params
                 curve.append([round(seconds, 2), round(score, 6)])
         test = None if winner is None else round(problem.test_score(winner), 5)
     return {"curve": curve, "test": test, "complete": len(found)}
 
 
+def applies(tuner: str, task: Task) -> bool:
+    """Whether a tuner is of any use on a task: some are for boosters alone."""
+    for_boosters = "tpe-early-stopping", "prune-search-rounds"
+    return tuner not in for_boosters or task.rounds is not None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tuners", nargs="+")
     parser.add_argument("--half", choices=HALVES, default="held-out")
+    parser.add_argument("--tasks", nargs="+", choices=TASKS)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--folder", type=Path, default=FOLDER)
     args = parser.parse_args()
@@ -72,8 +86,8 @@ def main() -> None:
         jobs = [
             {"tuner": tuner, "task": task, "seed": seed}
             for seed in range(args.seeds)
-            for task in HALVES[args.half]
-            if tuner != "prune-no-sharing" or TASKS[task].shares_work
+            for task in args.tasks or HALVES[args.half]
+            if applies(tuner, TASKS[task])
         ]
         store.run_missing(args.folder / f"{tuner}.jsonl", run, jobs)
 

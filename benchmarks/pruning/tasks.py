@@ -1,4 +1,4 @@
-"""Eight tasks of 4,000 to 16,000 rows. Pruning was designed on DESIGN alone."""
+"""Tasks of 3,000 to 16,000 rows. Pruning was designed on DESIGN alone."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,26 +10,32 @@ from optuna.distributions import FloatDistribution as Float
 from optuna.distributions import IntDistribution as Int
 from sklearn.base import clone, is_classifier
 from sklearn.decomposition import PCA
-from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.ensemble import (
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
+from xgboost import XGBClassifier, XGBRegressor
 
 from benchmarks import data
-
-BUDGET = 24.0  # seconds of processor time for one run
 
 
 @dataclass
 class Task:
+    """A tuning problem, and the `budget` of one run in seconds of processor time."""
+
     data: str
     n_rows: int | None
     estimator: Any
     scoring: str
     space: dict[str, Any]
+    budget: float = 24.0
 
     @cached_property
     def parts(self) -> list[np.ndarray]:
@@ -47,6 +53,11 @@ class Task:
     @property
     def shares_work(self) -> bool:
         return hasattr(self.estimator, "steps")
+
+    @property
+    def rounds(self) -> str | None:
+        """The name of the number of rounds, if the estimator is a booster."""
+        return next((n for n in ("n_estimators", "max_iter") if n in self.space), None)
 
     @property
     def cv(self) -> Any:
@@ -90,6 +101,23 @@ BOOSTING = {
     "colsample_bytree": Float(0.2, 1),
     "reg_lambda": _log(1e-3, 100),
 }
+XGBOOST = {
+    "n_estimators": Int(10, 400, log=True),
+    "learning_rate": _log(0.005, 1),
+    "max_depth": Int(1, 10),
+    "min_child_weight": _log(0.01, 100),
+    "subsample": Float(0.4, 1),
+    "colsample_bytree": Float(0.2, 1),
+    "reg_lambda": _log(1e-3, 100),
+}
+HISTOGRAM = {
+    "max_iter": Int(10, 400, log=True),
+    "learning_rate": _log(0.005, 1),
+    "max_leaf_nodes": Int(4, 64, log=True),
+    "min_samples_leaf": Int(2, 200, log=True),
+    "max_features": Float(0.2, 1),
+    "l2_regularization": _log(1e-3, 100),
+}
 FOREST = {
     "max_features": Float(0.05, 1),
     "min_samples_leaf": Int(1, 64, log=True),
@@ -103,6 +131,12 @@ DESIGN = {
         "abalone", None, make_pipeline(StandardScaler(), SVR()), "r2", SVR_SPACE
     ),
     "boosting-casp": Task("casp", 16_000, LGBMRegressor(**_QUIET), "r2", BOOSTING),
+    "boosting-twonorm": Task(
+        "twonorm", 4000, LGBMClassifier(**_QUIET), "neg_log_loss", BOOSTING
+    ),
+    "xgboost-abalone": Task(
+        "abalone", None, XGBRegressor(n_jobs=1, random_state=0), "r2", XGBOOST
+    ),
     "forest-penbased": Task(
         "penbased", None, RandomForestClassifier(20, random_state=0), "accuracy", FOREST
     ),
@@ -114,9 +148,15 @@ DESIGN = {
         SVC_SPACE | {"pca__n_components": Int(4, 60, log=True)},
     ),
 }
+# Each budget here pays for at least 30 candidates in plain TPE's median run.
 HELD_OUT = {
     "svc-letter": Task(
-        "letter", 4000, make_pipeline(StandardScaler(), SVC()), "accuracy", SVC_SPACE
+        "letter",
+        4000,
+        make_pipeline(StandardScaler(), SVC()),
+        "accuracy",
+        SVC_SPACE,
+        budget=66,
     ),
     "boosting-electrical": Task(
         "electrical_grid_stability",
@@ -124,6 +164,23 @@ HELD_OUT = {
         LGBMClassifier(**_QUIET),
         "neg_log_loss",
         BOOSTING,
+        budget=53,
+    ),
+    "xgboost-ada": Task(
+        "ada",
+        None,
+        XGBClassifier(n_jobs=1, random_state=0),
+        "neg_log_loss",
+        XGBOOST,
+        budget=23.5,
+    ),
+    "histogram-skillcraft": Task(
+        "skillcraft1",
+        None,
+        HistGradientBoostingRegressor(random_state=0),
+        "r2",
+        HISTOGRAM,
+        budget=36,
     ),
     "forest-wine": Task(
         "winequality_white",
@@ -131,6 +188,7 @@ HELD_OUT = {
         RandomForestRegressor(30, random_state=0),
         "r2",
         FOREST,
+        budget=41,
     ),
     "pipeline-puma": Task(
         "puma32h",
@@ -138,6 +196,7 @@ HELD_OUT = {
         make_pipeline(StandardScaler(), SelectKBest(f_regression), SVR()),
         "r2",
         SVR_SPACE | {"selectkbest__k": Int(1, 32, log=True)},
+        budget=84,
     ),
 }
 TASKS = DESIGN | HELD_OUT

@@ -1,11 +1,12 @@
 """Our search, whole and with one part of pruning taken away at a time."""
 
+import math
 import time
 from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.pruning.tasks import BUDGET, Task
+from benchmarks.pruning.tasks import Task
 from skbatchbo import BatchBOSearchCV
 from skbatchbo.engine.record import mean_score
 from skbatchbo.search.result import result_of
@@ -16,7 +17,11 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune-no-sharing": ({"cache_size": 0}, {}),
     "prune-no-starts": ({"initial_params": []}, {}),
     "no-prune": ({"prune": False}, {}),
-    "prune-no-scouting": ({}, {"skbatchbo.search.scouting._TRAIN_FRACTIONS": ()}),
+    "prune-no-scouting": ({}, {"skbatchbo.search.scouting._FEWEST_ROWS": math.inf}),
+    "prune-search-rounds": (
+        {},
+        {"skbatchbo.search.boosting.can_follow": lambda *_: False},
+    ),
     "prune-no-race": ({}, {"skbatchbo.cv.runner.make_race": lambda *_: None}),
     "prune-promote-only": (
         {},
@@ -33,7 +38,7 @@ def run_variant(name: str, task: Task, seed: int) -> list[Any]:
         task.estimator,
         task.space,
         n_iter=10_000,
-        timeout=BUDGET,
+        timeout=task.budget,
         cv=task.cv,
         scoring=task.scoring,
         refit=False,
