@@ -9,12 +9,12 @@ from scipy.stats import gmean
 from benchmarks import store
 from benchmarks.pruning.peers import PEERS
 from benchmarks.pruning.run import FOLDER
-from benchmarks.pruning.tasks import BUDGET, DESIGN, HELD_OUT
+from benchmarks.pruning.tasks import DESIGN, HELD_OUT, TASKS
 from benchmarks.tables import print_table
 
 FIGURE = Path(__file__).parents[2] / "docs" / "images" / "pruning.png"
-TIMES = np.linspace(0, BUDGET, 481)
-NEVER = 2 * BUDGET
+SHARES = np.linspace(0, 1, 481)  # of a task's budget
+NEVER = 2  # budgets
 
 
 class Runs:
@@ -24,27 +24,39 @@ class Runs:
             for record in store.load(path):
                 self.records[record["tuner"], record["task"]].append(record)
 
-        for name, task in HELD_OUT.items():
-            if not task.shares_work:  # it is then the very same search
-                self.records["prune-no-sharing", name] = self.records["prune", name]
-
-    def tuners(self, tasks: dict) -> list[str]:
+    def tuners(self, tasks: list[str]) -> list[str]:
+        """Those that have run on any of the tasks, the peers first."""
         names = dict.fromkeys([*PEERS, *(tuner for tuner, _ in list(self.records))])
-        return [name for name in names if all(self.records[name, t] for t in tasks)]
+        return [name for name in names if any(self.records[name, t] for t in tasks)]
 
     def median_curve(self, tuner: str, task: str) -> np.ndarray:
         curves = [
             [
                 max((s for t, s in run["curve"] if t <= time), default=-np.inf)
-                for time in TIMES
+                for time in SHARES * TASKS[task].budget
             ]
             for run in self.records[tuner, task]
         ]
         return np.median(curves, axis=0)
 
-    def seconds_to(self, tuner: str, task: str, score: float) -> float:
-        reached = self.median_curve(tuner, task) >= score
-        return TIMES[reached.argmax()] if reached.any() else NEVER
+    def seconds_to(self, tuner: str, task: str, peer: str) -> float:
+        """When the tuner's median run first has the peer's final score."""
+        reached = self.median_curve(tuner, task) >= self.median_curve(peer, task)[-1]
+        share = SHARES[reached.argmax()] if reached.any() else NEVER
+        return share * TASKS[task].budget
+
+    def best_peer(self, task: str) -> str:
+        peers = [peer for peer in PEERS if self.records[peer, task]]
+        return max(peers, key=lambda peer: self.median_curve(peer, task)[-1])
+
+    def speedup(self, tuner: str, peers: dict[str, str]) -> float:
+        """How much sooner than each task's peer it has that peer's final score."""
+        return gmean(
+            [
+                self.seconds_to(peer, task, peer) / self.seconds_to(tuner, task, peer)
+                for task, peer in peers.items()
+            ]
+        )
 
     def final(self, tuner: str, task: str, field: str) -> np.ndarray:
         runs = [run for run in self.records[tuner, task] if run["curve"]]
@@ -53,34 +65,42 @@ class Runs:
         )
 
 
-def time_table(runs: Runs, title: str, tasks: dict) -> None:
-    """Seconds to reach TPE's final score, and that of each task's best peer."""
-    tuners, rows = runs.tuners(tasks), []
-    finals = {
-        (p, t): runs.median_curve(p, t)[-1] for p in PEERS if p in tuners for t in tasks
+def time_table(runs: Runs, title: str, tasks: list[str]) -> None:
+    """Seconds to reach TPE's final score, and how much sooner that is."""
+
+    def seconds(tuner: str, task: str) -> str:
+        if not runs.records[tuner, task]:
+            return ""
+        found = runs.seconds_to(tuner, task, "tpe")
+        return "never" if found > TASKS[task].budget else f"{found:.1f}"
+
+    def speedup(tuner: str, peers: dict[str, str]) -> str:
+        has_run = peers and all(runs.records[tuner, task] for task in peers)
+        return f"{runs.speedup(tuner, peers):.1f}×" if has_run else ""
+
+    comparisons = {
+        "than TPE, on boosters": {task: "tpe" for task in tasks if TASKS[task].rounds},
+        "than TPE": dict.fromkeys(tasks, "tpe"),
+        "than the best peer": {task: runs.best_peer(task) for task in tasks},
     }
-    leaders = {
-        t: max((p for p in PEERS if p in tuners), key=lambda p: finals[p, t])
-        for t in tasks
-    }
-    for tuner in tuners:
-        to_tpe = [runs.seconds_to(tuner, task, finals["tpe", task]) for task in tasks]
-        to_best = [runs.seconds_to(tuner, t, finals[leaders[t], t]) for t in tasks]
-        cells = [
-            "never" if seconds == NEVER else f"{seconds:.1f}" for seconds in to_tpe
+    rows = [
+        [
+            tuner,
+            *(seconds(tuner, task) for task in tasks),
+            *(speedup(tuner, peers) for peers in comparisons.values()),
         ]
-        rows.append([tuner, *cells, f"{gmean(to_tpe):.1f}", f"{gmean(to_best):.1f}"])
-    header = ["tuner", *tasks, "geometric mean", "to the best peer's"]
-    print_table(title, header, rows)
-    print("\nThe best peers:", leaders)
-    own = [runs.seconds_to(leaders[t], t, finals[leaders[t], t]) for t in tasks]
-    print(f"They reach their own final scores in {gmean(own):.1f} s.")
+        for tuner in runs.tuners(tasks)
+    ]
+    print_table(title, ["tuner", *tasks, *comparisons], rows)
+    print("\nThe best peers:", comparisons["than the best peer"])
+    counts = [np.median([r["complete"] for r in runs.records["tpe", t]]) for t in tasks]
+    print("TPE's candidates:", *counts)
 
 
-def score_table(runs: Runs, title: str, tasks: dict, field: str) -> None:
+def score_table(runs: Runs, title: str, tasks: list[str], field: str) -> None:
     def cell(scores: np.ndarray) -> str:
         if len(scores) < 2:
-            return "no result"
+            return ""
         return f"{scores.mean():.4f} ± {scores.std(ddof=1) / np.sqrt(len(scores)):.4f}"
 
     rows = [
@@ -92,39 +112,38 @@ def score_table(runs: Runs, title: str, tasks: dict, field: str) -> None:
 def draw(runs: Runs) -> None:
     import matplotlib.pyplot as plt
 
-    figure, panels = plt.subplots(
-        2, 2, figsize=(9, 6), layout="constrained", sharex=True
-    )
+    figure, panels = plt.subplots(3, 2, figsize=(9, 9), layout="constrained")
+    colours = {tuner: f"C{i}" for i, tuner in enumerate(runs.tuners(list(HELD_OUT)))}
+    lines = {}
     for ax, task in zip(panels.flat, HELD_OUT, strict=True):
         curves = {
-            tuner: runs.median_curve(tuner, task) for tuner in runs.tuners(HELD_OUT)
+            tuner: runs.median_curve(tuner, task) for tuner in runs.tuners([task])
         }
         for tuner, curve in curves.items():
-            ax.step(
-                TIMES,
+            (lines[tuner],) = ax.step(
+                SHARES * TASKS[task].budget,
                 curve,
                 where="post",
-                label=tuner,
+                color=colours[tuner],
                 linewidth=1 + 1.5 * (tuner == "prune"),
             )
         best, tpe = max(curve[-1] for curve in curves.values()), curves["tpe"]
-        span = max(best - tpe[len(TIMES) // 3], 2 * (best - tpe[-1]))
+        span = max(best - tpe[len(SHARES) // 3], 2 * (best - tpe[-1]))
         ax.set(
             title=task,
             ylim=(best - 1.5 * span, best + 0.1 * span),
             ylabel="best CV score",
         )
-    for ax in panels[1]:
+    for ax in panels[-1]:
         ax.set_xlabel("processor seconds")
-    figure.legend(
-        *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4
-    )
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4)
     figure.savefig(FIGURE, dpi=100)
 
 
 def main() -> None:
     runs = Runs()
-    for half, tasks in (("design", DESIGN), ("held-out", HELD_OUT)):
+    for half, all_tasks in (("design", DESIGN), ("held-out", HELD_OUT)):
+        tasks = [task for task in all_tasks if runs.records["tpe", task]]
         time_table(runs, f"Seconds to TPE's final score, {half} tasks", tasks)
         score_table(runs, f"Final CV score, {half} tasks", tasks, "cv")
         score_table(runs, f"Final test score, {half} tasks", tasks, "test")
