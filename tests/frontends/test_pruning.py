@@ -4,6 +4,7 @@ import pytest
 from joblib import parallel_config
 from sklearn.base import BaseEstimator
 from sklearn.datasets import make_classification
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
@@ -144,6 +145,26 @@ def test_on_small_data_it_holds_back():
     )
     assert not held_back.pop("pruned").any()
     np.testing.assert_equal(held_back, plain)
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "fitted_on"), [(4000, {2000}), (64_000, {4000, 32_000})]
+)
+def test_a_forest_is_scouted_only_on_many_rows(monkeypatch, n_rows, fitted_on):
+    sizes, fit = set(), RandomForestRegressor.fit
+
+    def counted_fit(self, X, y):
+        sizes.add(len(X))
+        return fit(self, X, y)
+
+    monkeypatch.setattr(RandomForestRegressor, "fit", counted_fit)
+    forest = RandomForestRegressor(1, max_depth=2, random_state=0)
+    space = {"max_samples": Real(0.1, 0.5)}
+    rows = np.random.default_rng(0).random((n_rows, 1))
+    BatchBOSearchCV(forest, space, n_iter=4, cv=2, prune=True, refit=False).fit(
+        rows, rows[:, 0]
+    )
+    assert sizes == fitted_on
 
 
 def test_two_splits_are_scouted_and_not_raced():
