@@ -15,7 +15,7 @@ from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.cache.plan import SharingPlan
 from skbatchbo.cv.rounds import Rounds
 from skbatchbo.cv.subsample import Subsample, draw_subsample
-from skbatchbo.known.boosters.lightgbm import without_idle_early_stopping
+from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
 from skbatchbo.known.view import count_rows
 
 Part = Literal["train", "test"]
@@ -195,7 +195,7 @@ class FoldData:
     def fit_params(self) -> Params:
         """The arguments of ``fit``, cut to the training rows."""
         params = self._metadata("fit", self.problem.fit_params, "train")
-        return without_idle_early_stopping(params)
+        return without_idle_early_stopping(self._estimator, params)
 
     def score_params(self, part: Part) -> Params:
         """The arguments of the scorer, cut to the rows that it scores."""

@@ -79,3 +79,9 @@ class Family:
         classes = type(estimator).__mro__
         own = (c for c in classes if c.__module__.partition(".")[0] == self.package)
         return next(own, None)
+
+
+def has_fit_of(estimator: Any, *packages: str) -> bool:
+    """Whether an estimator's ``fit`` is defined in one of these packages."""
+    owners = (cls for cls in type(estimator).__mro__ if "fit" in vars(cls))
+    return next(owners, object).__module__.partition(".")[0] in packages

@@ -13,7 +13,7 @@ from sklearn.preprocessing import (
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo.known.families import family_of
-from skbatchbo.known.family import Family
+from skbatchbo.known.family import Family, has_fit_of
 
 _WRAPPED = "estimator", "regressor", "base_estimator"
 
@@ -22,7 +22,8 @@ _WRAPPED = "estimator", "regressor", "base_estimator"
 class Found:
     """An estimator whose parameters go by `prefix`, behind `steps` on X and on y.
 
-    Wrappers may hand it only a `train_fraction` of the rows.
+    Wrappers may hand it only a `train_fraction` of the rows. Where an unknown one fits
+    it, nothing is known of the arguments that it gets.
     """
 
     estimator: Any
@@ -31,6 +32,7 @@ class Found:
     steps: tuple[Any, ...] = ()
     target_steps: tuple[Any, ...] = ()
     train_fraction: float = 1.0
+    is_fitted_by_unknown_code: bool = False
 
 
 def find(estimator: Any) -> list[Found]:
@@ -44,6 +46,8 @@ def find(estimator: Any) -> list[Found]:
             steps=(*_steps_on_X(estimator), *inner.steps),
             target_steps=(*_steps_on_y(estimator), *inner.target_steps),
             train_fraction=inner.train_fraction * _train_fraction(estimator),
+            is_fitted_by_unknown_code=inner.is_fitted_by_unknown_code
+            or not has_fit_of(estimator, "sklearn", "imblearn"),
         )
         for name, part in _parts(estimator)
         for inner in find(part)

@@ -3,8 +3,8 @@
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.known.boosters import booster_of
 from skbatchbo.known.boosters.base import DEFAULT_ROUNDS
+from skbatchbo.known.boosters.early_stopping import booster_in
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, counts, dimensions_of
@@ -100,7 +100,7 @@ def _keep_the_ceiling(
     ranges: Ranges, found: Found, n_rows: int, fit_params: Params | None
 ) -> None:
     """Take the rounds out of the ranges, if early stopping is to choose them."""
-    booster = booster_of(found.estimator, fit_params)
+    booster = booster_in(found, fit_params)
     if booster is None or not (booster.patience or booster.stops_by_itself(n_rows)):
         return
     rounds = ranges.pop(booster.rounds_name, None)

@@ -20,6 +20,7 @@ from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.optuna.attributes import (
     PAIRING,
     TRIAL_STATES,
@@ -171,19 +172,20 @@ class TrialSource:
     def _with_early_stopping(self, spec: FitSpec) -> FitSpec:
         """Let the first fold choose the rounds of a booster with no eval_set."""
         problem = self._runner.problem
-        prefix, booster = final_booster(spec.estimator, problem.fit_params)
-        if booster is None or not booster.lacks_validation_rows:
+        ceilings = early_stopping_needs(spec.estimator, problem.fit_params).ceilings
+        if not ceilings:
             return spec
+        prefix, booster = final_booster(spec.estimator, problem.fit_params)
         score_params = spec.routes["score"] if spec.routes else {}
         n_rows = max(len(train) for train, _ in problem.splits)
         is_followed = can_follow(problem.scorer, score_params, problem.splits)
-        if not is_followed or not booster.can_be_cut(n_rows):
+        if booster is None or not is_followed or not booster.can_be_cut(n_rows):
             warn_user(
-                f"{type(booster.estimator).__name__} is set up for early stopping and "
-                "has no eval_set, but its rounds cannot be read off one fit here: that "
-                "takes plain gradient boosting, a scorer that is a name or comes from "
-                "make_scorer, and 10 test rows. Turn early stopping off, and let the "
-                f"trial suggest {booster.rounds_name}."
+                "A booster is set up for early stopping and has no eval_set, but its "
+                "rounds cannot be read off one fit here: that takes plain gradient "
+                "boosting, alone or at the end of a pipeline with no memory, a scorer "
+                "that is a name or comes from make_scorer, and 10 test rows. Turn "
+                f"early stopping off, and let the trial suggest {', '.join(ceilings)}."
             )
             return spec
         switches = booster.without_early_stopping()

@@ -3,13 +3,17 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
 from skbatchbo.cv.problem import CVProblem, configure
 from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
 from skbatchbo.known.boosters import booster_of
+from skbatchbo.known.boosters.early_stopping import (
+    EarlyStoppingNeeds,
+    early_stopping_needs,
+)
 from skbatchbo.known.locate import find
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.axes import Axis, Choices, Steps, same_axis, same_value
@@ -40,35 +44,6 @@ class _Branch:
         for name, axis in self.axes.items():
             if isinstance(axis, Choices) and axis.categorical and axis.size > 1:
                 yield from ((name, value) for value in axis.values)
-
-
-class EarlyStoppingNeeds(NamedTuple):
-    """Describes boosters that are set up for early stopping, with no rows to stop on.
-
-    Attributes
-    ----------
-    switches : dict
-        The parameters that turn their early stopping off.
-    ceilings, patiences : dict
-        Under the name of each one's rounds, their number and the wait for a gain.
-    """
-
-    switches: Params
-    ceilings: dict[str, int]
-    patiences: dict[str, int]
-
-
-def early_stopping_needs(estimator: Any, fit_params: Params) -> EarlyStoppingNeeds:
-    """Find the boosters inside an estimator that could not be fitted as they are."""
-    needs = EarlyStoppingNeeds({}, {}, {})
-    for found in find(estimator):
-        booster = booster_of(found.estimator, fit_params)
-        if booster is not None and booster.lacks_validation_rows:
-            for name, value in booster.without_early_stopping().items():
-                needs.switches[found.prefix + name] = value
-            needs.ceilings[found.prefix + booster.rounds_name] = booster.n_rounds
-            needs.patiences[found.prefix + booster.rounds_name] = booster.patience
-    return needs
 
 
 def plan_rounds(

@@ -12,11 +12,12 @@ from skbatchbo._typing import Array, Params
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.campaign import Campaign, Stream, design_size
 from skbatchbo.engine.reader import Reader
+from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, dimensions_of
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import suggest_ranges, untuned_params
-from skbatchbo.search.boosting import early_stopping_needs, plan_rounds
+from skbatchbo.search.boosting import plan_rounds
 from skbatchbo.search.initial_params import check_initial_params
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.validation import check_parameter_names

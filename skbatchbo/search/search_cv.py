@@ -26,7 +26,7 @@ from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_s
 from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
-from skbatchbo.known.boosters.lightgbm import without_idle_early_stopping
+from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
 from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_search
@@ -458,7 +458,7 @@ class BatchBOSearchCV(SearchBase):
         """Fit the best candidate on all the data."""
         estimator = configure(problem.estimator, self.best_params_)
         context = root and root.subcontext(task_name="refit-with-best-params")
-        params = without_idle_early_stopping(problem.fit_params)
+        params = without_idle_early_stopping(estimator, problem.fit_params)
         start = time.perf_counter()
         with reraising_interrupts():
             callbacks.fit(estimator, problem.X, problem.y, params, self, context)

@@ -9,7 +9,8 @@ import optuna
 import pytest
 import xgboost
 from joblib import cpu_count, parallel_config
-from sklearn.base import clone
+from sklearn import config_context
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor, VotingRegressor
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
@@ -108,6 +109,53 @@ def test_an_eval_set_keeps_its_meaning_and_its_ceiling(curves):
     assert_rows_are_plain(search, X[20:], y[20:], **params)
 
 
+class OwnSplit(xgboost.XGBRegressor):
+    def fit(self, X, y):
+        return super().fit(X[20:], y[20:], eval_set=[(X[:20], y[:20])], verbose=False)
+
+
+class Splitting(RegressorMixin, BaseEstimator):
+    def __init__(self, estimator):
+        self.estimator = estimator
+
+    def fit(self, X, y, **params):
+        self.model_ = clone(self.estimator)
+        self.model_.fit(X[20:], y[20:], eval_set=[(X[:20], y[:20])], **params)
+        return self
+
+    def predict(self, X):
+        return self.model_.predict(X)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "params"),
+    [
+        (OwnSplit(early_stopping_rounds=5, n_jobs=1), "learning_rate", {}),
+        (Splitting(MODELS["xgboost"]), "estimator__learning_rate", {"verbose": False}),
+        (
+            Splitting(booster("lightgbm")),
+            "estimator__learning_rate",
+            {"callbacks": [lightgbm.early_stopping(3, verbose=False)]},
+        ),
+    ],
+    ids=["subclass", "wrapper", "callback"],
+)
+def test_code_that_splits_off_its_own_rows_keeps_its_early_stopping(
+    model, name, params
+):
+    search = search_of(model, {name: Real(0.2, 0.6)}).fit(X, y, **params)
+    assert list(search.best_params_) == [name]
+    assert_rows_are_plain(search, **params)
+
+
+def test_an_eval_set_may_be_routed_under_another_name():
+    with config_context(enable_metadata_routing=True):
+        step = clone(MODELS["xgboost"]).set_fit_request(eval_set="rows", verbose=True)
+        search = search_of(Pipeline([("m", step)]), {"m__max_depth": [2, 3]})
+        search.fit(X[20:], y[20:], rows=[(X[:20], y[:20])], verbose=False)
+    assert list(search.best_params_) == ["m__max_depth"]
+
+
 def test_scikit_learns_own_early_stopping_keeps_its_ceiling():
     many = np.zeros((10_001, 2)), np.zeros(10_001)
     assert "max_iter" not in suggest_space(booster("histogram", max_iter=900), *many)
@@ -133,6 +181,16 @@ def test_optimize_cv_says_how_to_make_each_trials_model(name):
         expected = cross_val_score(model, rows, target, cv=3).tolist()
         ran = [score for score in trial.user_attrs["test_scores"] if score is not None]
         assert model.n_estimators < 500 and ran and ran == expected[: len(ran)]
+
+
+def test_optimize_cv_warns_where_it_cannot_stop_a_booster(tmp_path):
+    model = Pipeline([("m", MODELS["xgboost"])], memory=str(tmp_path))
+    study = optuna.create_study(direction="maximize")
+    with (
+        pytest.warns(UserWarning, match="let the trial suggest m__n_estimators"),
+        pytest.raises(ValueError, match="validation dataset"),
+    ):
+        optimize_cv(study, lambda trial: model, X, y, n_trials=1, cv=2)
 
 
 def threads_given(model, X, y):

@@ -15,11 +15,15 @@ from skbatchbo.known.boosters.xgboost import XGBoost
 _KINDS = LightGBM, XGBoost, GradientBoosting, HistGradientBoosting
 
 
-def booster_of(estimator: Any, fit_params: Params | None = None) -> Booster | None:
+def booster_of(
+    estimator: Any,
+    fit_params: Params | None = None,
+    is_fitted_by_unknown_code: bool = False,
+) -> Booster | None:
     """Describe an estimator, if it is a booster whose rounds we can follow.
 
     The names in `fit_params` may have a step's prefix.
     """
     own = {k.rpartition("__")[2]: v for k, v in (fit_params or {}).items()}
     kind = next((kind for kind in _KINDS if kind.family.has(estimator)), None)
-    return None if kind is None else kind(estimator, own)
+    return None if kind is None else kind(estimator, own, is_fitted_by_unknown_code)

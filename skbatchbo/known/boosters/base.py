@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from skbatchbo._compat.sklearn import metadata_requests
 from skbatchbo._typing import Params
-from skbatchbo.known.family import Family
+from skbatchbo.known.family import Family, has_fit_of
 
 DEFAULT_ROUNDS = 100  # in every library
 
@@ -28,10 +29,15 @@ class Booster(ABC):
     # Arguments of ``fit`` that hold validation rows.
     _validation_arguments: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, estimator: Any, fit_params: Params) -> None:
+    def __init__(
+        self, estimator: Any, fit_params: Params, is_fitted_by_unknown_code: bool
+    ) -> None:
         self.estimator = estimator
         self.fit_params = fit_params
         self.params = self.family.params_of(estimator)
+        self._may_get_other_arguments = is_fitted_by_unknown_code or not has_fit_of(
+            estimator, self.family.package
+        )
 
     @property
     def rounds_name(self) -> str:
@@ -55,9 +61,13 @@ class Booster(ABC):
 
     @property
     def has_validation_rows(self) -> bool:
-        """Whether the user passes any to ``fit``."""
-        given = (self.fit_params.get(name) for name in self._validation_arguments)
-        return any(value is not None for value in given)
+        """Whether the user passes any to ``fit``, or may split some off."""
+        requests = metadata_requests(self.estimator)
+        names = self._validation_arguments
+        aliases = (requests.get(f"fit {name}", name) for name in names)
+        return self._may_get_other_arguments or any(
+            self.fit_params.get(name) is not None for name in (*names, *aliases)
+        )
 
     @property
     def lacks_validation_rows(self) -> bool:

@@ -13,7 +13,6 @@ from skbatchbo._typing import Array, Params
 from skbatchbo.known.boosters.base import AfterRound, Booster
 from skbatchbo.known.families.lightgbm import LIGHTGBM
 
-_VALIDATION_ARGUMENTS = "eval_set", "eval_X"
 # From the sum of the trees to a prediction, under the common objectives.
 _LINKS: tuple[Any, ...] = np.copy, expit, partial(softmax, axis=-1), np.exp
 
@@ -22,7 +21,7 @@ class LightGBM(Booster):
     """Follows the rounds through a callback of ``fit``."""
 
     family = LIGHTGBM
-    _validation_arguments = _VALIDATION_ARGUMENTS
+    _validation_arguments = "eval_set", "eval_X"
 
     @property
     @override
@@ -107,20 +106,3 @@ class _RunningPrediction:
         with np.errstate(over="ignore"):
             self._link = next(fitting, None)
         return outputs
-
-
-def without_idle_early_stopping(fit_params: Params) -> Params:
-    """Drop each ``lightgbm.early_stopping`` callback that has no rows to stop on.
-
-    It would raise an error, and the search chooses the number of rounds in its place.
-    """
-    cleaned = dict(fit_params)
-    for name, callbacks in fit_params.items():
-        if not name.endswith("callbacks") or not isinstance(callbacks, list):
-            continue
-        prefix = name.removesuffix("callbacks")
-        if all(fit_params.get(prefix + k) is None for k in _VALIDATION_ARGUMENTS):
-            cleaned[name] = [
-                c for c in callbacks if not compat.is_lightgbm_early_stopping(c)
-            ]
-    return cleaned
