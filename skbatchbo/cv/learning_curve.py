@@ -16,6 +16,9 @@ _FEWEST_ROUNDS_WITH_NO_GAIN = 10
 # Until rounds × learning rate reaches this, the model is still close to a constant, and
 # a score such as F1 may not have begun to move.
 _WARM_UP = 2.0
+# With a rare class, F1 can stay at zero for hundreds of rounds more. But a score may
+# also be perfect from the start, so the wait for its first move has an end.
+_MOST_ROUNDS_BEFORE_A_MOVE = 1000
 # The rest of a time limit is left for cutting the model, and for the scoring.
 _USABLE_TIME = 0.6
 
@@ -72,6 +75,9 @@ class LearningCurve:
             return None
         if max(self.scores) == -math.inf:
             return self.best_round if n_rounds >= self._rounds.fallback else None
+        has_moved = not self.scores[0] == max(self.scores) == self.scores[-1]
+        if not has_moved and n_rounds < _MOST_ROUNDS_BEFORE_A_MOVE:
+            return None
         return self.best_round if self._has_turned() or self._is_hopeless() else None
 
     @property

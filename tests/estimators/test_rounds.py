@@ -13,7 +13,7 @@ import xgboost
 from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.datasets import make_friedman1
+from sklearn.datasets import make_classification, make_friedman1
 from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import get_scorer, make_scorer, r2_score
 from sklearn.model_selection import LeaveOneOut, TimeSeriesSplit
@@ -125,6 +125,16 @@ def test_a_score_that_is_slow_to_move_is_waited_for():
         return 0.0 if n < 150 else 1 - 100 / n
 
     assert follow(f1, rate=0.01, score_to_reach=0.85)[0] == 1000
+
+
+def test_f1_on_a_rare_class_is_not_given_up_at_zero():
+    rows, labels = make_classification(
+        3000, 8, n_informative=4, weights=[0.985], flip_y=0, random_state=1
+    )
+    model = booster("xgboost", "Classifier", n_estimators=400, learning_rate=0.3)
+    model.set_params(early_stopping_rounds=20)
+    search = search_of(model, {"max_depth": [1]}, scoring="f1", cv=3).fit(rows, labels)
+    assert search.best_params_["n_estimators"] > 50 and search.best_score_ > 0.3
 
 
 def test_only_a_curve_that_cannot_reach_the_leader_is_given_up():
