@@ -14,6 +14,7 @@ from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import make_classification, make_friedman1
+from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import get_scorer, make_scorer, r2_score
 from sklearn.model_selection import LeaveOneOut, TimeSeriesSplit
@@ -249,6 +250,17 @@ def test_each_branch_has_its_own_rounds_and_steps_are_kept_to(curves):
     search = search_of(model, space, initial_params=starts).fit(X, y)
     assert [curve.looks[0] for curve in curves] == [5, 3]
     assert all(n_rounds % 5 == 0 for n_rounds in curves[0].looks)
+    assert_rows_are_plain(search)
+
+
+class Shallow(HistGradientBoostingRegressor):
+    def __init__(self, learning_rate=0.1, max_iter=100):
+        super().__init__(learning_rate=learning_rate, max_iter=max_iter, max_depth=2)
+
+
+def test_a_subclass_may_hide_the_parameters_of_early_stopping(curves):
+    search = search_of(Shallow(), space_of("histogram")).fit(X, y)
+    assert len(curves) == 3
     assert_rows_are_plain(search)
 
 

@@ -74,7 +74,8 @@ class HistGradientBoosting(Booster):
             return model.n_iter_ if n_kept is None else -1
 
         # With no validation_fraction, early stopping sets no training rows aside.
-        self.estimator.set_params(
+        # These are attributes: a subclass's __init__ may not take them as parameters.
+        vars(self.estimator).update(
             early_stopping=True,
             validation_fraction=None,
             scoring=rises_until_done,
