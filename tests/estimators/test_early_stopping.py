@@ -12,6 +12,7 @@ from joblib import cpu_count, parallel_config
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor, VotingRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -228,6 +229,13 @@ def test_each_librarys_threads_are_lowered_and_never_raised(monkeypatch):
             pool for pool in threadpool_info() if "scikit_learn" in pool["filepath"]
         ]
     assert {pool["num_threads"] for pool in pools} == {1}
+
+
+def test_a_frozen_booster_keeps_its_threads():
+    fitted = booster("lightgbm", n_estimators=2, n_jobs=-1).fit(X, y)
+    model = VotingRegressor([("a", FrozenEstimator(fitted)), ("b", Ridge())])
+    with sharing_the_cores(clone(model), 2):
+        assert fitted.n_jobs == -1
 
 
 def test_no_booster_is_imported_unasked():

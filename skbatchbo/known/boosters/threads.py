@@ -9,6 +9,7 @@ from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
 from skbatchbo._checks import is_integer
+from skbatchbo._compat.sklearn import is_cloned_from_its_parameters
 from skbatchbo.known.families.boosting import HISTOGRAM
 from skbatchbo.known.families.lightgbm import LIGHTGBM
 
@@ -29,11 +30,22 @@ def sharing_the_cores(estimator: Any, n_fits_at_once: int) -> Iterator[None]:
     """
     with ExitStack() as stack:
         if n_fits_at_once > 1:
-            for part in (estimator, *estimator.get_params(deep=True).values()):
+            for part in _cloned_parts(estimator):
                 _limit_parameters(part, n_fits_at_once)
                 if HISTOGRAM.has(part):
                     stack.enter_context(_limit_openmp(n_fits_at_once))
         yield
+
+
+def _cloned_parts(estimator: Any) -> list[Any]:
+    """An estimator and its parts, but for frozen ones: those are the user's own."""
+    parts = {"": estimator} | {f"{k}__": v for k, v in estimator.get_params().items()}
+    frozen = tuple(
+        prefix
+        for prefix, part in parts.items()
+        if hasattr(part, "get_params") and not is_cloned_from_its_parameters(part)
+    )
+    return [part for prefix, part in parts.items() if not prefix.startswith(frozen)]
 
 
 def _share(n_fits_at_once: int) -> int:
