@@ -295,7 +295,8 @@ class CVRunner:
         spec = replace(spec.with_params({spec.rounds.name: n_rounds}), rounds=None)
         candidate.payload = spec
         candidate.params = spec.params
-        if self.checkpoint is not None:
+        # A resumed search tries a failed fit again, and lets it choose anew.
+        if self.checkpoint is not None and result.status != Status.FAILED:
             self.checkpoint.amend_proposal(
                 candidate.train_fraction, candidate.number, candidate.params
             )

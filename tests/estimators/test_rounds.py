@@ -327,6 +327,19 @@ def test_a_search_stopped_between_folds_does_not_choose_again(tmp_path, curves):
     assert len(curves) == 1
 
 
+def test_a_first_fit_that_failed_chooses_when_it_is_tried_again(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError("for the moment")
+
+    search = search_of(booster("lightgbm"), error_score=np.nan)
+    expected = column(clone(search).fit(X, y), "n_estimators")
+    search.set_params(checkpoint=tmp_path / "run.db")
+    with monkeypatch.context() as patch, pytest.warns(FitFailedWarning):
+        patch.setattr(LearningCurve, "after_round", fail)
+        assert column(search.fit(X, y), "n_estimators") != expected
+    assert column(search.fit(X, y), "n_estimators")[:2] == expected[:2]
+
+
 def test_a_time_limit_ends_the_curve_and_not_the_candidate(monkeypatch):
     seconds = itertools.count(time.perf_counter(), 100)  # one tick for each round
     clock = types.SimpleNamespace(perf_counter=seconds.__next__)
