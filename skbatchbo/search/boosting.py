@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any, Self
+
+import numpy as np
 
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
@@ -36,6 +39,30 @@ class _Branch:
             self, dimensions=self.dimensions | dimensions, axes=self.axes | axes
         )
 
+    @property
+    def patience(self) -> int:
+        return 0 if self.rounds is None else self.rounds.patience
+
+    @property
+    def proposed_axes(self) -> dict[str, Axis]:
+        read = self.rounds and self.rounds.name
+        return {name: axis for name, axis in self.axes.items() if name != read}
+
+    def is_like(self, other: Self) -> bool:
+        """Whether the two hold the same settings."""
+        return self.axes.keys() == other.axes.keys() and all(
+            same_axis(axis, other.axes[name]) for name, axis in self.axes.items()
+        )
+
+    def is_mistakable_for(self, other: Self) -> bool:
+        """Whether a proposal, which has no rounds yet, could belong to either."""
+        own, others = self.proposed_axes, other.proposed_axes
+        return (
+            (self.rounds is not None or other.rounds is not None)
+            and own.keys() == others.keys()
+            and all(_may_share_a_value(own[name], others[name]) for name in own)
+        )
+
     def example(self) -> Params:
         return {name: axis.decode(0.5) for name, axis in self.axes.items()}
 
@@ -65,35 +92,45 @@ def plan_rounds(
         return as_given
     is_a_list = isinstance(dimensions, list | tuple)
     written = dimensions if is_a_list else [dimensions]
+    given = [
+        _Branch(dict(each), axes)
+        for each, axes in zip(written, space.branches, strict=True)
+    ]
     planner = _Planner(problem, read_any_range, has_constraint)
     # Bad values are for the fits to report, in the library's own words.
     with suppress(TypeError, ValueError, AttributeError):
-        branches = [
-            planned
-            for each, axes in zip(written, space.branches, strict=True)
-            for planned in planner.plan(_Branch(dict(each), axes))
-        ]
+        branches = planner.plan_all(given)
+        if any(a.is_mistakable_for(b) for a, b in combinations(branches, 2)):
+            branches = replace(planner, may_read=False).plan_all(given)
         completed: Any = [branch.dimensions for branch in branches]
         if not is_a_list and len(branches) == 1:
             (completed,) = completed
-        plan = SearchSpace(
+        return SearchSpace(
             completed,
             Space([branch.axes for branch in branches]),
             [branch.rounds for branch in branches],
         )
-        if _has_twin_branches(plan.modelled):  # only their rounds told them apart
-            return replace(plan, rounds=[None] * len(branches))
-        return plan
     return as_given
 
 
+@dataclass(frozen=True)
 class _Planner:
-    def __init__(
-        self, problem: CVProblem, read_any_range: bool, has_constraint: bool
-    ) -> None:
-        self._problem = problem
-        self._read_any_range = read_any_range
-        self._has_constraint = has_constraint
+    problem: CVProblem
+    read_any_range: bool
+    has_constraint: bool
+    may_read: bool = True
+
+    def plan_all(self, given: list[_Branch]) -> list[_Branch]:
+        """Complete the branches. Those that end alike, but for patience, become one."""
+        planned = [each for branch in given for each in self.plan(branch)]
+        kept: list[_Branch] = []
+        for branch in planned:
+            twin = next((n for n, old in enumerate(kept) if old.is_like(branch)), None)
+            if twin is None or len(planned) == len(given):
+                kept.append(branch)
+            elif branch.patience > kept[twin].patience:
+                kept[twin] = branch
+        return kept
 
     def plan(self, branch: _Branch) -> list[_Branch]:
         """Complete a branch, or split it by a choice that changes what it needs."""
@@ -110,7 +147,7 @@ class _Planner:
             {name: [value] for name, value in switches.items()}
             | {name: _up_to(n) for name, n in ceilings.items() if name not in example}
         )
-        name = self._readable_rounds(completed)
+        name = self._readable_rounds(completed) if self.may_read else None
         if name is None or (name in example and self._must_be_searched(name, branch)):
             return [completed]
         axis = completed.axes.get(name)
@@ -118,18 +155,18 @@ class _Planner:
             ceiling = max(axis.decode(0.0), axis.decode(1.0))
             completed = completed.with_dimensions({name: _up_to(ceiling)})
             axis = completed.axes[name]
-        is_wanted = name in ceilings or self._read_any_range
+        is_wanted = name in ceilings or self.read_any_range
         if not is_wanted or not isinstance(axis, Steps) or not _is_a_range(axis):
             return [completed]
         return [replace(completed, rounds=Rounds(name, axis, patiences.get(name, 0)))]
 
     def _needs(self, params: Params) -> EarlyStoppingNeeds:
-        estimator = configure(self._problem.estimator, params)
-        return early_stopping_needs(estimator, self._problem.fit_params)
+        estimator = configure(self.problem.estimator, params)
+        return early_stopping_needs(estimator, self.problem.fit_params)
 
     def _readable_rounds(self, branch: _Branch) -> str | None:
         """The name of the rounds, if every model of a branch can be cut at any."""
-        problem = self._problem
+        problem = self.problem
         # scikit-learn's callbacks expect to hear of a whole estimator's fit.
         if problem.callback_owner is not None or not can_follow(
             problem.scorer, problem.score_params, problem.splits
@@ -149,7 +186,7 @@ class _Planner:
     def _must_be_searched(self, name: str, branch: _Branch) -> bool:
         """Whether a rule may look at the rounds, or there is nothing else to tune."""
         varied = [each for each, axis in branch.axes.items() if axis.size != 1]
-        return name in varied and (self._has_constraint or varied == [name])
+        return name in varied and (self.has_constraint or varied == [name])
 
 
 def _has_a_booster(estimator: Any, space: Space) -> bool:
@@ -170,10 +207,9 @@ def _is_a_range(axis: Axis) -> bool:
     return is_whole and axis.size != 1
 
 
-def _has_twin_branches(space: Space) -> bool:
-    return any(
-        first.keys() == second.keys()
-        and all(same_axis(first[name], second[name]) for name in first)
-        for position, first in enumerate(space.branches)
-        for second in space.branches[:position]
-    )
+def _may_share_a_value(first: Axis, second: Axis) -> bool:
+    for one, other in (first, second), (second, first):
+        if isinstance(one, Choices):
+            return not np.isnan(other.encode(one.values)).all()
+    lows, highs = ([axis.decode(end) for axis in (first, second)] for end in (0.0, 1.0))
+    return max(lows) <= min(highs)

@@ -85,6 +85,13 @@ def test_listed_rounds_are_a_ceiling_and_a_range_is_kept_to():
     assert set(column(ranged, "n_estimators")) <= {150, 160}
 
 
+def test_of_several_patiences_the_longest_is_taken(curves):
+    space = RATES | {"early_stopping_rounds": [3, 40]}
+    search = search_of(MODELS["lightgbm"], space).fit(X, y)
+    assert isinstance(search.param_distributions_, dict) and len(curves) == 3
+    assert all(c.looks[-1] - c.looks[np.argmax(c.scores)] >= 40 for c in curves)
+
+
 def test_among_choices_only_the_booster_gets_its_switch():
     space = {"m": [Ridge(), MODELS["lightgbm"]]}
     search = search_of(Pipeline([("m", Ridge())]), space).fit(X, y)

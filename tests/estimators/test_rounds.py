@@ -253,6 +253,17 @@ def test_each_branch_has_its_own_rounds_and_steps_are_kept_to(curves):
     assert_rows_are_plain(search)
 
 
+@pytest.mark.parametrize("rounds", [{"n_estimators": Integer(70, 80)}, {}])
+def test_branches_that_only_their_rounds_tell_apart_are_both_reached(rounds, curves):
+    space = [
+        {"learning_rate": Real(0.1, 0.9), "n_estimators": Integer(2, 9)},
+        RATES | rounds,
+    ]
+    search = search_of(booster("lightgbm"), space, n_iter=6).fit(X, y)
+    chosen = [p.get("n_estimators", 100) for p in search.cv_results_["params"]]
+    assert not curves and min(chosen) <= 9 and max(chosen) >= 70
+
+
 class Shallow(HistGradientBoostingRegressor):
     def __init__(self, learning_rate=0.1, max_iter=100):
         super().__init__(learning_rate=learning_rate, max_iter=max_iter, max_depth=2)
