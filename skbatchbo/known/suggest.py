@@ -1,9 +1,10 @@
 """`suggest_space`: a search space made for an estimator and its data."""
 
+from collections.abc import Callable
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.known.boosters.base import DEFAULT_ROUNDS
+from skbatchbo.known.boosters.base import DEFAULT_ROUNDS, Booster
 from skbatchbo.known.boosters.early_stopping import booster_in
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
@@ -54,11 +55,16 @@ def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
 
 
 def suggest_ranges(
-    estimator: Any, data: DataPreview, n_rows: int, fit_params: Params | None = None
+    estimator: Any,
+    data: DataPreview,
+    n_rows: int,
+    fit_params: Params | None = None,
+    is_needed: Callable[[str], bool] = lambda name: False,
 ) -> Ranges:
     """Make the ranges of each known estimator inside `estimator`, under its prefix.
 
-    `n_rows` is the size of the largest training set.
+    `n_rows` is the size of the largest training set. A booster's rounds stay in the
+    space despite early stopping, if their name `is_needed`.
     """
     members = find(estimator)
     if not members:
@@ -71,7 +77,11 @@ def suggest_ranges(
     ranges: Ranges = {}
     for found in members:
         own = _ranges_of(found, data)
-        _keep_the_ceiling(own, found, int(n_rows * found.train_fraction), fit_params)
+        booster = booster_in(found, fit_params)
+        n_own_rows = int(n_rows * found.train_fraction)
+        if booster and (booster.patience or booster.stops_by_itself(n_own_rows)):
+            is_searched = is_needed(found.prefix + booster.rounds_name)
+            _keep_the_ceiling(own, booster, is_searched)
         ranges |= {found.prefix + name: each for name, each in own.items()}
     return ranges
 
@@ -96,19 +106,23 @@ def _ranges_of(found: Found, data: DataPreview) -> Ranges:
     return ranges
 
 
-def _keep_the_ceiling(
-    ranges: Ranges, found: Found, n_rows: int, fit_params: Params | None
-) -> None:
-    """Take the rounds out of the ranges, if early stopping is to choose them."""
-    booster = booster_in(found, fit_params)
-    if booster is None or not (booster.patience or booster.stops_by_itself(n_rows)):
+def _keep_the_ceiling(ranges: Ranges, booster: Booster, is_searched: bool) -> None:
+    """Take the rounds out of the ranges, since early stopping is to choose them.
+
+    If they are searched all the same, their range reaches the ceiling.
+    """
+    name = booster.rounds_name
+    rounds = ranges.get(name)
+    if not isinstance(rounds, Range):
         return
-    rounds = ranges.pop(booster.rounds_name, None)
-    # scikit-learn's boosters stop early unasked, so their default is nobody's ceiling.
-    is_default = not booster.patience and booster.n_rounds == DEFAULT_ROUNDS
-    if is_default and isinstance(rounds, Range):
-        top = int(rounds.dimension.high)
-        ranges[booster.rounds_name] = counts(top, top)
+    low, top = int(rounds.dimension.low), int(rounds.dimension.high)
+    if is_searched:
+        ranges[name] = counts(low, max(top, booster.n_rounds))
+    elif booster.patience or booster.n_rounds != DEFAULT_ROUNDS:
+        del ranges[name]
+    else:
+        # scikit-learn's boosters stop early unasked: their default is nobody's ceiling.
+        ranges[name] = counts(top, top)
 
 
 def _innermost(estimator: Any) -> str:

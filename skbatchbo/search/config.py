@@ -1,7 +1,8 @@
 """Which scores a search will ask for, as opposed to what a score is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,8 @@ class SearchConfig:
         if self.untuned is not None and same_value(params, self.untuned):
             return self.untuned
         if self.space.is_automatic:  # it may have been wider, or another release's
-            return params
+            in_order = {k: params[k] for k in self.space.full.names if k in params}
+            return in_order | params
         is_partial = self.space.rounds_to_read(params) is not None
         space = self.space.modelled if is_partial else self.space.full
         return space.from_plain(space.to_plain(params))
@@ -204,7 +206,10 @@ def _make_space(
     ranges = {}
     if is_automatic:
         n_rows = max(len(train) for train, _ in problem.splits)
-        ranges = suggest_ranges(problem.estimator, data, n_rows, problem.fit_params)
+        is_needed = partial(_may_refer_to, search)
+        ranges = suggest_ranges(
+            problem.estimator, data, n_rows, problem.fit_params, is_needed
+        )
         dimensions = dimensions_of(ranges)
     space = Space(dimensions)
     check_parameter_names(search.estimator, space)
@@ -217,6 +222,15 @@ def _make_space(
     )
     may_widen = {name: each for name, each in ranges.items() if isinstance(each, Range)}
     return replace(planned, is_automatic=is_automatic, ranges=may_widen)
+
+
+def _may_refer_to(search: Any, name: str) -> bool:
+    """Whether a constraint may look at a parameter, or a written start names it."""
+    starts = search.initial_params
+    if not isinstance(starts, list | tuple):
+        starts = [starts]
+    is_named = any(isinstance(start, Mapping) and name in start for start in starts)
+    return is_named or search.constraint is not None
 
 
 def _untuned_setting(problem: CVProblem, space: SearchSpace) -> Params:

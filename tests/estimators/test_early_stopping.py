@@ -117,6 +117,18 @@ def test_an_eval_set_keeps_its_meaning_and_its_ceiling(curves):
     assert_rows_are_plain(search, X[20:], y[20:], **params)
 
 
+@pytest.mark.parametrize(
+    "params", [{}, {"eval_set": [(X[:20], y[:20] + 5)], "verbose": False}]
+)
+def test_a_constraint_or_a_start_may_name_the_rounds(params):
+    search = search_of(MODELS["xgboost"], "auto")
+    search.set_params(constraint=lambda p: p["n_estimators"] < 60).fit(X, y, **params)
+    assert max(column(search, "n_estimators")) < 60
+    assert search.param_distributions_["n_estimators"].high == 3000
+    search.set_params(constraint=None, initial_params=[{"n_estimators": 77}], n_iter=2)
+    assert column(search.fit(X, y, **params), "n_estimators")[1] == 77
+
+
 class OwnSplit(xgboost.XGBRegressor):
     def fit(self, X, y):
         return super().fit(X[20:], y[20:], eval_set=[(X[:20], y[:20])], verbose=False)
