@@ -9,14 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from skbatchbo._compat.sklearn import take
-from skbatchbo._typing import Array
+from skbatchbo._typing import Array, Mask
 
 _MOST_ROWS, _FEWEST_ROWS = 2000, 200
 _MOST_CELLS = 4_000_000
 # More classes or targets than this would hardly move the largest covariance.
 _MOST_TARGETS = 20
-# A column that varies less than this, relative to its mean square, is constant.
-_ROUNDING = 1e-20
+# A column that varies less than this, relative to its mean square, is constant. Sparse
+# variances are a difference of squares, and so keep only half of the digits.
+_ROUNDING, _SPARSE_ROUNDING = 1e-20, 1e-12
+# Rounding noise is small in any unit. This keeps real columns beside a huge one.
+_LARGEST_NOISE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,9 @@ def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
             variances = squares - numbers.mean(axis=0) ** 2
         else:
             variances = numbers.var(axis=0)
-        varies = (variances > _ROUNDING * squares) & _is_usable(variances)
+        rounding = _SPARSE_ROUNDING if sparse.issparse(numbers) else _ROUNDING
+        varies = (variances > rounding * squares) & _is_usable(variances)
+        varies &= ~_is_rounding_noise(variances, X)
         facts = {
             "n_features": numbers.shape[1],
             "variance": _usable(variances.mean()),
@@ -109,6 +114,15 @@ def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
         facts["covariance"] = covariances.max()
         facts["correlation"] = (covariances / np.sqrt(variances[varies])).max()
     return facts
+
+
+def _is_rounding_noise(variances: Array, X: Any) -> Mask:
+    """Which columns hold only the errors of others, as PCA leaves of a duplicate."""
+    dtypes = np.ravel(getattr(X, "dtypes", getattr(X, "dtype", None)))
+    is_single = "float32" in map(str, dtypes)
+    precision = np.finfo(np.float32 if is_single else np.float64).eps
+    noise = (10 * float(precision)) ** 2 * variances.sum()
+    return variances < min(noise, _LARGEST_NOISE)
 
 
 def _as_numbers(X: Any) -> Any:

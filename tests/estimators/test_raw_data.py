@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn import ensemble, linear_model, svm
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes, make_classification
+from sklearn.decomposition import PCA
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
@@ -59,6 +60,16 @@ def test_a_column_in_dollars_hides_no_other_feature(model, unit):
     search = BatchBOSearchCV(model, n_iter=12, cv=2, random_state=0)
     best = [each.fit(RAW, unit * np.log(y)).best_score_ for each in (grid, search)]
     assert best[1] > best[0] - 0.01 > 0.4
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_rounding_noise_is_not_taken_for_a_small_feature(dtype):
+    rows = scale(X).astype(dtype)
+    collinear = np.column_stack([rows, rows[:, 0] + rows[:, 1]])
+    model = make_pipeline(PCA(svd_solver="full"), linear_model.Ridge())
+    assert suggest_space(model, collinear, y)["ridge__alpha"].low > 1e-7
+    constant = sparse.csr_array(np.column_stack([rows, np.full(len(y), 0.3)]))
+    assert suggest_space(linear_model.Ridge(), constant, y)["alpha"].low > 1e-7
 
 
 def test_on_text_the_range_reaches_strong_penalties():
