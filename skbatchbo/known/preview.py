@@ -46,8 +46,11 @@ class DataPreview:
     data if they fail on the sample, or unless it is told to `run_steps`.
     """
 
-    def __init__(self, X: Any, y: Any, smallest_fold: int, run_steps: bool) -> None:
+    def __init__(
+        self, X: Any, y: Any, smallest_fold: int, run_steps: bool, weight: float = 1.0
+    ) -> None:
         self._X, self._y = X, y
+        self._weight = weight
         # The rows to plan for are the same for any cv, but one with small folds.
         half = int(_SMALLEST_TRAIN_FRACTION * view.count_rows(X))
         self._n_rows = min(half, smallest_fold)
@@ -70,6 +73,7 @@ class DataPreview:
         else:
             facts = view.about_features(sample.X, targets)
         facts |= view.about_classes(self._y) if classes else view.about_values(targets)
+        facts["weight"] = self._weight
         n_rows: float = self._n_rows
         if sample.counts:
             n_rows = sum(sample.counts.values())

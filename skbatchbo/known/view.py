@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from skbatchbo._compat.sklearn import take
-from skbatchbo._typing import Array, Mask
+from skbatchbo._typing import Array, Mask, Params
 
 _MOST_ROWS, _FEWEST_ROWS = 2000, 200
 _MOST_CELLS = 4_000_000
@@ -43,6 +44,8 @@ class View:
         0 for a regression.
     rarest_class : float
         Its share of the rows.
+    weight : float
+        The mean of the sample weights, by which most estimators multiply their loss.
     """
 
     n_rows: int
@@ -55,6 +58,12 @@ class View:
     y_scale: float = 1.0
     n_classes: int = 0
     rarest_class: float = 0.5
+    weight: float = 1.0
+
+    @property
+    def total_weight(self) -> float:
+        """What turns a mean loss over the training rows into their sum."""
+        return self.n_rows * self.weight
 
 
 def some_rows(X: Any, y: Any, fewest_of_a_class: int = 0) -> tuple[Any, Any]:
@@ -166,6 +175,15 @@ def about_classes(y: Any) -> dict[str, Any]:
 def about_values(targets: Array | None) -> dict[str, Any]:
     """The fields of a `View` that a regressor's targets tell."""
     return {} if targets is None else {"y_scale": _usable(targets.std(axis=0).mean())}
+
+
+def mean_weight(fit_params: Params) -> float:
+    """The mean of any sample weights among the arguments of ``fit``."""
+    for name, weights in fit_params.items():
+        if name.endswith("sample_weight") and weights is not None:
+            with suppress(TypeError, ValueError):  # it is for the fits to report
+                return _usable(np.asarray(weights, dtype=float).mean())
+    return 1.0
 
 
 def _is_usable(scale: Any) -> Any:

@@ -18,6 +18,7 @@ from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, dimensions_of
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import suggest_ranges, untuned_params
+from skbatchbo.known.view import mean_weight
 from skbatchbo.search.boosting import plan_rounds
 from skbatchbo.search.initial_params import check_initial_params
 from skbatchbo.search.space import SearchSpace
@@ -153,7 +154,13 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     """Work out a search's configuration from its arguments and its data."""
     is_automatic = isinstance(search.param_distributions, str)
     smallest_fold = min(len(train) for train, _ in problem.splits)
-    data = DataPreview(problem.X, problem.y, smallest_fold, run_steps=is_automatic)
+    data = DataPreview(
+        problem.X,
+        problem.y,
+        smallest_fold,
+        run_steps=is_automatic,
+        weight=mean_weight(problem.fit_params),
+    )
     strategy = as_strategy(search.strategy)
     space = _make_space(search, problem, data, strategy)
     metric = _steering_metric(search.refit, problem.scorer)

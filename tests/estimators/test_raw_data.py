@@ -72,6 +72,32 @@ def test_rounding_noise_is_not_taken_for_a_small_feature(dtype):
     assert suggest_space(linear_model.Ridge(), constant, y)["alpha"].low > 1e-7
 
 
+@pytest.mark.parametrize(
+    ("model", "name", "factor"),
+    [
+        (linear_model.Ridge(), "alpha", 1e4),
+        (KernelRidge(kernel="rbf"), "alpha", 1e4),
+        (linear_model.Lasso(), "alpha", 1),  # it normalises its weights
+        (linear_model.LogisticRegression(), "C", 1e-4),
+        (svm.SVC(max_iter=1000), "C", 1e-4),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_heavy_weights_move_the_range_of_a_penalty(model, name, factor):
+    search = BatchBOSearchCV(model, n_iter=3, cv=2, random_state=0, refit=False)
+    plain = clone(search).fit(scale(X), CLASSES)
+    heavy = search.fit(scale(X), CLASSES, sample_weight=np.full(len(y), 1e4))
+    strong = "high" if name == "alpha" else "low"
+    ends = [getattr(s.param_distributions_[name], strong) for s in (plain, heavy)]
+    assert ends[1] == pytest.approx(factor * ends[0])
+
+
+def test_a_booster_that_tries_few_of_many_features_is_not_made_to_try_all():
+    wide = np.random.default_rng(0).random((20, 10_000))
+    model = ensemble.GradientBoostingRegressor(max_features="sqrt")
+    assert suggest_space(model, wide, wide[:, 0])["max_features"].high == 0.1
+
+
 def test_on_text_the_range_reaches_strong_penalties():
     counts = sparse.random(600, 20_000, density=0.002, random_state=0)
     rows, labels = normalize(counts), np.arange(600) % 2

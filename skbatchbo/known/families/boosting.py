@@ -1,6 +1,7 @@
 """scikit-learn's two gradient boosters."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.families.trees import features_per_split
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import (
     Range,
@@ -36,7 +37,7 @@ def _classic(params: Params, data: View) -> Ranges:
         "max_depth": counts(1, 8, highest=12),
         "min_samples_leaf": leaf_sizes(1, 64, data),
         "subsample": row_shares(),
-        "max_features": feature_shares(data),
+        "max_features": features_per_split(params["max_features"], data),
     }
 
 

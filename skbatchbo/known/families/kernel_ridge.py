@@ -14,8 +14,8 @@ def _space(params: Params, data: View) -> Ranges:
         # With no intercept, the features' means are shrunk as well.
         weakest, strongest = l2_strengths(data)
         strongest = max(strongest, 10 * data.square)
-        return {"alpha": log_range(weakest, strongest, data.n_rows)}
-    space: Ranges = {"alpha": log_range(_weakest_alpha(data), 30)}
+        return {"alpha": log_range(weakest, strongest, data.total_weight)}
+    space: Ranges = {"alpha": log_range(_weakest_alpha(data), 30, data.weight)}
     if kernel in ("laplacian", "chi2"):
         space["gamma"] = log_range(3e-3, 30, 1 / (data.n_features * data.variance**0.5))
     return space | kernel_space(params, data)

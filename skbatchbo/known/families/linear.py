@@ -17,14 +17,16 @@ def _logistic(params: Params, data: View) -> Ranges:
         penalty = {0: "l2", 1: "l1"}.get(l1_ratio, "elasticnet")
     weakest, strongest = l1_strengths(data) if penalty == "l1" else l2_strengths(data)
     # Training sets have up to twice the rows of the smallest.
-    space: Ranges = {"C": log_range(0.5 / strongest, 1 / weakest, 1 / data.n_rows)}
+    space: Ranges = {
+        "C": log_range(0.5 / strongest, 1 / weakest, 1 / data.total_weight)
+    }
     if penalty == "elasticnet":
         space["l1_ratio"] = interval(0.0, 1.0)
     return space
 
 
 def _ridge(params: Params, data: View) -> Ranges:
-    return {"alpha": log_range(*l2_strengths(data), data.n_rows)}
+    return {"alpha": log_range(*l2_strengths(data), data.total_weight)}
 
 
 def _lasso(params: Params, data: View) -> Ranges:

@@ -15,12 +15,12 @@ def _space(params: Params, data: View) -> Ranges:
         if params["penalty"] in ("l1", "elasticnet"):
             l1_weakest, l1_strongest = l1_strengths(data)
             weakest, strongest = min(weakest, l1_weakest), max(strongest, l1_strongest)
-        space["alpha"] = log_range(weakest, strongest)
+        space["alpha"] = log_range(weakest, strongest, data.weight)
     if params["penalty"] == "elasticnet":
         space["l1_ratio"] = interval(0.0, 1.0)
     if schedule != "optimal":
         # Steps of more than one unit diverge under a squared loss.
-        unit = 1 / (data.n_features * data.square)
+        unit = 1 / (data.n_features * data.square * data.weight)
         space["eta0"] = log_range(1e-3, 1, unit, above=100)
     if schedule == "invscaling":
         space["power_t"] = interval(0.1, 0.5, lowest=0.0, highest=1.0)

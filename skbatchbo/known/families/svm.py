@@ -45,12 +45,13 @@ def _kernel_svm(params: Params, data: View) -> Ranges:
 def _kernel_costs(kernel: Any, data: View) -> Range:
     """C, in proportion to which the solver slows, the more so with many rows."""
     highest = min(max(3e5 / data.n_rows, 30), 1000) / (1 if data.n_classes else 3)
+    unit = data.y_scale / data.weight
     if kernel == "linear":
-        unit = data.y_scale / (data.n_features * data.variance)
+        unit /= data.n_features * data.variance
         return log_range(0.01, highest / 3, unit, below=100, above=10)
     if kernel == "poly":
         highest /= 10
-    return log_range(0.05, highest, data.y_scale, below=100, above=10)
+    return log_range(0.05, highest, unit, below=100, above=10)
 
 
 def _linear_svm(params: Params, data: View) -> Ranges:
@@ -60,7 +61,7 @@ def _linear_svm(params: Params, data: View) -> Ranges:
     else:
         weakest, strongest = l2_strengths(data)
     is_squared = params["loss"].startswith("squared")
-    unit = (1 if is_squared else data.y_scale) / data.n_rows
+    unit = (1 if is_squared else data.y_scale) / data.total_weight
     # The solver stops converging well before the penalty is too weak to matter.
     space: Ranges = {"C": log_range(0.1 / strongest, 0.02 / weakest, unit, above=100)}
     if "epsilon" in params:

@@ -34,7 +34,7 @@ def _tree(params: Params, data: View) -> Ranges:
 def _forest(params: Params, data: View) -> Ranges:
     """More trees only ever help, so their number is the user's to choose."""
     space: Ranges = {
-        "max_features": _forest_features(params["max_features"], data),
+        "max_features": features_per_split(params["max_features"], data),
         "min_samples_leaf": leaf_sizes(1, 24, data),
         "min_samples_split": counts(2, 32, highest=data.n_rows / 2),
     }
@@ -43,7 +43,7 @@ def _forest(params: Params, data: View) -> Ranges:
     return space
 
 
-def _forest_features(given: Any, data: View) -> Range:
+def features_per_split(given: Any, data: View) -> Range:
     """The share of the features to try at each split, to which time is proportional."""
     n_features = data.n_features
     if n_features <= _MOST_FEATURES_ON_A_LINEAR_SCALE:
