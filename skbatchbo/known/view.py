@@ -127,7 +127,7 @@ def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
 
 def _is_rounding_noise(variances: Array, X: Any) -> Mask:
     """Which columns hold only the errors of others, as PCA leaves of a duplicate."""
-    dtypes = np.ravel(getattr(X, "dtypes", getattr(X, "dtype", None)))
+    dtypes = np.ravel(getattr(X, "dtypes", getattr(X, "dtype", ())))
     is_single = "float32" in map(str, dtypes)
     precision = np.finfo(np.float32 if is_single else np.float64).eps
     noise = (10 * float(precision)) ** 2 * variances.sum()

@@ -24,7 +24,7 @@ from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.problem import CVProblem, is_unseeded
 from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.space.axes import Choices
+from skbatchbo.space.axes import Choices, same_value
 
 _CONFIG_DEFAULTS = {"transform_output": "default", "array_api_dispatch": False}
 
@@ -56,6 +56,12 @@ def open_checkpoint(
                 f"{db.path} holds scores on the same data and splits, but with a "
                 f"different {' and '.join(checkpoint.differences)}. They are kept, and "
                 "this search begins anew."
+            )
+        elif checkpoint.passed_over_an_old_plan and config.space.is_automatic:
+            warn_user(
+                f"{db.path} holds a search by an earlier release, which cannot be "
+                "recognised as this one: the automatic ranges have changed since. Its "
+                "scores are kept, and this search begins anew."
             )
         yield checkpoint
 
@@ -209,16 +215,42 @@ def _keys_in_format_2(
 
 
 def _may_be_own_plan(
-    search: Any, problem: CVProblem, config: SearchConfig, seed: int, first: Params
+    search: Any,
+    problem: CVProblem,
+    config: SearchConfig,
+    seed: int,
+    settings: list[Params],
 ) -> bool:
-    """Whether a plan in format 2, with this seed and first setting, is this search's.
+    """Whether a plan in format 2, with this seed and these settings, is this search's.
 
-    Its key hashes the automatic ranges of the release that wrote it. But only a search
-    of the automatic space begins with the estimator as given.
+    Its key hashes the automatic ranges of the release that wrote it. But a search of
+    the automatic space begins with the estimator as given, and then with the user's
+    starts. Its other values are drawn from ranges, where a grid's would be round.
     """
-    is_plain = config.untuned is not None and not config.rule and not config.given
-    has_own_seed = seed == config.seed or not is_integer(search.random_state)
-    return is_plain and has_own_seed and leaves_as_given(problem.estimator, first)
+    if config.untuned is None:
+        return False
+    if seed != config.seed and is_integer(search.random_state):
+        return False
+    untuned, *tuned = settings
+    starts_match = all(
+        same_value(params.get(name), value)
+        for start, params in zip(config.given or (), tuned, strict=False)
+        for name, value in start.items()
+    )
+    drawn = tuned[len(config.given or ()) :]
+    continuous = config.space.full.continuous_names
+    reals = [params.get(name) for params in drawn for name in continuous]
+    is_a_grid = len(reals) > 2 and all(map(_is_round, reals))
+    return (
+        leaves_as_given(problem.estimator, untuned)
+        and starts_match
+        and not is_a_grid
+        and (config.rule is None or all(map(config.rule.allows, tuned)))
+    )
+
+
+def _is_round(value: Any) -> bool:
+    return not isinstance(value, float) or value == float(f"{value:.6g}")
 
 
 def _key_in_format_1(

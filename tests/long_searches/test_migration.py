@@ -1,7 +1,8 @@
 """What becomes of the rows of older formats.
 
-The fixture of format 1 is `troubled(path, 0.2)`, as commit 8b9dabb ran it. That of
-format 2 is `with_choices` for each of `SPACES`, as commit 3f71aae ran it.
+The fixture of format 1 is `troubled(path, 0.2)`, as commit 8b9dabb ran it. Those of
+format 2 are `with_choices` for each of `SPACES`, and `automatic_lasso` plain and for
+each of `VARIED`, as commit 3f71aae ran them.
 """
 
 import shutil
@@ -121,9 +122,9 @@ def is_from_format_2(search, path):
     return [np.isclose(time, times, rtol=1e-12, atol=0).any() for time in found]
 
 
-def automatic_lasso(path, n_iter, seed=0):
+def automatic_lasso(path, n_iter, seed=0, **options):
     search = BatchBOSearchCV(Lasso(), n_iter=n_iter, cv=2, random_state=seed)
-    return search.set_params(checkpoint=path).fit(np.sin(X * X), X[:, 0])
+    return search.set_params(checkpoint=path, **options).fit(np.sin(X * X), X[:, 0])
 
 
 def test_an_automatic_search_in_format_2_resumes_though_its_ranges_changed(tmp_path):
@@ -133,6 +134,38 @@ def test_an_automatic_search_in_format_2_resumes_though_its_ranges_changed(tmp_p
     assert is_from_format_2(automatic_lasso(path, 10), path).count(True) == 8
     other_seed = automatic_lasso(path, 8, seed=1)
     assert is_from_format_2(other_seed, path) == [True] + [False] * 7
+
+
+# The searches in checkpoint-v2-varied.db, of six candidates each, by their seeds.
+VARIED = {
+    1: {"constraint": lambda params: params["alpha"] > 0.01},
+    2: {"initial_params": [{"alpha": 0.05}]},
+    3: {"initial_params": []},
+    4: {"param_distributions": {"alpha": [1.0, 2.0, 5.0, 10.0, 20.0, 50.0]}},
+}
+
+
+@pytest.fixture
+def varied(tmp_path):
+    return shutil.copy(FIXTURE.with_name("checkpoint-v2-varied.db"), tmp_path / "2.db")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", [1, 2])
+def test_it_resumes_with_a_constraint_or_starts_too(varied, seed):
+    search = automatic_lasso(varied, 7, seed, **VARIED[seed])
+    assert is_from_format_2(search, varied) == [True] * 6 + [False]
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [(3, VARIED[3]), (4, {}), (2, {"initial_params": [{"alpha": 0.06}]})],
+    ids=["plain design", "a grid", "other starts"],
+)
+def test_a_search_that_is_not_recognised_begins_anew_and_says_so(varied, seed, options):
+    with pytest.warns(UserWarning, match="earlier release.*scores are kept"):
+        search = automatic_lasso(varied, 4, seed, **options)
+    assert not all(is_from_format_2(search, varied))
 
 
 def test_each_search_in_format_2_finds_its_own_choices(format_2):

@@ -42,7 +42,7 @@ class CheckpointRequest:
     in_format_2 : callable
         Makes its keys in format 2.
     may_be_own_plan : callable
-        Judges a plan in format 2 whose key differs, by its seed and its first setting.
+        Judges a plan in format 2 whose key differs, by its seed and its settings.
     splits : list, optional
         Given if they cannot be drawn again.
     restore : callable
@@ -51,7 +51,7 @@ class CheckpointRequest:
 
     keys: SearchKeys
     in_format_2: Callable[[], SearchKeys]
-    may_be_own_plan: Callable[[int, Params], bool]
+    may_be_own_plan: Callable[[int, list[Params]], bool]
     in_format_1: format1.SearchKey
     seed: int
     splits: Splits | None
@@ -70,10 +70,13 @@ class Lookup:
     ----------
     differences : list of str
         If the problem is new: how the nearest on the same data and splits differs.
+    passed_over_an_old_plan : bool
+        Whether it took scores from format 2 for the first time, and no plan with them.
     """
 
     def __init__(self, tables: Tables, request: CheckpointRequest) -> None:
         self.differences: list[str] = []
+        self.passed_over_an_old_plan = False
         self._tables = tables
         self._request = request
         self._keys = request.keys
@@ -127,8 +130,8 @@ class Lookup:
             proposals = self._tables.proposals(plan.id, 1.0)
             if plan.problem in ids and proposals:
                 with suppress(LookupError, ValueError):  # it is another search's
-                    first = keys.codec.load(proposals[0][1])
-                    if self._request.may_be_own_plan(plan.seed, first):
+                    settings = [keys.codec.load(text) for _, text in proposals]
+                    if self._request.may_be_own_plan(plan.seed, settings):
                         return plan
         return None
 
@@ -161,6 +164,7 @@ class Lookup:
             return None
         old_plan = self._own_plan(free, old_keys) or self._like_plan(free, old_keys)
         old = next((p for p in free if old_plan and p.id == old_plan.problem), free[-1])
+        self.passed_over_an_old_plan = old_plan is None and not own
         problem = self._problem_with(old.splits)
         self._tables.mark_adopted(problem, old.id)
         for stored in self._tables.results(old.id):

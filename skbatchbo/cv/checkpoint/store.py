@@ -34,6 +34,8 @@ class Checkpoint:
         stored when the file was opened.
     differences : list of str
         If the problem is new: how the nearest on the same data and splits differs.
+    passed_over_an_old_plan : bool
+        As in `Lookup`.
     """
 
     def __init__(self, db: Database, request: CheckpointRequest) -> None:
@@ -49,6 +51,7 @@ class Checkpoint:
         lookup = Lookup(self._tables, self.request)
         self._plan = lookup.find_or_begin()
         self.differences = lookup.differences
+        self.passed_over_an_old_plan = lookup.passed_over_an_old_plan
         self.seed = self._plan.seed
         (problem,) = (p for p in self._tables.problems() if p.id == self._plan.problem)
         with decoding_stored_values():
