@@ -98,6 +98,12 @@ def test_a_booster_that_tries_few_of_many_features_is_not_made_to_try_all():
     assert suggest_space(model, wide, wide[:, 0])["max_features"].high == 0.1
 
 
+def test_an_svr_learns_a_tiny_target():
+    search = BatchBOSearchCV(svm.SVR(), n_iter=4, cv=2, random_state=0)
+    assert search.fit(scale(X), 1e-5 * scale(y)).best_score_ > 0.4
+    assert "tol" not in suggest_space(svm.SVR(tol=0.01), X, 1e-5 * scale(y))
+
+
 def test_on_text_the_range_reaches_strong_penalties():
     counts = sparse.random(600, 20_000, density=0.002, random_state=0)
     rows, labels = normalize(counts), np.arange(600) % 2

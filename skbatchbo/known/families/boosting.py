@@ -30,6 +30,14 @@ def row_shares() -> Range:
     return interval(0.5, 1.0, lowest=0.25)
 
 
+def binned_leaf_sizes(data: View) -> Range:
+    """The fewest rows of a leaf, for the boosters that grow leaf by leaf.
+
+    On wide data each leaf costs a pass over all the bins, and tiny ones fit noise.
+    """
+    return leaf_sizes(5 if data.n_features > data.n_rows else 2, 100, data)
+
+
 def _classic(params: Params, data: View) -> Ranges:
     return {
         "n_estimators": rounds(300),
@@ -46,8 +54,10 @@ def _histogram(params: Params, data: View) -> Ranges:
     return {
         "max_iter": rounds(300),
         "learning_rate": learning_rates(),
-        "max_leaf_nodes": counts(3, 128, lowest=2, highest=min(most_leaves, 256)),
-        "min_samples_leaf": leaf_sizes(2, 100, data),
+        "max_leaf_nodes": counts(
+            fewest_leaves, 128, lowest=2, highest=min(most_leaves, 256)
+        ),
+        "min_samples_leaf": binned_leaf_sizes(data),
         "l2_regularization": log_range(1e-3, 30, below=1, above=100),
         "max_features": feature_shares(data),
     }

@@ -1,14 +1,18 @@
 """LightGBM."""
 
 from skbatchbo._typing import Params
-from skbatchbo.known.families.boosting import learning_rates, rounds, row_shares
+from skbatchbo.known.families.boosting import (
+    binned_leaf_sizes,
+    learning_rates,
+    rounds,
+    row_shares,
+)
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import (
     Ranges,
     counts,
     feature_shares,
     interval,
-    leaf_sizes,
     log_range,
 )
 from skbatchbo.known.view import View
@@ -40,7 +44,7 @@ def _space(params: Params, data: View) -> Ranges:
         "n_estimators": rounds(500),
         "learning_rate": learning_rates(),
         "num_leaves": counts(2, 256, highest=most_leaves),
-        "min_child_samples": leaf_sizes(2, 100, data),
+        "min_child_samples": binned_leaf_sizes(data),
         "colsample_bytree": feature_shares(data),
         "reg_lambda": log_range(1e-3, 30, below=1, above=100),
     }

@@ -8,6 +8,8 @@ from skbatchbo.known.penalties import l1_strengths, l2_strengths
 from skbatchbo.known.ranges import Range, Ranges, interval, log_range
 from skbatchbo.known.view import View
 
+_DEFAULT_TOL = 1e-3
+
 
 def kernel_space(params: Params, data: View) -> Ranges:
     """Gamma, around the value that makes the kernel's argument about one."""
@@ -39,6 +41,10 @@ def _kernel_svm(params: Params, data: View) -> Ranges:
         space["nu"] = log_range(0.05, 1, highest, below=10, above=1.1)
     if "epsilon" in params:
         space["epsilon"] = log_range(0.01, 1, data.y_scale, below=10, above=2)
+    # The solver's tolerance is in the target's units: on tiny ones it stops at once,
+    # and on huge ones it works for digits that change nothing.
+    if params["tol"] == _DEFAULT_TOL and not 0.1 <= data.y_scale <= 1000:
+        space["tol"] = [float(f"{_DEFAULT_TOL * data.y_scale:.1g}")]
     return space | kernel_space(params, data)
 
 
