@@ -5,6 +5,7 @@ import signal
 import time
 import warnings
 from pathlib import Path
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,10 @@ class _OutOfTime(BaseException):
 
 
 def _run_peer(name: str, task: Task, seed: int) -> list[Finish]:
-    def interrupt(*_: object) -> None:
-        if is_over():  # the timer runs a little fast
+    def interrupt(_: int, frame: Any) -> None:
+        # The timer runs a little fast, and may fire again once the peer has ended.
+        modules = (each.f_globals.get("__name__") for each, _ in walk_stack(frame))
+        if is_over() and "benchmarks.pruning.peers" in modules:
             raise _OutOfTime
 
     def is_over() -> bool:
