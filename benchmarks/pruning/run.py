@@ -27,14 +27,20 @@ class _OutOfTime(BaseException):
 def _run_peer(name: str, task: Task, seed: int) -> list[Finish]:
     def interrupt(_: int, frame: Any) -> None:
         # The timer runs a little fast, and may fire again once the peer has ended.
-        modules = (each.f_globals.get("__name__") for each, _ in walk_stack(frame))
-        if is_over() and "benchmarks.pruning.peers" in modules:
+        # An exception inside one of XGBoost's callbacks corrupts its memory.
+        modules = {each.f_globals.get("__name__") for each, _ in walk_stack(frame)}
+        is_safe = (
+            "benchmarks.pruning.peers" in modules and "xgboost.core" not in modules
+        )
+        if is_over() and is_safe:
             raise _OutOfTime
 
     def is_over() -> bool:
         return time.process_time() - start >= task.budget
 
     def report(params: dict[str, Any], score: float | None) -> None:
+        if is_over():
+            raise _OutOfTime
         found.append((time.process_time() - start, params, score))
 
     found: list[Any] = []
