@@ -66,6 +66,12 @@ class Kriging:
         """The Bayesian information criterion of the trend: (22)."""
         return -2 * self.log_likelihood + len(self.trend.terms) * np.log(len(self.y))
 
+    def leave_one_out_errors(self) -> Array:
+        """Each result less its prediction from all the others (Dubrule 1983)."""
+        on_trend = self._whiten_trend @ self._basis.T @ self._whiten
+        precision = (self._whiten**2).sum(axis=0) - (on_trend**2).sum(axis=0)
+        return self._weights / precision
+
     def with_variance(self, variance: float) -> "Kriging":
         """The same model under another estimate of the process variance."""
         model = copy.copy(self)

@@ -50,8 +50,13 @@ class Targets:
         values, known = self._curve
         return np.interp(y, known, values)
 
+    def extrapolate(self, y: Array) -> Array:
+        """The same, but going on straight beyond that range."""
+        _, known = self._curve
+        return self.unscale(y) + self.unit * (y - y.clip(known[0], known[-1]))
+
     def unscale_freely(self, y: Array) -> Array:
-        """The same in units of `unit`, and going on straight beyond that range."""
+        """The same again, counted from the best value in units of `unit`."""
         values, known = self._curve
         with np.errstate(over="ignore"):
             spaced = np.minimum((values - values[0]) / self.unit, 1e12)

@@ -206,3 +206,18 @@ def test_a_separable_kernel_is_a_product_with_exact_gradients(name):
     for i, exact in enumerate(model.predict_with_gradient(at[None])[2:]):
         numeric = approx_fprime(at, lambda x, i=i: model.predict(x[None])[i][0], 1e-7)
         np.testing.assert_allclose(exact[0, ::2], numeric[::2], atol=1e-4)
+
+
+def test_leave_one_out_errors_are_those_of_refitting():
+    rng = np.random.default_rng(0)
+    points, values = rng.random((12, 2)), rng.normal(size=12)
+    kernel = Kernel(SHAPES["matern52"], np.array([0.3, 0.6]), np.zeros(2, bool))
+    expected = [
+        values[i]
+        - Kriging(np.delete(points, i, 0), np.delete(values, i), kernel, 0.1).mean(
+            points[[i]]
+        )[0]
+        for i in range(12)
+    ]
+    errors = Kriging(points, values, kernel, 0.1).leave_one_out_errors()
+    np.testing.assert_allclose(errors, expected)
