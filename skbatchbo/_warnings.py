@@ -7,14 +7,23 @@ import warnings
 _BETWEEN_THE_USER_AND_US = "skbatchbo", "contextlib", "sklearn.base"
 
 
-def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the line that called into this package, however deep we are."""
+def warn_user(
+    message: str, category: type[Warning] = UserWarning, module: str | None = None
+) -> None:
+    """Warn from the line that called into this package, however deep we are.
+
+    Filters take a warning that we only pass on to be from its own `module`.
+    """
     frame = inspect.currentframe()
     stacklevel = 1
     while frame is not None and _is_inside(frame.f_globals.get("__name__", "")):
         frame = frame.f_back
         stacklevel += 1
-    warnings.warn(message, category, stacklevel=stacklevel)
+    if module is None or frame is None:
+        warnings.warn(message, category, stacklevel=stacklevel)
+    else:
+        place = frame.f_code.co_filename, frame.f_lineno
+        warnings.warn_explicit(message, category, *place, module)
 
 
 def _is_inside(module: str) -> bool:

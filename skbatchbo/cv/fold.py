@@ -18,9 +18,10 @@ from skbatchbo.cv.booster_model import BoosterFoldModel
 from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
 from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
+from skbatchbo.cv.fit_warnings import WARNINGS, holding_back_warnings
 from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
 from skbatchbo.cv.outputs import describe_fit, describe_seeds
-from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part
+from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part, Repeat
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.known.boosters.threads import sharing_the_cores
 from skbatchbo.known.kernel_machines import seed_idle_draws
@@ -57,10 +58,18 @@ class FoldTask:
                 return self._run(spec, fold)
 
     def _run(self, spec: FitSpec, fold: int) -> FoldResult:
-        """Fit or, for a check, fit as the stored fit was made."""
-        repeat = spec.repeat
-        if repeat is None:
-            return self._within_memory(self.problem, spec, fold)
+        """Fit, and put any warnings into the result."""
+        with holding_back_warnings() as kinds:
+            if spec.repeat is None:
+                result = self._within_memory(self.problem, spec, fold)
+            else:
+                result = self._repeat(spec.repeat, spec, fold)
+        if not kinds:
+            return result
+        return replace(result, extras=result.extras | {WARNINGS: kinds})
+
+    def _repeat(self, repeat: Repeat, spec: FitSpec, fold: int) -> FoldResult:
+        """Fit as a stored fit was made."""
         problem = replace(
             self.problem,
             raise_errors=False,
