@@ -14,6 +14,7 @@ from skbatchbo.optuna.strategy_samplers import (
     OptimMICESampler,
 )
 from skbatchbo.pickling import moved as _moved
+from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
 
@@ -31,6 +32,7 @@ __all__ = [
     "HEISampler",
     "Integer",
     "Log2",
+    "OneStandardError",
     "OptimMICESampler",
     "Optimizer",
     "Real",
