@@ -12,6 +12,7 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.svm import _libsvm
 from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils._param_validation import validate_parameter_constraints
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params
 
@@ -131,6 +132,18 @@ def metadata_requests(owner: Any) -> dict[str, Any]:
         for name, alias in sorted(aliases.items())
         if alias is not None
     }
+
+
+def accepts_value(estimator: Any, name: str, value: Any) -> bool | None:
+    """Whether an estimator's constraints allow a value; None if it has none."""
+    constraints = getattr(estimator, "_parameter_constraints", {})
+    if name not in constraints:
+        return None
+    try:
+        validate_parameter_constraints(constraints, {name: value}, "")
+    except ValueError:
+        return False
+    return True
 
 
 def has_callbacks(estimator: Any) -> bool:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Protocol, Self
 
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
+from skbatchbo.cv.broken_setup import SetupCheck
 from skbatchbo.cv.cache.checks import SharingChecks
 from skbatchbo.cv.cache.keys import Outline
 from skbatchbo.cv.checkpoint.store import Checkpoint
@@ -20,6 +21,7 @@ from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.cv.subsample import Subsample
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, mean_score
+from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock, Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
@@ -35,7 +37,7 @@ class RunOptions:
 
     Attributes
     ----------
-    n_candidates : int
+    n_candidates : int or None
         The most that will be evaluated, for the progress bar.
     has_one_objective : bool
         Whether there is one best score for the bar to show.
@@ -43,7 +45,7 @@ class RunOptions:
         Whether a function of the user's will choose among the candidates not pruned.
     """
 
-    n_candidates: int
+    n_candidates: int | None
     batch_size: int | str
     n_jobs: int | None
     timeout: float | None
@@ -110,6 +112,8 @@ class CVRunner:
         An open checkpoint of this problem.
     clock : Clock, optional
         What the timeout is measured on. By default it starts once the pool is open.
+    setup_check : SetupCheck, optional
+        Is shown the results, to see if the first of them all fail alike.
 
     Attributes
     ----------
@@ -117,6 +121,8 @@ class CVRunner:
         The batch size, with "auto" resolved.
     results : list of list of FoldResult
         Those of each candidate that has finished on all the rows, in that order.
+    counts : FitCounts
+        What the fits have cost.
     """
 
     def __init__(
@@ -127,23 +133,31 @@ class CVRunner:
         metric: str | None,
         checkpoint: Checkpoint | None = None,
         clock: Clock | None = None,
+        setup_check: SetupCheck | None = None,
     ) -> None:
         self.problem = problem
         self.options = options
         self.metric = metric
         self.checkpoint = checkpoint
         self._given_clock = clock
+        self._setup_check = setup_check
         self.race = None
         if options.prune:
             self.race = make_race(problem, metric, options.keep_runners_up)
         self.results: list[Sequence[FoldResult]] = []
+        self.counts = FitCounts()
         self._reader = Reader.of_scores(metric=metric)
 
     def __enter__(self) -> Self:
         options = self.options
         task = FoldTask(self.problem, options.cache_size)
         with ExitStack() as stack:
-            self.progress = Progress(options.n_candidates, options.verbose)
+            self.progress = Progress(
+                options.n_candidates,
+                options.verbose,
+                options.timeout,
+                lambda: self.clock(),
+            )
             stack.enter_context(closing(self.progress))
             self._sharing = SharingChecks(self.progress.say)
             if self.checkpoint is not None:
@@ -174,10 +188,17 @@ class CVRunner:
         is_shown = bool(self.options.verbose) and self.options.has_one_objective
         return is_shown or self.race is not None
 
-    def run(self, source: CandidateSource, subsample: Subsample | None = None) -> None:
+    def run(
+        self,
+        source: CandidateSource,
+        subsample: Subsample | None = None,
+        *,
+        is_ranked: bool = True,
+    ) -> None:
         """Evaluate a source's candidates, until it has no more or time runs out.
 
         With a `subsample`, each is fitted once, on that, and none is raced or ranked.
+        With `is_ranked` off, they run in full and stay out of `results`.
         """
         options = self.options
         is_full = subsample is None
@@ -188,13 +209,13 @@ class CVRunner:
             ask=partial(self._ask, source, subsample),
             fold_finished=partial(self._fold_finished, source),
             complete_setting=partial(self._set_rounds, source),
-            tell=partial(self._tell, source),
+            tell=partial(self._tell, source) if is_ranked else source.tell,
             n_folds=self.problem.n_folds if is_full else 1,
             batch_size=self.batch_size if is_full else _BATCH_ON_A_SUBSAMPLE,
             clock=self.clock,
             timeout=options.timeout,
             asynchronous=options.asynchronous or is_hurried,
-            pruner=self.race if is_full else None,
+            pruner=self.race if is_full and is_ranked else None,
             reviewer=self._sharing,
         ).run()
 
@@ -314,6 +335,7 @@ class CVRunner:
                 candidate.params, candidate.train_fraction, fold
             )
             if stored is not None:
+                self.counts.n_recalled += 1
                 candidate.folds[fold] = candidate.label(fold, stored)
                 self._check(source, candidate.folds[fold])
 
@@ -322,6 +344,7 @@ class CVRunner:
     ) -> None:
         if self.checkpoint is not None:
             self.checkpoint.add(result)
+        self.counts.add(result)
         self.progress.fold_finished(candidate, result)
         self._check(source, result)
 
@@ -339,3 +362,5 @@ class CVRunner:
             return
         self.add_results([candidate.results])
         self.progress.candidate_finished()
+        if self._setup_check is not None:
+            self._setup_check.run(self.results, self.problem, self.metric)

@@ -1,24 +1,40 @@
 """Telling the user how a search is going."""
 
 import math
+from collections.abc import Callable
 
 from tqdm.auto import tqdm
 
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 
+_TIME_BAR = "{l_bar}{bar}| {n:.0f}/{total:.0f} s{postfix}"
+
 
 class Progress:
-    """At verbosity 1 a bar with the best score so far; above, a line a fit as well."""
+    """At verbosity 1 a bar with the best score so far; above, a line a fit as well.
 
-    def __init__(self, total: int | None, verbosity: int) -> None:
+    The bar counts up to `n_candidates` or, under a `timeout`, the seconds on `clock`.
+    """
+
+    def __init__(
+        self,
+        n_candidates: int | None,
+        verbosity: int,
+        timeout: float | None,
+        clock: Callable[[], float],
+    ) -> None:
         self._verbosity = verbosity
-        self._bar = tqdm(total=total, unit="candidate") if verbosity else None
+        self._timeout = None if timeout == math.inf else timeout
+        self._clock = clock
+        self._bar = None
+        if verbosity and self._timeout is None:
+            self._bar = tqdm(total=n_candidates, unit="candidate")
+        elif verbosity:
+            self._bar = tqdm(total=timeout, bar_format=_TIME_BAR, miniters=0)
         self._n_scouted = 0
-        self._n_fits = 0
-        self._n_fits_helped = 0
-        self._seconds_saved = 0.0
-        self._uses_cache = False
+        self._n_finished = 0
+        self._best_score = math.nan
 
     def say(self, message: str) -> None:
         """Print a line without tearing the bar."""
@@ -26,12 +42,8 @@ class Progress:
             tqdm.write(message)
 
     def fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
-        """Count one fit and, at verbosity 2, describe it."""
-        seconds = result.fit_time + result.score_time
-        self._n_fits += 1
-        self._uses_cache |= candidate.uses_cache
-        self._n_fits_helped += result.seconds > seconds
-        self._seconds_saved += result.seconds - seconds
+        """Show the time and, at verbosity 2, describe a fit."""
+        self._update()
         if self._verbosity <= 1:
             return
         if result.train_fraction == 1:
@@ -42,6 +54,7 @@ class Progress:
         scores = " ".join(
             _score_text(result, name) for name in result.scores or [UNNAMED]
         )
+        seconds = result.fit_time + result.score_time
         self.say(f"[{where}] END {setting}; {scores}; total time={seconds:.2f}s")
 
     def scout_finished(self) -> None:
@@ -51,29 +64,34 @@ class Progress:
             self._bar.set_description(f"scouted {self._n_scouted}")
 
     def candidate_finished(self) -> None:
-        """Advance the bar."""
-        if self._bar is not None:
-            self._bar.update()
+        """Count a candidate."""
+        self._n_finished += 1
+        self._update()
 
     def show_best(self, score: float) -> None:
         """Put the best candidate's score beside the bar; NaN shows none."""
-        if self._bar is not None:
-            text = "" if math.isnan(score) else f"best score={score:.4g}"
-            self._bar.set_postfix_str(text, refresh=False)
+        self._best_score = score
+        self._update()
 
-    def finish(self, reason: str | None) -> None:
-        """Fill the bar, and say why the search ended and how much work was shared."""
+    def _update(self) -> None:
+        if self._bar is None:
+            return
+        position: float = self._n_finished
+        notes = []
+        if self._timeout is not None:
+            position = min(self._clock(), self._timeout)
+            notes.append(f"candidates={self._n_finished}")
+        if not math.isnan(self._best_score):
+            notes.append(f"best score={self._best_score:.4g}")
+        self._bar.set_postfix_str(", ".join(notes), refresh=False)
+        self._bar.update(position - self._bar.n)
+
+    def finish(self) -> None:
+        """Fill the bar."""
         if self._bar is not None:
             self._bar.total = self._bar.n
             self._bar.refresh()
             self._bar.close()
-        if reason:
-            self.say(f"Stopped: {reason}.")
-        if self._uses_cache:
-            self.say(
-                f"{self._n_fits_helped} of {self._n_fits} fits reused shared work, "
-                f"which would have taken {self._seconds_saved:.2f}s to repeat."
-            )
 
     def close(self) -> None:
         """Leave the bar as it is."""

@@ -15,11 +15,16 @@ from sklearn.utils import indexable
 from skbatchbo._checks import check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
+from skbatchbo.cv.broken_setup import setup_check
 from skbatchbo.cv.failures import report_failures
+from skbatchbo.cv.fit_warnings import report_warnings
 from skbatchbo.cv.problem import CVProblem, list_splits
 from skbatchbo.cv.runner import CVRunner, RunOptions
 from skbatchbo.optuna.routing import Router
 from skbatchbo.optuna.trial_source import Callback, TrialSource, check_metric_count
+
+# The smallest of our samplers' initial designs.
+_TRIALS_BEFORE_A_CHECK = 8
 
 
 def optimize_cv(
@@ -158,10 +163,16 @@ def optimize_cv(
             pruning_errors=(TrialPruned,),
         )
         metric = next(iter(metric_names(problem.scorer)), None)
-        with CVRunner(problem, options, metric=metric) as runner:
+        check = setup_check(_TRIALS_BEFORE_A_CHECK, n_trials)
+        with CVRunner(problem, options, metric=metric, setup_check=check) as runner:
             source.connect(runner, router)
-            runner.run(source)
-            runner.progress.finish(None)
+            try:
+                runner.run(source)
+            finally:
+                report_warnings(source.results)
+            runner.progress.finish()
+            if runner.counts.n_shared:
+                runner.progress.say(f"{runner.counts.describe_sharing()}.")
     report_failures(
         source.results,
         "A trial fails if one of its objectives did.",

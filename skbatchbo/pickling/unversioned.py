@@ -27,6 +27,7 @@ _ARGUMENTS_SINCE_THE_FIRST_LAYOUT = {
     "n_iter_no_change": None,
     "tol": 0.0,
     "cache_size": "auto",
+    "baseline": False,
 }
 
 

@@ -1,5 +1,6 @@
 """Which scores a search will ask for, as opposed to what a score is."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,10 +18,11 @@ from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, dimensions_of
 from skbatchbo.known.starts import learned_starts
-from skbatchbo.known.suggest import suggest_ranges, untuned_params
+from skbatchbo.known.suggest import leaves_as_given, suggest_ranges, untuned_params
 from skbatchbo.known.view import mean_weight
 from skbatchbo.search.boosting import plan_rounds
 from skbatchbo.search.initial_params import check_initial_params
+from skbatchbo.search.one_standard_error import OneStandardError, check_rule
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.space.axes import same_value
@@ -46,6 +48,8 @@ class SearchConfig:
         The metric that steers. None is the scorer's first.
     untuned : dict or None
         The estimator as given, if it is to be tried. It may lie outside the space.
+    baseline : bool
+        Whether the estimator as given is to be scored, even if it is no candidate.
     given, learned : list of dict
         The starts from `initial_params` or, where that is None, from other data sets.
         They may leave parameters out.
@@ -68,6 +72,7 @@ class SearchConfig:
     tol: float = 0.0
     error_score: float = np.nan
     untuned: Params | None = None
+    baseline: bool = False
     given: list[Params] | None = None
     start: list[Params] | None = None
     learned: list[Params]
@@ -121,6 +126,12 @@ class SearchConfig:
         params = self.space.without_rounds(params)
         return self.space.modelled.holds(params) and self.rule.allows(params)
 
+    def is_untuned(self, estimator: Any, params: Params) -> bool:
+        """Whether a setting leaves the estimator as the user gave it."""
+        if same_value(self.space.without_rounds(params), self.untuned):
+            return True
+        return leaves_as_given(estimator, params)
+
     def _allows_untuned(self, untuned: Params) -> bool:
         try:
             return self.rule is None or self.rule.allows(untuned)
@@ -164,17 +175,20 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     strategy = as_strategy(search.strategy)
     space = _make_space(search, problem, data, strategy)
     metric = _steering_metric(search.refit, problem.scorer)
+    if isinstance(search.refit, OneStandardError):
+        check_rule(search.refit, space.full.names, metric_names(problem.scorer))
 
-    n_initial = design_size(space.full.cube, search.n_initial, search.n_iter)
+    n_iter = sys.maxsize if search.n_iter is None else search.n_iter
+    n_initial = design_size(space.full.cube, search.n_initial, n_iter)
     given, start = check_initial_params(
         search.initial_params,
         space.full,
         as_rule(space.full, search.constraint),
-        number_of_starts(n_initial, search.n_iter),
+        number_of_starts(n_initial, n_iter),
         _names_of(metric, search.scoring),
     )
     space = space.searching({name for params in given or () for name in params})
-    n_initial = design_size(space.modelled.cube, search.n_initial, search.n_iter)
+    n_initial = design_size(space.modelled.cube, search.n_initial, n_iter)
     rule = as_rule(space.modelled, search.constraint)
     untuned = None
     if is_automatic and given != []:
@@ -182,13 +196,13 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     learned = []
     if given is None and isinstance(strategy, Auto) and n_initial:
         learned = learned_starts(problem.estimator, space.modelled, data)
-        learned = learned[: number_of_starts(n_initial, search.n_iter)]
+        learned = learned[: number_of_starts(n_initial, n_iter)]
 
     return SearchConfig(
         space=space,
         strategy=strategy,
         seed=draw_seed(search.random_state),
-        n_iter=search.n_iter,
+        n_iter=n_iter,
         n_initial=n_initial,
         metric=metric,
         rule=rule,
@@ -197,6 +211,7 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         tol=search.tol,
         error_score=np.nan if problem.raise_errors else search.error_score,
         untuned=untuned,
+        baseline=search.baseline,
         given=given,
         start=start,
         learned=learned,
@@ -262,6 +277,8 @@ def _steering_metric(refit: Any, scorer: Any) -> str | None:
     """The metric that `refit` names, or else the first, if the names are known."""
     if isinstance(refit, str):
         return refit
+    if isinstance(refit, OneStandardError) and refit.metric is not None:
+        return refit.metric
     return next(iter(metric_names(scorer)), None)
 
 

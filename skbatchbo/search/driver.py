@@ -9,16 +9,20 @@ import numpy as np
 
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
+from skbatchbo.cv.broken_setup import setup_check
 from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.cv.problem import CVProblem
+from skbatchbo.cv.rounds import leading_fold
 from skbatchbo.cv.runner import CVRunner, RunOptions
-from skbatchbo.engine.record import UNNAMED
+from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock
+from skbatchbo.search.baseline import cross_validate_baseline
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
-from skbatchbo.search.result import SearchResult
+from skbatchbo.search.result import Ending, SearchResult
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
 
@@ -39,11 +43,18 @@ class SearchDriver:
             config = replace(config, seed=checkpoint.seed)
         self._config = config
         self._new_runner = partial(
-            CVRunner, problem, options, metric=config.metric, checkpoint=checkpoint
+            CVRunner,
+            problem,
+            options,
+            metric=config.metric,
+            checkpoint=checkpoint,
+            setup_check=setup_check(config.n_initial, config.n_iter, config.space.full),
         )
         self._runner = self._new_runner(clock=clock)
         self._scouting = Scouting()
         self._source: SearchSource | None = None
+        self._baseline: list[FoldResult] | None = None
+        self._ending: Ending | None = None
 
     def run(
         self, choose: Callable[[SearchResult], int | None], callback_context: Any = None
@@ -76,33 +87,44 @@ class SearchDriver:
         config = self._config
         runner = self._runner
         first = config.first_settings()
+        self._baseline = self._ending = None
+        if config.baseline and not any(map(self._is_untuned, first)):
+            self._baseline = cross_validate_baseline(runner)
         if runner.options.prune and len(first) < config.n_iter:
             self._scouting = scout(runner, config)
         self._source = self._make_source(first, callback_context)
         runner.run(self._source)
-        reason = self._reason_for_ending(self._source)
+        self._ending = self._reason_for_ending(self._source)
         result = self.result()
         if result is not None:
             runner.progress.show_best(result.best_score())
-        runner.progress.finish(reason)
+        runner.progress.finish()
         if result is None:
             raise TimeoutError(
                 f"No candidate finished within timeout={runner.options.timeout} "
                 "seconds. Raise timeout, or use fewer folds or more workers."
+                + (
+                    " The baseline's folds took part of that."
+                    if config.baseline
+                    else ""
+                )
             )
         return result
 
-    def result(self) -> SearchResult | None:
-        """Describe the candidates that have finished, if any has."""
+    def result(self, error: BaseException | None = None) -> SearchResult | None:
+        """Describe the candidates that finished before any `error`, if any did."""
         if self._source is None or not self._source.finished:
             return None
         finished = sorted(self._source.finished, key=lambda candidate: candidate.number)
         campaign = self._source.campaign
         risks = campaign.risks()
         names = metric_names(self._runner.problem.scorer) or _names_scored(finished)
+        problem, space = self._runner.problem, self._source.space
+        untuned = (c.results for c in finished if self._is_untuned(c.params))
+        is_interrupted = isinstance(error, KeyboardInterrupt)
         return SearchResult(
-            space=self._source.space.full,
-            dimensions=self._source.space.dimensions,
+            space=space.full,
+            dimensions=space.dimensions,
             metric_names=names,
             metric=(self._config.metric or names[0]) if names else "score",
             error_score=self._config.error_score,
@@ -111,10 +133,26 @@ class SearchDriver:
             finished_at=np.array([candidate.finished_at for candidate in finished]),
             scouted_at=np.array(self._scouting.finished_at),
             risks=None if risks is None else risks[[c.number for c in finished]],
-            pairing_key=self._runner.problem.pairing_key(self._config.metric),
+            pairing_key=problem.pairing_key(self._config.metric),
             batch_size=self._runner.batch_size,
             diagnostics=campaign.proposer.diagnostics,
+            untuned=self._baseline or next(untuned, None),
+            has_baseline=self._baseline is not None,
+            layout=SplitLayout.of(problem.splits),
+            read_rounds=[rounds.name for rounds in space.rounds if rounds],
+            rounds_fold=leading_fold(problem.splits),
+            limits={k: (r.lowest, r.highest) for k, r in space.ranges.items()},
+            ending=self._ending
+            or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
+            counts=self._runner.counts,
+            search_arguments=_given(
+                problem.split_params | problem.score_params | problem.fit_params
+            ),
+            estimator_arguments=_given(problem.fit_params),
         )
+
+    def _is_untuned(self, params: Params) -> bool:
+        return self._config.is_untuned(self._runner.problem.estimator, params)
 
     def _make_source(self, first: list[Params], callback_context: Any) -> SearchSource:
         """Decide how the search on all the rows begins, after the `first` settings."""
@@ -160,21 +198,18 @@ class SearchDriver:
         grid = config.space.modelled.grid(config.n_iter - n_first)
         return [params for params in grid if config.may_fit(params)]
 
-    def _reason_for_ending(self, source: SearchSource) -> str | None:
-        """Say why the search ended, if that was before `n_iter` candidates."""
-        config = self._config
-        if len(source.finished) == config.n_iter:
-            return None
+    def _reason_for_ending(self, source: SearchSource) -> Ending:
+        if len(source.finished) == self._config.n_iter:
+            return Ending.N_ITER
         if source.is_on_a_plateau:
-            patience = config.n_iter_no_change
-            return (
-                f"no gain in n_iter_no_change={patience} candidates (tol={config.tol})"
-            )
+            return Ending.PLATEAU
         if self._runner.is_out_of_time:
-            return f"timeout={self._runner.options.timeout} seconds had passed"
-        if source.campaign.converged:
-            return "the expected improvement fell below min_improvement"
-        return "every allowed setting has been tried"
+            return Ending.TIMEOUT
+        return Ending.CONVERGED if source.campaign.converged else Ending.EXHAUSTED
+
+
+def _given(params: Params) -> list[str]:
+    return [name for name, value in params.items() if value is not None]
 
 
 def _names_scored(candidates: list[Candidate]) -> list[str]:

@@ -1,15 +1,19 @@
 """`SearchResult`: all that outlives a search."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skbatchbo._typing import Array, Mask, Params
+from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
+from skbatchbo.execution.costs import FitCounts
 from skbatchbo.pickling.plain import (
     State,
     dump_results,
@@ -19,6 +23,18 @@ from skbatchbo.pickling.plain import (
 )
 from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.space.named import Space
+
+
+class Ending(StrEnum):
+    """Why a search ended. The values are pickled."""
+
+    N_ITER = "n_iter"
+    TIMEOUT = "timeout"
+    PLATEAU = "n_iter_no_change"
+    CONVERGED = "min_improvement"
+    EXHAUSTED = "exhausted"
+    INTERRUPTED = "interrupted"
+    ERROR = "error"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +61,24 @@ class SearchResult:
         What the strategy ranks the candidates by, if not by their own scores.
     pairing_key : str or None
         What `CVProblem.pairing_key` gave, unless an earlier release ran the search.
+    untuned : list of FoldResult or None
+        The results of the estimator as given, be it a candidate or the baseline.
+    has_baseline : bool
+        Whether those are the baseline's.
+    layout : SplitLayout or None
+        That of the splits. It and the rest are unknown if an earlier release ran it.
+    read_rounds : list of str
+        The names of any boosters' rounds that were read off the `rounds_fold`.
+    limits : dict
+        In the automatic space, the lowest and highest useful value of each range.
+    ending : Ending or None
+        Why it ended.
+    counts : FitCounts or None
+        What its fits cost.
+    metric_label : str or None
+        The name by which the user knows the steering metric.
+    search_arguments, estimator_arguments : list of str
+        The keywords that the search's ``fit`` got, and those for the estimator's.
     """
 
     space: Space
@@ -60,10 +94,28 @@ class SearchResult:
     pairing_key: str | None
     batch_size: int
     diagnostics: dict[str, float]
+    untuned: list[FoldResult] | None = None
+    has_baseline: bool = False
+    layout: SplitLayout | None = None
+    read_rounds: list[str] = field(default_factory=list)
+    rounds_fold: int = 0
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
+    ending: Ending | None = None
+    counts: FitCounts | None = None
+    metric_label: str | None = None
+    search_arguments: list[str] = field(default_factory=list)
+    estimator_arguments: list[str] = field(default_factory=list)
 
     def dump(self) -> State:
         """Turn the result into plain data, which the search keeps and pickles."""
-        plain = {"space": dump_space(self.space), "results": dump_results(self.results)}
+        plain = {
+            "space": dump_space(self.space),
+            "results": dump_results(self.results),
+            "untuned": self.untuned and dump_results([self.untuned])[0],
+            "layout": self.layout and dict(vars(self.layout)),
+            "ending": self.ending and self.ending.value,
+            "counts": self.counts and dict(vars(self.counts)),
+        }
         return {k: v for k, v in vars(self).items() if k != "dimensions"} | plain
 
     @classmethod
@@ -73,6 +125,13 @@ class SearchResult:
             "space": load_space(state["space"]),
             "results": load_results(state["results"]),
         }
+        loaders: dict[str, Callable[[Any], Any]] = {
+            "untuned": lambda results: load_results([results])[0],
+            "layout": lambda plain: SplitLayout(**plain),
+            "ending": Ending,
+            "counts": lambda plain: FitCounts(**plain),
+        }
+        fields |= {k: load(state[k]) for k, load in loaders.items() if state.get(k)}
         return cls(**state | fields)
 
     @property
@@ -99,6 +158,12 @@ class SearchResult:
             risks=self.risks if metric == self.metric else None,
             error_score=self.error_score,
             listed_position=lambda number: self.space.listed_position(settings[number]),
+        )
+
+    def fold_scores(self) -> Array:
+        """The steering metric by candidate and fold, with NaN where there is none."""
+        return np.array(
+            [[r.score(self.metric) for r in folds] for folds in self.results]
         )
 
     def best_score(self) -> float:

@@ -5,13 +5,17 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from optuna import Study
 from sklearn.base import clone, is_classifier
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
+from sklearn.utils.validation import check_is_fitted
 
 from skbatchbo._compat.sklearn import (
     SearchBase,
@@ -22,6 +26,7 @@ from skbatchbo._compat.sklearn import (
 from skbatchbo._typing import Mask, Params
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.failures import report_failures
+from skbatchbo.cv.fit_warnings import report_warnings
 from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
 from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
@@ -37,6 +42,12 @@ from skbatchbo.search.result import SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked
 from skbatchbo.search.validation import check_arguments
+from skbatchbo.search.verdict.display import as_text
+from skbatchbo.search.verdict.findings import Findings
+from skbatchbo.search.verdict.metric_name import metric_name
+from skbatchbo.search.verdict.next_steps import NextSteps
+from skbatchbo.search.verdict.notices import warn_if_all_tie
+from skbatchbo.search.verdict.summary import Summary
 from skbatchbo.strategies.base import Strategy
 
 _FITTED_ATTRIBUTES = (
@@ -75,8 +86,9 @@ class BatchBOSearchCV(SearchBase):
         "auto" is `suggest_space`, with the estimator as given for a first candidate.
         Its ranges widen where the best results lie on a bound, and a booster's number
         of rounds is read off each candidate's first fit.
-    n_iter : int, default=50
-        The most candidates to evaluate, the initial design included.
+    n_iter : int or None, default=50
+        The most candidates to evaluate, the initial design included. None is no limit,
+        and needs another way to end, such as `timeout`.
     strategy : str or Strategy, default="auto"
         The rule for choosing batches: a name, or an instance from
         `skbatchbo.strategies`.
@@ -96,6 +108,9 @@ class BatchBOSearchCV(SearchBase):
         Scout on a subsample first, and stop a candidate once its first folds show that
         it will lose. That takes 1,000 rows, and 30 test rows of each class. A range of
         a booster's rounds is then read off each candidate's first fit.
+    baseline : bool, default=False
+        Also cross-validate the estimator as given, for `summary` to compare with. It
+        is no candidate, and cannot win. The automatic space begins with it anyway.
     n_iter_no_change : int, optional
         Stop once this many candidates in a row, after the initial design, have not
         beaten the best by more than `tol`.
@@ -128,8 +143,8 @@ class BatchBOSearchCV(SearchBase):
     cv : int, cross-validation generator or iterable, optional
         As in `RandomizedSearchCV`. The splits are drawn once, for all candidates.
     verbose : int, default=0
-        1 shows a progress bar with the best score so far, and says why the search
-        ended; 2 adds a line for each fit.
+        1 shows a progress bar with the best score so far, and ends with a short
+        `summary`; 2 adds a line for each fit.
     pre_dispatch : int or str, default="2*n_jobs"
         The most fits handed out at once. It is never more than one for each worker.
     random_state : int or RandomState, optional
@@ -151,6 +166,9 @@ class BatchBOSearchCV(SearchBase):
         The best candidate, fitted on all the data. Absent if ``refit=False``.
     best_score_ : float
         Its mean cross-validated score. Absent if `refit` is a function.
+    expected_score_ : float
+        `best_score_`, corrected for the luck of having been picked. It is NaN where it
+        cannot be computed, and `summary` says why.
     best_params_ : dict
         Its parameters.
     best_index_ : int
@@ -189,18 +207,22 @@ class BatchBOSearchCV(SearchBase):
     True
     """
 
+    # For an old pickle of a subclass whose own __setstate__ migrates nothing.
+    baseline = False
+
     def __init__(
         self,
         estimator: Any,
         param_distributions: Any = "auto",
         *,
-        n_iter: int = 50,
+        n_iter: int | None = 50,
         strategy: str | Strategy = "auto",
         batch_size: int | str = "auto",
         n_initial: int | str = "auto",
         initial_params: Any = None,
         constraint: Callable[[Params], bool] | None = None,
         prune: bool = False,
+        baseline: bool = False,
         n_iter_no_change: int | None = None,
         tol: float = 0.0,
         cache_size: float | str = "auto",
@@ -237,6 +259,7 @@ class BatchBOSearchCV(SearchBase):
         self.initial_params = initial_params
         self.constraint = constraint
         self.prune = prune
+        self.baseline = baseline
         self.n_iter_no_change = n_iter_no_change
         self.tol = tol
         self.cache_size = cache_size
@@ -298,7 +321,46 @@ class BatchBOSearchCV(SearchBase):
                 self._search(problem, options, clock, root)
             if self.refit:
                 self._refit(problem, root)
+        if self.verbose:
+            print(as_text(self.summary().to_dict(), short=True))
+        else:
+            warn_if_all_tie(NextSteps(self, result_of(self)))
         return self
+
+    # The refit's attribute hides this, so it is reached only where there was no refit.
+    @cached_property
+    def best_estimator_(self) -> Any:
+        """The best candidate, fitted on all the data."""
+        if self.refit and "best_params_" in vars(self):
+            raise NotFittedError(
+                "The search has best_params_ but no model, since it was interrupted, "
+                "or failed, before its refit ended. To get one:\n"
+                + NextSteps(self, result_of(self)).fit_candidate(self.best_index_)
+            )
+        raise AttributeError(
+            f"{type(self).__name__!r} object has no attribute 'best_estimator_'"
+        )
+
+    @property
+    def expected_score_(self) -> float:
+        """What to expect of the best candidate on new rows."""
+        check_is_fitted(self, "cv_results_")
+        if not hasattr(self, "best_index_"):
+            raise AttributeError(
+                "There is no expected_score_, since the search has no best_index_."
+            )
+        return Findings(self).held_out.mean
+
+    def summary(self) -> Summary:
+        """Say what the search found, and how far to trust it. It fits nothing.
+
+        Returns
+        -------
+        summary : object
+            It prints as text, and shows as HTML in a notebook. Its ``to_dict()`` gives
+            the same as plain data.
+        """
+        return Summary(Findings(self))
 
     def to_study(self, storage: Any = None, *, study_name: str | None = None) -> Study:
         """Copy the results into an Optuna study, for Optuna's plots and dashboard.
@@ -372,7 +434,7 @@ class BatchBOSearchCV(SearchBase):
         config = make_config(self, problem)
         context = root and root.subcontext(
             task_name="search",
-            max_subtasks=self.n_iter * problem.n_folds,
+            max_subtasks=self.n_iter and self.n_iter * problem.n_folds,
             sequential_subtasks=False,
         )
 
@@ -387,11 +449,13 @@ class BatchBOSearchCV(SearchBase):
             driver = SearchDriver(problem, config, options, checkpoint, clock)
             try:
                 result = driver.run(choose, context)
-            except BaseException:
+            except BaseException as error:
                 with suppress(Exception):  # the first error is the one to report
-                    self._store_result(driver.result(), problem)
+                    self._store_result(driver.result(error), problem)
+                    _report_warnings(result_of(self))
                 raise
-        # This comes last, since the user's filters may turn its warning into an error.
+        # These come last, since the user's filters may turn a warning into an error.
+        _report_warnings(result)
         report_failures(
             result.results,
             f"Their scores are set to error_score={self.error_score}.",
@@ -408,6 +472,7 @@ class BatchBOSearchCV(SearchBase):
         self._forget_result()
         if result is None:
             return
+        result = replace(result, metric_label=metric_name(self, result))
         self._result = result.dump()  # plain, so that any way of pickling is safe
         self.param_distributions_ = result.dimensions
         self.batch_size_ = result.batch_size
@@ -466,3 +531,11 @@ class BatchBOSearchCV(SearchBase):
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_
+
+
+def _report_warnings(result: SearchResult) -> None:
+    """Report those of the candidates' fits, and of a baseline's."""
+    fits = list(result.results)
+    if result.untuned and result.has_baseline:
+        fits.append(result.untuned)
+    report_warnings(fits)

@@ -11,7 +11,6 @@ from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.space import SearchSpace
@@ -180,7 +179,11 @@ class SearchSource:
             callback_contexts=self._callback_contexts(number),
             rounds=self.space.rounds_to_read(params),
         )
-        prunable = self.runner.race is not None and not self._is_untuned(params)
+        # A search that goes on from another must not end behind that one's winner.
+        is_first_start = same_value(params, next(iter(self.config.given or ()), None))
+        prunable = self.runner.race is not None and not (
+            is_first_start or self._is_untuned(params)
+        )
         return Proposal(number, self._n_batches, spec, self._outline(params), prunable)
 
     def _outline(self, params: Params) -> Outline | None:
@@ -192,10 +195,7 @@ class SearchSource:
         return self._outliner.by_place(estimator, params, never_repeated)
 
     def _is_untuned(self, params: Params) -> bool:
-        """Whether a setting leaves the estimator as the user gave it."""
-        if same_value(self.space.without_rounds(params), self.config.untuned):
-            return True
-        return leaves_as_given(self.runner.problem.estimator, params)
+        return self.config.is_untuned(self.runner.problem.estimator, params)
 
     def _callback_contexts(self, number: int) -> list[Any] | None:
         if self._callback_context is None:

@@ -13,11 +13,11 @@ from skbatchbo.search.space import SearchSpace
 
 # As shares of a range: how near a bound counts as on it, and how far inwards the slope
 # is measured.
-_MARGIN = 0.05
-_STEP_INWARDS = 0.15
+MARGIN = 0.05
+STEP_INWARDS = 0.15
 # A score that levels off still rises for ever, by amounts that nobody could use. So the
 # gain over that step must reach this many of the best score's standard errors.
-_SMALLEST_GAIN = 0.1
+SMALLEST_GAIN = 0.1
 
 
 def widen_by_results(space: SearchSpace, campaign: Campaign) -> SearchSpace:
@@ -58,7 +58,7 @@ def _open_bounds(space: SearchSpace, params: Params) -> Iterator[tuple[str, bool
     for name, each in space.ranges.items():
         (position,) = space.full.branches[0][name].encode([params[name]])
         for upwards in (False, True):
-            is_near = abs(position - upwards) <= _MARGIN
+            is_near = abs(position - upwards) <= MARGIN
             is_on_it = is_near or params[name] == _end(each, upwards)
             if is_on_it and each.widened(upwards) != each:
                 yield name, upwards
@@ -72,8 +72,8 @@ def _slopes_outwards(campaign: Campaign, best: int, name: str, upwards: bool) ->
     """Whether the model expects a step inwards from the best candidate to lose."""
     points = np.tile(campaign.point_of(best), (2, 1))
     column = campaign.space.columns[0][name]
-    points[1, column] += -_STEP_INWARDS if upwards else _STEP_INWARDS
+    points[1, column] += -STEP_INWARDS if upwards else STEP_INWARDS
     on_the_bound, inside = campaign.predict(points)
     losses = campaign.reader.fold_losses(best)
     standard_error = np.nanstd(losses) / math.sqrt(max(len(losses) - 1, 1))
-    return bool(inside - on_the_bound > _SMALLEST_GAIN * standard_error)
+    return bool(inside - on_the_bound > SMALLEST_GAIN * standard_error)

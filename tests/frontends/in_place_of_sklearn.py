@@ -92,6 +92,7 @@ def no_extras(monkeypatch):
         return self
 
     monkeypatch.setattr(BatchBOSearchCV, "fit", fit_and_hide)
+    monkeypatch.delattr(BatchBOSearchCV, "expected_score_")
 
 
 @pytest.fixture(autouse=True)

@@ -109,6 +109,7 @@ def test_a_small_finite_space_is_covered_once():
     )
 
 
+@pytest.mark.filterwarnings("ignore:All 12 candidates tie")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("options", "n_candidates"),

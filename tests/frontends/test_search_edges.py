@@ -141,16 +141,17 @@ def test_a_late_gain_ends_the_plateau_of_an_asynchronous_search(monkeypatch, tmp
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"n_iter_no_change": 2, "tol": 1}, "n_iter_no_change=2"),
+        ({"n_iter_no_change": 2, "tol": 1}, "no gain in n_iter_no_change"),
         ({"space": {"a": [1, 2, 3]}}, "every allowed setting"),
         ({"strategy": Auto(min_improvement=9)}, "min_improvement"),
-        ({"timeout": 0.5, "toy": Toy(sleep=0.05)}, "timeout=0.5"),
+        ({"timeout": 0.5, "toy": Toy(sleep=0.05)}, "at its timeout"),
     ],
 )
 def test_verbose_fills_the_bar_and_says_why_it_ended(options, reason, capsys):
     n = len(tried(toy_search(n_iter=40, verbose=1, **options).fit(X, y)))
     output = capsys.readouterr()
-    assert reason in output.out and f"100%|██████████| {n}/{n}" in output.err
+    assert reason in " ".join(output.out.split()) and "100%|██████████|" in output.err
+    assert (f"candidates={n}" if "timeout" in options else f"{n}/{n}") in output.err
 
 
 def test_verbose_shows_training_scores(capsys):

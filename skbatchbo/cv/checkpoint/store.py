@@ -83,6 +83,13 @@ class Checkpoint:
         """Say whether the search resumes or begins."""
         if not self._results:
             return f"Beginning a new search in {self.db.path}."
+        if not self.proposals:
+            return (
+                f"{self.db.path} holds {len(self._results)} fits from other searches. "
+                "This one runs as it would without them, and reuses only "
+                "those that it asks for again. To start from an earlier search's best "
+                "settings, pass that search as initial_params."
+            )
         n_candidates = len(self.proposals.get(1.0, ()))
         found = f"{n_candidates} candidates, {len(self._results)} fits"
         return f"Resumed from {self.db.path}: {found}."

@@ -1,0 +1,166 @@
+"""Finding the ranges that end too soon, and how far they may be widened."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from skbatchbo._checks import is_integer
+from skbatchbo._compat.sklearn import accepts_value
+from skbatchbo._typing import Params
+from skbatchbo.cv.problem import configure
+from skbatchbo.engine.history import History
+from skbatchbo.engine.surface import Surface, n_results_needed
+from skbatchbo.known.ranges import Range
+from skbatchbo.search.result import SearchResult
+from skbatchbo.search.widening import MARGIN, SMALLEST_GAIN, STEP_INWARDS
+from skbatchbo.space.axes import Axis, Choices, Quantiles
+from skbatchbo.space.cube import Cube
+from skbatchbo.space.dimensions import Integer, Log2, Real
+
+
+@dataclass(frozen=True)
+class OpenBound:
+    """An `end` of a range that the winner lies on, and a `wider` dimension."""
+
+    name: str
+    branch: int
+    upwards: bool
+    end: float
+    wider: Any
+
+
+def open_bounds(
+    result: SearchResult, best: int, history: History, estimator: Any, error: float
+) -> Iterator[OpenBound]:
+    """Yield each bound that a candidate lies on, if the score rises towards it.
+
+    The rise must be worth something beside the standard `error` of its score.
+    """
+    space, params = result.space, result.settings[best]
+    if not space.holds(params):
+        return
+    (point,) = space.encode([params])
+    branch = space.branch_of(point)
+    slopes = _Slopes(space.cube, history, best)
+    for name, column in space.columns[branch].items():
+        axis = space.branches[branch][name]
+        if axis.categorical or axis.size == 1:
+            continue
+        for upwards in (False, True):
+            end = axis.decode(float(upwards))
+            if abs(point[column] - upwards) > MARGIN and params[name] != end:
+                continue
+            accepts = partial(_is_accepted, estimator, params, name)
+            wider = _wider(axis, upwards, result.limits.get(name), accepts)
+            # A fit that chose rounds at their ceiling has shown the slope by its curve.
+            is_read = upwards and name in result.read_rounds
+            if wider is not None and (
+                is_read or slopes.rise(column, upwards) > SMALLEST_GAIN * error
+            ):
+                yield OpenBound(name, branch, upwards, end, wider)
+
+
+@dataclass
+class _Slopes:
+    """How the score changes around the candidate numbered `best`."""
+
+    cube: Cube
+    history: History
+    best: int
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return Surface(self.cube, self.history, -1, close_up=True)
+
+    def rise(self, column: int, upwards: bool) -> float:
+        """The gain over the last step to a bound: as measured or predicted, or NaN."""
+        history = self.history
+        row = history.candidates.tolist().index(self.best)
+        step = max(STEP_INWARDS, 1 / self.cube.sizes[column])
+        points = np.tile(history.X[row], (2, 1))
+        points[1, column] += -step if upwards else step
+        points = self.cube.snap(points)
+        tried = history.eligible & np.isclose(history.X, points[1]).all(axis=1)
+        if tried.any():
+            return float(history.values[tried, 0].mean() - history.values[row, 0])
+        if history.succeeded.sum() < n_results_needed(int((self.cube.sizes > 1).sum())):
+            return math.nan
+        on_the_bound, further_in = self._surface.predict(points)
+        return float(on_the_bound - further_in)
+
+
+def _wider(
+    axis: Axis,
+    upwards: bool,
+    limits: tuple[float, float] | None,
+    accepts: Callable[[float], bool | None],
+) -> Any:
+    """A dimension that reaches further, or None if the bound is a natural limit.
+
+    Without known `limits` we guess them, unless the estimator says what it `accepts`.
+    """
+    dimension = _as_a_range(axis, accepts)
+    end = dimension.high if upwards else dimension.low
+    likely = limits or _likely_limits(dimension)
+    generous = limits or (min(likely[0], 1), math.inf)
+    for lowest, highest in generous, likely:
+        wider = Range(dimension, lowest, highest).widened(upwards).dimension
+        new_end = wider.high if upwards else wider.low
+        is_valid = accepts(new_end)
+        if is_valid is None:
+            is_valid = likely[0] <= new_end <= likely[1]
+        if is_valid and new_end != end:
+            return _written_like(axis, wider, new_end)
+    return None
+
+
+def _as_a_range(axis: Axis, accepts: Callable[[float], bool | None]) -> Real | Integer:
+    """The range that a numeric axis spans."""
+    low, high = axis.decode(0.0), axis.decode(1.0)
+    is_listed = isinstance(axis, Choices)
+    log = low > 0 and (axis.log or (is_listed and high >= 10 * low))
+    # A list such as C=[1, 10, 100] holds integers only by the way.
+    if is_integer(low) and is_integer(high) and not (is_listed and accepts(high + 0.5)):
+        return Integer(int(low), int(high), log=bool(log))
+    if isinstance(axis, Quantiles):  # its axis stops just short of the support's ends
+        ends = zip(axis.distribution.support(), (low, high), strict=True)
+        low, high = (end if math.isfinite(end) else near for end, near in ends)
+    return Real(float(low), float(high), log=bool(log))
+
+
+def _likely_limits(dimension: Real | Integer) -> tuple[float, float]:
+    """Guess what a parameter takes: a sign stays, a count is whole, a share is ≤ 1."""
+    low, high = dimension.low, dimension.high
+    if isinstance(dimension, Integer):
+        # Many counts, such as a tree's leaves, begin at two.
+        return (low if low <= 2 else 1), math.inf
+    if dimension.log:
+        return 0.0, math.inf
+    lowest = low / 4 if low >= 0 else -math.inf
+    return lowest, 1.0 if low >= 0 and high <= 1 else math.inf
+
+
+def _is_accepted(estimator: Any, params: Params, name: str, value: Any) -> bool | None:
+    """Whether the parameter's owner takes a value, or None if it does not say."""
+    path, _, own_name = name.rpartition("__")
+    try:
+        configured = configure(estimator, params)
+        owner = configured.get_params()[path] if path else configured
+    except (ValueError, KeyError):  # the estimator was replaced after the search
+        return None
+    return accepts_value(owner, own_name, value)
+
+
+def _written_like(axis: Axis, wider: Real | Integer, new_end: float) -> Any:
+    """Spell a wider range as the user spelt the old one."""
+    if isinstance(axis, Choices):
+        values = [v.item() if isinstance(v, np.generic) else v for v in axis.values]
+        return sorted([*values, new_end])
+    if getattr(axis, "base2", False):
+        low, high = (round(math.log2(end), 6) for end in (wider.low, wider.high))
+        return Log2(math.floor(low), math.ceil(high))
+    return wider

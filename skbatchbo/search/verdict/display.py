@@ -1,0 +1,208 @@
+"""Putting a summary's plain data into words, as text or as HTML."""
+
+import math
+import textwrap
+from html import escape
+from typing import Any
+
+Data = dict[str, Any]
+
+_WIDTH = 88
+_LABEL_WIDTH = 11
+_LONGEST_VALUE = 60
+_LEAST_SHARE_SHOWN = 0.05
+_SHORT_FORM = "Winner", "Score", "Expected", "Gain", "Cost"
+_ENDINGS = {
+    "n_iter": "It ended at n_iter.",
+    "timeout": "It ended at its timeout.",
+    "n_iter_no_change": "It ended with no gain in n_iter_no_change candidates.",
+    "min_improvement": "It ended when the expected gain fell below min_improvement.",
+    "exhausted": "It ended when every allowed setting had been tried.",
+    "interrupted": "It was interrupted.",
+    "error": "An error ended it.",
+}
+# Colours are the page's own or translucent, so that they suit light and dark themes.
+_CELL = "text-align:left;vertical-align:top;padding:0.3em 0.8em 0.3em 0;border:none"
+_CODE = (
+    "margin:0.3em 0 0;padding:0.4em 0.6em;white-space:pre-wrap;color:inherit;"
+    "background:rgba(128,128,128,0.15);border-radius:4px"
+)
+
+
+def as_text(data: Data, *, short: bool = False) -> str:
+    """Lay the summary out for a terminal. Code is never wrapped."""
+    lines = []
+    for label, text, code in _rows(data):
+        if short and code is None and label not in _SHORT_FORM:
+            continue
+        lines += textwrap.wrap(
+            text,
+            _WIDTH,
+            initial_indent=label.ljust(_LABEL_WIDTH),
+            subsequent_indent=" " * _LABEL_WIDTH,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        lines += [" " * (_LABEL_WIDTH + 2) + line for line in (code or "").splitlines()]
+    return "\n".join(lines)
+
+
+def as_html(data: Data) -> str:
+    """Lay the summary out for a notebook."""
+    rows = []
+    for label, text, code in _rows(data):
+        block = "" if code is None else f'<pre style="{_CODE}">{escape(code)}</pre>'
+        rows.append(
+            f'<tr style="background:none"><th style="{_CELL}">{label}</th>'
+            f'<td style="{_CELL}">{escape(text)}{block}</td></tr>'
+        )
+    # The classes keep MathJax from reading a user's dollar signs as a formula.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore" style="margin:0;max-width:60em;'
+        f'table-layout:auto;font-size:inherit">{"".join(rows)}</table>'
+    )
+
+
+def _rows(data: Data) -> list[tuple[str, str, str | None]]:
+    """Each row's label, its sentences, and any code."""
+    decimals = _decimals(data["winner"])
+    notices = [("Notice", each["message"], each["code"]) for each in data["notices"]]
+    return [
+        ("Winner", _winner(data["winner"]), None),
+        ("Score", _score(data["winner"], data["metric"], decimals), None),
+        ("Expected", _expected(data["expected_score"], data["metric"], decimals), None),
+        ("Gain", _gain(data["gain"], decimals), None),
+        ("Rivals", _rivals(data["rivals"], data["winner"], decimals), None),
+        ("Matters", _importances(data["importances"]), None),
+        *notices,
+        ("Cost", _cost(data["cost"]), None),
+    ]
+
+
+def _decimals(winner: Data) -> int | None:
+    """Enough for two digits of the standard error, or None to use exponents."""
+    error = winner["standard_error"]
+    if not isinstance(error, float) or not 1e-6 <= error < 1e6:
+        return None
+    return max(1 - math.floor(math.log10(error)), 0)
+
+
+def _number(value: Any, decimals: int | None, sign: str = "") -> str:
+    if not isinstance(value, float):
+        return "unknown" if value is None else str(value)
+    is_fixed = decimals is not None and abs(value) < 1e9
+    return f"{value:{sign}.{decimals}f}" if is_fixed else f"{value:{sign}.4g}"
+
+
+def _setting(params: Data) -> str:
+    def shown(value: Any) -> str:
+        text = f"{value:.4g}" if isinstance(value, float) else str(value)
+        return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
+
+    pairs = (f"{name}={shown(value)}" for name, value in params.items())
+    return ", ".join(pairs) or "the estimator as given"
+
+
+def _seconds(seconds: float) -> str:
+    if seconds < 1:
+        return f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.3g} s" if seconds < 600 else f"{seconds / 60:.0f} min"
+
+
+def _count(n: int, noun: str) -> str:
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def _winner(winner: Data) -> str:
+    chosen = " (chosen by refit)" if winner["chosen_by_refit"] else ""
+    return _setting(winner["params"]) + chosen
+
+
+def _score(winner: Data, metric: str, decimals: int | None) -> str:
+    text = f"{metric} {_number(winner['score'], decimals)}"
+    folds = _count(winner["n_folds"], "fold")
+    if winner["n_folds_scored"] < winner["n_folds"]:
+        folds = f"the {winner['n_folds_scored']} of {folds} that did not fail"
+    text += f" over {folds}"
+    if winner["standard_error"] is not None:
+        text += (
+            f", with a standard error of {_number(winner['standard_error'], decimals)}"
+        )
+    others = [f"{k} {_number(v, None)}" for k, v in winner["other_metrics"].items()]
+    return f"{text}. Also {', '.join(others)}." if others else f"{text}."
+
+
+def _expected(expected: Data, metric: str, decimals: int | None) -> str:
+    if expected["value"] is None:
+        return f"Unknown: {expected['reason']}."
+    value = _number(expected["value"], decimals)
+    return f"{metric} {value} on new rows, without the luck of having been picked."
+
+
+def _gain(gain: Data, decimals: int | None) -> str:
+    if gain["value"] is None:
+        return f"Not compared: {gain['reason']}."
+    value, low, high = (
+        _number(gain[k], decimals, "+") for k in ("value", "low", "high")
+    )
+    untuned = _number(gain["untuned_score"], decimals)
+    text = f"{value} over the untuned estimator, which scores {untuned}"
+    if gain["low"] is None:
+        return f"{text}. One held-out fold cannot tell that from chance."
+    text += (
+        f". On {gain['n_folds']} held-out folds, the 95% interval is {low} to {high}."
+    )
+    if gain["is_real"]:
+        return f"{text} Tuning helped."
+    return f"{text} That could be chance." if gain["value"] > 0 else text
+
+
+def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:
+    if rivals["indices"] is None:
+        return f"Unknown: {rivals['reason']}."
+    if not rivals["indices"]:
+        return "No other complete candidate comes close to the winner."
+    fastest = rivals["fastest"]
+    return (
+        f"{_count(len(rivals['indices']), 'other candidate')} cannot be told from the "
+        f"winner. The fastest scores {_number(fastest['score'], decimals)}, in "
+        f"{_seconds(fastest['seconds'])} a fold against the winner's "
+        f"{_seconds(winner['seconds'])}: {_setting(fastest['params'])}"
+    )
+
+
+def _importances(importances: Data) -> str:
+    shares = importances["shares"]
+    if shares is None:
+        return f"Unknown: {importances['reason']}."
+    large = [f"{k} {v:.0%}" for k, v in shares.items() if v >= _LEAST_SHARE_SHOWN]
+    small = [name for name, share in shares.items() if share < _LEAST_SHARE_SHOWN]
+    text = f"{', '.join(large)}." if large else ""
+    return f"{text} Hardly at all: {', '.join(small)}.".strip() if small else text
+
+
+def _cost(cost: Data) -> str:
+    text = _count(cost["n_candidates"], "candidate")
+    if cost["n_fits"] is not None:
+        text += f" and {_count(cost['n_fits'], 'fit')}"
+    sentences = [
+        f"{text} in {_seconds(cost['seconds'])}.",
+        _ENDINGS.get(cost["ending"], ""),
+    ]
+    details = []
+    if cost["n_pruned"]:
+        details.append(f"Pruned: {_count(cost['n_pruned'], 'candidate')}.")
+    if cost["n_scouts"]:
+        details.append(
+            f"Scouted on a subsample: {_count(cost['n_scouts'], 'setting')}."
+        )
+    if cost["n_resumed"]:
+        details.append(
+            f"Reused from the checkpoint: {_count(cost['n_resumed'], 'fit')}."
+        )
+    if cost["n_shared"]:
+        details.append(
+            f"{cost['n_shared']} of {cost['n_fits']} fits reused shared work, which "
+            f"saved {_seconds(cost['seconds_saved'])}."
+        )
+    return " ".join(filter(None, sentences + details))

@@ -1,0 +1,188 @@
+"""Working out what a summary says."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
+
+from skbatchbo._checks import is_integer
+from skbatchbo.cv.layout import SplitLayout
+from skbatchbo.engine.history import History
+from skbatchbo.engine.reader import Reader
+from skbatchbo.engine.surface import Surface, TooFewResultsError
+from skbatchbo.known.suggest import leaves_as_given
+from skbatchbo.search.result import SearchResult, result_of
+from skbatchbo.search.verdict import notices
+from skbatchbo.search.verdict.bounds import open_bounds
+from skbatchbo.search.verdict.estimate import Estimate
+from skbatchbo.search.verdict.held_out import HeldOut, held_out_scores
+from skbatchbo.search.verdict.metric_name import metric_name
+from skbatchbo.search.verdict.next_steps import NextSteps
+from skbatchbo.space.cube import INACTIVE
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Stands for a finding that cannot be made, and gives the `reason`."""
+
+    reason: str
+
+
+class Findings:
+    """What a fitted search's results tell, each worked out when it is first needed.
+
+    Attributes
+    ----------
+    winner : int
+        The search's ``best_index_``, or else the best by the steering metric.
+    """
+
+    def __init__(self, search: Any) -> None:
+        self.search = search
+        self.result = _with_what_was_not_kept(result_of(search), search)
+        self.ranking = self.result.ranking()
+        winner = getattr(search, "best_index_", self.ranking.winner)
+        if winner is None:
+            raise ValueError(
+                "There is no successful result, since every fit failed. Pass "
+                "error_score='raise' to see why."
+            )
+        self.winner = int(winner)
+        self.metric = self.result.metric_label or metric_name(search, self.result)
+        self._scores = self.result.fold_scores()
+
+    def _estimate(self, by_fold: np.ndarray) -> Estimate:
+        """Average over the folds that have a value."""
+        n_folds = self._scores.shape[1]
+        layout = self.result.layout or SplitLayout(1 / max(n_folds - 1, 1))
+        values = by_fold[np.isfinite(by_fold)]
+        if not len(values):
+            return Estimate(math.nan, math.nan, math.nan)
+        return Estimate.of(values, layout.test_to_train)
+
+    @cached_property
+    def score(self) -> Estimate:
+        """The winner's."""
+        return self._estimate(self._scores[self.winner])
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        """The scores behind ``expected_score_``."""
+        return held_out_scores(self.result, self.winner)
+
+    @cached_property
+    def _untuned_scores(self) -> np.ndarray:
+        return np.array(
+            [r.score(self.result.metric) for r in self.result.untuned or ()]
+        )
+
+    @property
+    def untuned_score(self) -> float:
+        """The mean score of the estimator as given, or NaN."""
+        return self._estimate(self._untuned_scores).mean
+
+    @cached_property
+    def gain(self) -> Estimate | Unknown:
+        """The lead of each fold's held-out pick over the estimator as given."""
+        if self.result.untuned is None:
+            if self.search.baseline:
+                return Unknown("the untuned estimator's folds did not finish")
+            return Unknown(
+                "the untuned estimator was not scored; baseline=True does so"
+            )
+        if self.held_out.reason is not None:
+            return Unknown(self.held_out.reason)
+        gains = self.held_out.scores - self._untuned_scores[self.held_out.folds]
+        if np.isnan(gains).any():
+            return Unknown("the untuned estimator failed")
+        return self._estimate(gains)
+
+    @cached_property
+    def rivals(self) -> list[int] | Unknown:
+        """The other complete candidates that cannot be told from the winner.
+
+        Their paired difference has zero in its interval. An erratic candidate's would,
+        however bad it is, so their mean must lie in the winner's own interval too.
+        """
+        if math.isnan(self.score.margin) or not self.ranking.complete[self.winner]:
+            return Unknown("it takes a winner with scores on two folds or more")
+        found = []
+        for number in self.ranking.successes:
+            lead = self._estimate(self._scores[self.winner] - self._scores[number])
+            if number != self.winner and abs(lead.mean) <= min(
+                lead.margin, self.score.margin
+            ):
+                found.append(number)
+        return found
+
+    def mean_score(self, number: int) -> float:
+        """A candidate's, over the folds that it scored on."""
+        return self._estimate(self._scores[number]).mean
+
+    def seconds(self, number: int) -> float:
+        """The mean time of a candidate's fit and scoring, with no shared work."""
+        return float(np.mean([fold.seconds for fold in self.result.results[number]]))
+
+    @cached_property
+    def _history(self) -> History:
+        """The results that lie in the space."""
+        result = self.result
+        points = result.space.locate(result.settings)
+        placed = np.asarray(~np.isnan(points).any(axis=1))
+        points[~placed] = INACTIVE
+        return Reader.of_scores(result.results, result.metric).read(points, placed)
+
+    @cached_property
+    def importances(self) -> dict[str, float] | Unknown:
+        """As `plot_importances` draws them."""
+        if not self._history.succeeded.any():
+            return Unknown("there are too few results to tell")
+        space = self.result.space
+        try:
+            return Surface(space.cube, self._history, -1).importances(space.names)
+        except TooFewResultsError as error:
+            return Unknown(str(error))
+
+    @cached_property
+    def notices(self) -> list[notices.Notice]:
+        """Those that apply, the most pressing first."""
+        steps = NextSteps(self.search, self.result)
+        tie = notices.all_tie(steps)
+        found = [notices.no_model(steps, self.winner), tie]
+        error = float(np.nan_to_num(self.score.standard_error))
+        best = self.ranking.leader
+        if tie is None and best is not None:
+            bounds = open_bounds(
+                self.result, best, self._history, self.search.estimator, error
+            )
+            subject = "The winner" if best == self.winner else "The best score"
+            found += [
+                notices.on_a_bound(steps, list(bounds), subject),
+                notices.still_improving(steps, error),
+            ]
+            # A refit function may give up the gain on purpose.
+            if isinstance(self.gain, Estimate) and best == self.winner:
+                found.append(notices.no_gain(steps, self.gain))
+        found += [notices.many_failed(steps), notices.many_warned(steps, self.winner)]
+        return [notice for notice in found if notice is not None]
+
+
+def _with_what_was_not_kept(result: SearchResult, search: Any) -> SearchResult:
+    """Complete the result of an earlier release, as far as its search tells."""
+    if result.layout is not None:
+        return result
+    cv, n_folds = search.cv, search.n_splits_
+    is_k_fold = (
+        cv is None or is_integer(cv) or type(cv) in (KFold, StratifiedKFold, GroupKFold)
+    )
+    as_given = (
+        r for r in result.results if leaves_as_given(search.estimator, r[0].params)
+    )
+    return replace(
+        result,
+        layout=SplitLayout(1 / (n_folds - 1)) if is_k_fold else None,
+        untuned=next(as_given, None),
+    )

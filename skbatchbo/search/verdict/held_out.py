@@ -1,0 +1,94 @@
+"""Scoring the choice of a winner on folds that had no say in it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skbatchbo._typing import Array
+from skbatchbo.cv.layout import SplitLayout
+from skbatchbo.engine.record import Status
+from skbatchbo.search.result import SearchResult
+
+# The folds that pick for a fold must test this share of all the other tested rows.
+_LEAST_COVERAGE = 0.5
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """The `scores` of the held-out picks on some `folds`, or the `reason` for none."""
+
+    folds: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
+    scores: Array = field(default_factory=lambda: np.empty(0))
+    mean: float = math.nan
+    reason: str | None = None
+
+
+def held_out_scores(result: SearchResult, winner: int) -> HeldOut:
+    """For each fold, pick the best candidate on the others, and score it on that one.
+
+    Only complete candidates are picked. The mean is never above the `winner`'s own,
+    which a callable ``refit`` may have chosen from further down.
+    """
+    ranking = result.ranking()
+    if not ranking.complete[winner]:
+        return HeldOut(reason="the winner failed on some folds")
+    if result.layout is None:
+        return HeldOut(reason="an earlier release ran the search, and kept no splits")
+    table = result.fold_scores()
+    alive = np.flatnonzero(np.isfinite(table[winner]))
+    if len(alive) < 2:
+        return HeldOut(reason="it takes two folds or more")
+    scores = table[ranking.complete][:, alive]
+    own = table[winner, alive]
+    by_fold = _scores_without_each_fold(scores, result.layout, alive)
+    if by_fold is None:
+        return HeldOut(reason="the splits' test rows overlap; use a k-fold cv")
+
+    # Of candidates that tie on the other folds, each is as likely a pick as any.
+    is_picked = np.isclose(by_fold, by_fold.max(axis=0), rtol=1e-12, atol=0)
+    held_out = scores.mean(axis=0, where=is_picked)
+    if own.mean() < held_out.mean():
+        held_out = own
+    is_unspent = ~np.isin(alive, _spent_folds(result))
+    if not is_unspent.any():
+        return HeldOut(reason="every fold had a say in the rounds or in pruning")
+    held_out = held_out[is_unspent]
+    return HeldOut(alive[is_unspent], held_out, float(min(held_out.mean(), own.mean())))
+
+
+def _scores_without_each_fold(
+    scores: Array, layout: SplitLayout, folds: np.ndarray
+) -> Array | None:
+    """For each fold, the candidates' means over the folds that test none of its rows.
+
+    None where such folds are too few, as among random splits: luck on shared rows
+    would carry over, and nothing tells how much of a fold's luck that is.
+    """
+    if layout.is_disjoint:
+        return (scores.sum(axis=1, keepdims=True) - scores) / (len(folds) - 1)
+    if layout.overlaps is None:
+        return None
+    columns = []
+    for overlaps in layout.overlaps[np.ix_(folds, folds)]:
+        apart = overlaps == 0
+        # The mean overlap is about the share of the tested rows that one fold has.
+        share = overlaps.mean()
+        if not apart.any() or apart.sum() * share < _LEAST_COVERAGE * (1 - share):
+            return None
+        columns.append(scores[:, apart].mean(axis=1))
+    return np.column_stack(columns)
+
+
+def _spent_folds(result: SearchResult) -> list[int]:
+    """The folds that made a choice by themselves, and so flatter what is left.
+
+    One chooses a booster's rounds. And a candidate that was pruned on the first fold
+    alone might have been the pick on the others.
+    """
+    spent = [result.rounds_fold] if result.read_rounds else []
+    for results in result.results:
+        ran = [fold for fold, r in enumerate(results) if r.status != Status.PRUNED]
+        if len(ran) == 1 < len(results):
+            spent += ran
+    return spent

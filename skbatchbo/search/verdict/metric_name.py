@@ -1,0 +1,32 @@
+"""The name by which the user knows a search's metric."""
+
+from typing import Any
+
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.pipeline import Pipeline
+
+from skbatchbo._compat.sklearn import scorer_parts
+from skbatchbo.search.result import SearchResult
+
+
+def metric_name(search: Any, result: SearchResult) -> str:
+    """Name the steering metric, which ``cv_results_`` calls "score" if it is alone."""
+    if result.metric_names:
+        return result.metric
+    if isinstance(search.scoring, str):
+        return search.scoring
+    if search.scoring is None:
+        return _name_of_score_method(search.estimator)
+    function, sign, *_ = scorer_parts(search.scoring) or (search.scoring, 1)
+    name = getattr(function, "__name__", "")
+    name = name if name.isidentifier() else "score"
+    return name if sign > 0 else f"neg_{name}"
+
+
+def _name_of_score_method(estimator: Any) -> str:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    method = getattr(type(estimator), "score", None)
+    if method is ClassifierMixin.score:
+        return "accuracy"
+    return "r2" if method is RegressorMixin.score else "score"

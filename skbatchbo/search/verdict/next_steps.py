@@ -1,0 +1,51 @@
+"""Writing a next step as code, in which ``search``, ``X`` and ``y`` are the user's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from skbatchbo._typing import Params
+from skbatchbo.search.result import SearchResult
+
+_IMPORT_CLONE = "from sklearn import clone"
+
+
+@dataclass(frozen=True)
+class NextSteps:
+    """Code that goes on from a `search`, and repeats the arguments of its ``fit``."""
+
+    search: Any
+    result: SearchResult
+
+    def search_again(self, arguments: str, preparation: Sequence[str] = ()) -> str:
+        """Run a copy of the search with other `arguments`."""
+        return "\n".join(
+            [
+                _IMPORT_CLONE,
+                *preparation,
+                f"search = clone(search).set_params({arguments})",
+                f"search.{_fit(self.result.search_arguments)}",
+            ]
+        )
+
+    def fit_candidate(self, number: int) -> str:
+        """Fit one candidate on all the data."""
+        params = f"search.cv_results_['params'][{number}]"
+        if getattr(self.search, "best_index_", None) == number:
+            params = "search.best_params_"
+        if any(hasattr(v, "get_params") for v in self.result.settings[number].values()):
+            params = f"clone({params}, safe=False)"  # or the user's choice is fitted
+        return self._fit_estimator(f".set_params(**{params})")
+
+    def fit_untuned(self, changes: Params) -> str:
+        """Fit the estimator as given, but for the `changes` that let it fit."""
+        return self._fit_estimator(f".set_params(**{changes!r})" if changes else "")
+
+    def _fit_estimator(self, change: str) -> str:
+        fit = _fit(self.result.estimator_arguments)
+        return f"{_IMPORT_CLONE}\nmodel = clone(search.estimator){change}.{fit}"
+
+
+def _fit(names: list[str]) -> str:
+    keywords = (f"{name}={name.rpartition('__')[2]}" for name in names)
+    return f"fit({', '.join(['X', 'y', *keywords])})"

@@ -1,0 +1,219 @@
+"""What the user may want to act on, each with the next step as code."""
+
+import difflib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import is_classifier
+
+from skbatchbo._typing import Params
+from skbatchbo._warnings import warn_user
+from skbatchbo.cv.fit_warnings import count_warnings
+from skbatchbo.cv.problem import configure
+from skbatchbo.engine.record import Status
+from skbatchbo.known.locate import find
+from skbatchbo.known.suggest import leaves_as_given
+from skbatchbo.search.result import Ending
+from skbatchbo.search.verdict.bounds import OpenBound
+from skbatchbo.search.verdict.estimate import Estimate
+from skbatchbo.search.verdict.next_steps import NextSteps
+
+# Two settings can tie by chance, where a score is a count.
+_FEWEST_TIED = 3
+_MANY_FITS = 0.1
+# A search is still improving if this last part of it gained this many standard errors.
+_LAST_PART = 0.25
+_LATE_GAIN = 0.5
+_FEWEST_FOR_A_TREND = 8
+_LONGEST_QUOTE = 120
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A finding of some `kind`, in a `message`, with the `code` that acts on it."""
+
+    kind: str
+    message: str
+    code: str
+
+
+def no_model(steps: NextSteps, winner: int) -> Notice | None:
+    """The refit never ended."""
+    if not steps.search.refit or "best_estimator_" in vars(steps.search):
+        return None
+    message = "There is no model yet: the refit has not run."
+    return Notice("no_model", message, steps.fit_candidate(winner))
+
+
+def all_tie(steps: NextSteps) -> Notice | None:
+    """Every complete candidate has the same score on each fold."""
+    result = steps.result
+    ranking = result.ranking()
+    scores = np.nan_to_num(result.fold_scores()[ranking.complete])
+    if len(scores) < _FEWEST_TIED or (scores != scores[0]).any():
+        return None
+    cause, code = _cause_of_a_tie(steps, result.settings[ranking.order[0]])
+    return Notice(
+        "all_tie",
+        f"All {len(scores)} candidates tie on every fold, so the winner is arbitrary. "
+        + cause,
+        code,
+    )
+
+
+def _cause_of_a_tie(steps: NextSteps, params: Params) -> tuple[str, str]:
+    """The likely cause, and the code that removes it."""
+    search, result = steps.search, steps.result
+    choices = {k: v for k, v in params.items() if hasattr(v, "get_params")}
+    estimator = configure(search.estimator, choices)
+    known = list(estimator.get_params())
+    for name in params if isinstance(search.param_distributions_, dict) else ():
+        close = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+        if name not in known and close:
+            renaming = [
+                "space = dict(search.param_distributions_)",
+                f"space[{close[0]!r}] = space.pop({name!r})",
+            ]
+            return (
+                f"The estimator has no {name!r}. Did you mean {close[0]!r}?",
+                steps.search_again("param_distributions=space", renaming),
+            )
+    cause = "The parameters do nothing in these ranges, or the metric cannot see it."
+    has_probabilities = is_classifier(estimator) and hasattr(estimator, "predict_proba")
+    if (
+        has_probabilities
+        and not result.metric_names
+        and search.scoring != "neg_log_loss"
+    ):
+        return cause, steps.search_again("scoring='neg_log_loss'")
+    if find(search.estimator) and not choices and not result.limits:
+        return cause, steps.search_again("param_distributions='auto'")
+    return cause, "print(search.param_distributions_)  # widen these, or search others"
+
+
+def warn_if_all_tie(steps: NextSteps) -> None:
+    """Warn, since such a result is probably useless."""
+    notice = all_tie(steps)
+    if notice is not None:
+        warn_user(f"{notice.message} To go on:\n{notice.code}")
+
+
+def on_a_bound(
+    steps: NextSteps, bounds: Sequence[OpenBound], subject: str
+) -> Notice | None:
+    """The best candidate, or `subject`, lies on a bound, and the score still rises."""
+    if not bounds:
+        return None
+    places = " and ".join(
+        f"the {'top' if bound.upwards else 'bottom'} of {bound.name}'s range "
+        f"({bound.end:.4g})"
+        for bound in bounds
+    )
+    wider = repr({bound.name: bound.wider for bound in bounds})
+    kinds = sorted({type(bound.wider).__name__ for bound in bounds} - {"list"})
+    lines = [f"from skbatchbo import {', '.join(kinds)}"] if kinds else []
+    if isinstance(steps.search.param_distributions_, list | tuple):
+        branch = f"space[{bounds[0].branch}]"
+        lines += [
+            "space = [*search.param_distributions_]",
+            f"{branch} = {branch} | {wider}",
+        ]
+    else:
+        lines += [f"space = search.param_distributions_ | {wider}"]
+    arguments = "param_distributions=space, initial_params=search"
+    if steps.result.limits:  # the automatic space's untuned candidate stays behind
+        arguments += ", baseline=True"
+    return Notice(
+        "on_a_bound",
+        f"{subject} is at {places}, and the score still rises there.",
+        steps.search_again(arguments, lines),
+    )
+
+
+def no_gain(steps: NextSteps, gain: Estimate) -> Notice | None:
+    """On held-out folds, tuning did no better than the estimator as given."""
+    if gain.mean > 0 or steps.result.untuned is None:
+        return None
+    estimator = steps.search.estimator
+    # A booster's early stopping was turned off, and its rounds chosen.
+    changes = {
+        name: value
+        for name, value in steps.result.untuned[0].params.items()
+        if not leaves_as_given(estimator, {name: value})
+    }
+    return Notice(
+        "no_gain",
+        "Tuning did not help: on held-out folds, the untuned estimator does at least "
+        "as well.",
+        steps.fit_untuned(changes),
+    )
+
+
+def still_improving(steps: NextSteps, error: float) -> Notice | None:
+    """The budget ended soon after a gain that is large beside the standard `error`."""
+    search, result = steps.search, steps.result
+    n_candidates = len(result.results)
+    has_more = result.ending in (Ending.N_ITER, Ending.TIMEOUT, Ending.INTERRUPTED)
+    is_whole_grid = bool(result.space.grid(n_candidates))
+    if not has_more or is_whole_grid or n_candidates < _FEWEST_FOR_A_TREND:
+        return None
+    n_late = math.ceil(_LAST_PART * n_candidates)
+    losses = result.ranking().best_so_far(np.arange(n_candidates))
+    late_gain = losses[-n_late - 1] - losses[-1]
+    if not late_gain > _LATE_GAIN * error:
+        return None
+    budget = f"n_iter={2 * n_candidates}"
+    if result.ending == Ending.TIMEOUT and search.timeout:
+        budget = f"timeout={2 * search.timeout:g}"
+    # A checkpoint resumes by itself, and other starts would make it another search.
+    start = "" if search.checkpoint else ", initial_params=search"
+    return Notice(
+        "still_improving",
+        f"The search was still improving: its last {n_late} candidates gained "
+        f"{late_gain:.2g}.",
+        steps.search_again(budget + start),
+    )
+
+
+def many_failed(steps: NextSteps) -> Notice | None:
+    """A good part of the fits failed."""
+    result = steps.result
+    fits = [r for folds in result.results for r in folds if r.status != Status.PRUNED]
+    failures = [fit for fit in fits if fit.failed]
+    if not failures or len(failures) < _MANY_FITS * len(fits):
+        return None
+    error = (failures[0].error or "").strip().splitlines() or [""]
+    return Notice(
+        "many_failed",
+        f"{len(failures)} of {len(fits)} fits failed, the first with: "
+        + _quote(error[-1]),
+        steps.search_again("error_score='raise'"),
+    )
+
+
+def many_warned(steps: NextSteps, winner: int) -> Notice | None:
+    """A good part of the fits gave one kind of warning, or the winner's did."""
+    result = steps.result
+    n_fits = sum(r.status != Status.PRUNED for folds in result.results for r in folds)
+    for kind in count_warnings(result.results):
+        is_winner_among = winner in kind.candidates
+        if is_winner_among or len(kind.candidates) >= _MANY_FITS * n_fits:
+            whose = (
+                "the winner's among them" if is_winner_among else "but not the winner's"
+            )
+            number = winner if is_winner_among else kind.candidates[0]
+            return Notice(
+                "many_warned",
+                f"{len(kind.candidates)} of {n_fits} fits warned, {whose}: "
+                + _quote(f"{kind.name}: {kind.text}"),
+                f"{steps.fit_candidate(number)}  # one that warned",
+            )
+    return None
+
+
+def _quote(text: str) -> str:
+    """The start of a message, on one line."""
+    text = " ".join(text.split())
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."

@@ -1,0 +1,140 @@
+"""`Summary`: the findings as plain data, which print as text or HTML."""
+
+import copy
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from skbatchbo.search.verdict import display
+from skbatchbo.search.verdict.findings import Findings, Unknown
+
+
+class Summary:
+    """What a search found, and how far to trust it."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._data = _as_plain(
+            {
+                "metric": findings.metric,
+                "winner": _winner(findings),
+                "expected_score": {
+                    "value": findings.held_out.mean,
+                    "reason": findings.held_out.reason,
+                },
+                "gain": _gain(findings),
+                "rivals": _rivals(findings),
+                "importances": _importances(findings),
+                "notices": [asdict(notice) for notice in findings.notices],
+                "cost": _cost(findings),
+            }
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as plain data, fit for JSON. What is not known is None."""
+        return copy.deepcopy(self._data)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._data)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._data)
+
+
+def _winner(findings: Findings) -> dict[str, Any]:
+    result, winner = findings.result, findings.winner
+    scores = result.fold_scores()[winner]
+    return {
+        "index": winner,
+        "params": result.settings[winner],
+        "score": findings.score.mean,
+        "standard_error": findings.score.standard_error,
+        "n_folds": len(scores),
+        "n_folds_scored": np.isfinite(scores).sum(),
+        "seconds": findings.seconds(winner),
+        "chosen_by_refit": winner != findings.ranking.winner,
+        "other_metrics": {
+            name: np.mean([fold.score(name) for fold in result.results[winner]])
+            for name in result.metric_names
+            if name != result.metric
+        },
+    }
+
+
+def _gain(findings: Findings) -> dict[str, Any]:
+    gain = findings.gain
+    known = dict.fromkeys(["value", "standard_error", "low", "high"], math.nan)
+    if not isinstance(gain, Unknown):
+        known = {
+            "value": gain.mean,
+            "standard_error": gain.standard_error,
+            "low": gain.low,
+            "high": gain.high,
+        }
+    return known | {
+        "is_real": known["low"] > 0,
+        "n_folds": len(findings.held_out.folds),
+        "untuned_score": findings.untuned_score,
+        "reason": _reason(gain),
+    }
+
+
+def _rivals(findings: Findings) -> dict[str, Any]:
+    rivals = findings.rivals
+    if isinstance(rivals, Unknown):
+        return {"indices": None, "fastest": None, "reason": rivals.reason}
+    fastest = min(rivals, key=findings.seconds, default=None)
+    described = None
+    if fastest is not None:
+        described = {
+            "index": fastest,
+            "params": findings.result.settings[fastest],
+            "score": findings.mean_score(fastest),
+            "seconds": findings.seconds(fastest),
+        }
+    return {"indices": rivals, "fastest": described, "reason": None}
+
+
+def _importances(findings: Findings) -> dict[str, Any]:
+    shares = findings.importances
+    return {
+        "shares": None if isinstance(shares, Unknown) else shares,
+        "reason": _reason(shares),
+    }
+
+
+def _cost(findings: Findings) -> dict[str, Any]:
+    result, counts = findings.result, findings.result.counts
+    return {
+        "n_candidates": len(result.results),
+        "n_pruned": result.pruned.sum(),
+        "n_scouts": len(result.scouted_at),
+        "n_fits": counts and counts.n_run,
+        "n_shared": counts and counts.n_shared,
+        "seconds_saved": counts and counts.seconds_saved,
+        "n_resumed": counts and counts.n_recalled,
+        "seconds": np.max(result.finished_at),
+        "ending": result.ending and result.ending.value,
+    }
+
+
+def _reason(finding: object) -> str | None:
+    return finding.reason if isinstance(finding, Unknown) else None
+
+
+def _as_plain(value: Any) -> Any:
+    """Turn NaN into None, and whatever JSON does not have into its ``repr``."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        if math.isnan(value):
+            return None
+        return value if math.isfinite(value) else repr(value)
+    if type(value) is dict and all(isinstance(key, str) for key in value):
+        return {key: _as_plain(part) for key, part in value.items()}
+    if type(value) is list:
+        return [_as_plain(part) for part in value]
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    return " ".join(repr(value).split())

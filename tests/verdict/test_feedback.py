@@ -1,0 +1,151 @@
+"""What a search says while it runs."""
+
+import re
+import warnings
+
+import numpy as np
+import optuna
+import pytest
+from joblib import parallel_config
+from sklearn.dummy import DummyRegressor
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
+
+from skbatchbo import BatchBOSearchCV, Real, optimize_cv
+from tests.helpers import Toy, X, toy_search, tried, y
+
+WORDS = np.array(["no", "yes"])[y]
+WITH_NAN = np.where(X == 0, np.nan, X)
+
+
+class Grumbling(Toy):
+    def fit(self, X, y=None):
+        if self.a > 0.5:
+            warnings.warn(f"gap {self.a} is left", ConvergenceWarning, stacklevel=1)
+        warnings.warn("always the same", FutureWarning, stacklevel=1)
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading", "loky"])
+def test_each_kind_of_warning_comes_once_with_its_count(backend):
+    with pytest.warns(Warning) as caught, parallel_config(backend=backend):
+        search = toy_search(Grumbling(), refit=False, n_jobs=2).fit(X, y)
+    assert [each.category for each in caught] == [FutureWarning, ConvergenceWarning]
+    assert str(caught[0].message) == "always the same\n(In 24 of 24 fits.)"
+    assert f"In {2 * (tried(search) > 0.5).sum()} of 24" in str(caught[1].message)
+    assert "24 of 24 fits warned, the winner's among them" in str(search.summary())
+
+
+def test_the_users_filters_still_ignore_and_raise():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        warnings.filterwarnings("error", category=ConvergenceWarning)
+        toy_search(Grumbling(), refit=False).fit(X, y)
+        assert [each.category for each in caught] == [FutureWarning, FitFailedWarning]
+        assert int(re.search(r"In (\d+)", str(caught[0].message))[1]) > 10
+        warnings.simplefilter("ignore")
+        assert "warned" not in str(toy_search(Grumbling()).fit(X, y).summary())
+
+
+def test_optimize_cv_counts_warnings_too():
+    study = optuna.create_study(direction="maximize")
+    with pytest.warns(FutureWarning, match="In 6 of 6 fits") as caught:
+        optimize_cv(study, lambda t: Grumbling(t.number / 10), X, y, n_trials=3, cv=2)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "scoring", "data", "cause"),
+    [
+        (DecisionTreeClassifier(), "f1", (X, WORDS), "even on perfect predictions"),
+        (SVC(), None, (WITH_NAN, y), "refuses the data"),
+        (SVC(), None, (X, y + 0.5 * X[:, 0] + 0.1), "refuses the data"),
+        (SVC(shrinking="no"), None, (X, y), "shrinking is not searched"),
+        (SVC(), "neg_log_loss", (X, y), "lacks a method"),
+    ],
+    ids=["labels", "nan", "continuous", "parameter", "method"],
+)
+def test_an_error_that_no_setting_can_change_stops_the_search(
+    model, scoring, data, cause
+):
+    search = BatchBOSearchCV(model, scoring=scoring, cv=2, random_state=0)
+    with pytest.raises(ValueError, match=f"All the 16 fits failed.*{cause}"):
+        search.fit(*data)
+
+
+def test_optimize_cv_stops_where_the_scorer_cannot_read_the_labels():
+    study = optuna.create_study(direction="maximize")
+    with pytest.raises(ValueError, match="even on perfect predictions"):
+        optimize_cv(study, lambda t: SVC(), X, WORDS, n_trials=50, cv=2, scoring="f1")
+    assert len(study.trials) == 8
+
+
+def test_an_error_that_may_depend_on_the_setting_is_shown_and_the_search_goes_on():
+    starts = [{"a": a} for a in (0.6, 0.7, 0.8, 0.9)]
+    toy = Toy(trouble="raise", limit=0.5)
+    search = toy_search(toy, initial_params=starts, n_initial=4)
+    with pytest.warns(FitFailedWarning) as caught:
+        search.fit(X, y)
+    assert re.match("(?s)The first 4 candidates.*too large", str(caught[0].message))
+    assert search.best_params_["a"] < 0.5
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_choice_that_is_still_untried_may_mend_the_data():
+    space = {"simpleimputer": ["passthrough", SimpleImputer()], "svc__C": Real(1, 9)}
+    starts = [{"simpleimputer": "passthrough", "svc__C": C} for C in (1, 2, 3, 4)]
+    options = {"initial_params": starts, "n_initial": 4}
+    search = toy_search(make_pipeline(SimpleImputer(), SVC()), space, **options)
+    assert search.fit(WITH_NAN, y).best_params_["simpleimputer"] != "passthrough"
+
+
+def test_under_a_timeout_the_bar_shows_time_and_n_iter_may_be_none(capsys):
+    search = toy_search(Toy(sleep=0.01), n_iter=None, timeout=1, verbose=1).fit(X, y)
+    bar = capsys.readouterr().err
+    assert "/1 s" in bar and "candidates=" in bar and "<" not in bar
+    assert search.summary().to_dict()["cost"]["ending"] == "timeout"
+
+
+def test_with_no_limit_on_candidates_something_else_must_end_it():
+    assert (
+        len(tried(toy_search(n_iter=None, n_iter_no_change=3, tol=1).fit(X, y))) == 11
+    )
+    with pytest.raises(ValueError, match="nothing would end the search"):
+        toy_search(n_iter=None).fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_scorer_that_refuses_only_some_predictions_stops_nothing():
+    starts = [{"constant": value} for value in (-4.0, -3.0, -2.0, -1.0)]
+    options = {
+        "initial_params": starts,
+        "n_initial": 4,
+        "scoring": "neg_mean_poisson_deviance",
+    }
+    model = DummyRegressor(strategy="constant")
+    search = toy_search(model, {"constant": Real(-5, 5)}, **options).fit(X, y)
+    assert search.best_params_["constant"] > 0
+
+
+def test_warnings_are_reported_after_ctrl_c():
+    calls = iter(range(100))
+
+    def scorer(*_):
+        if next(calls) == 6:
+            raise KeyboardInterrupt
+        return 0
+
+    with pytest.warns(Warning) as caught, pytest.raises(KeyboardInterrupt):
+        toy_search(Grumbling(), scoring=scorer).fit(X, y)
+    assert "In 6 of 6 fits" in str(caught[0].message)
+
+
+def test_a_filter_by_module_still_applies():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error")
+        warnings.filterwarnings("default", module="sklearn")
+        toy_search(SVC(max_iter=1), {"C": [1, 2]}, refit=False).fit(X, y)
+    assert [each.category for each in caught] == [ConvergenceWarning]
