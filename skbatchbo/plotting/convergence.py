@@ -6,22 +6,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skbatchbo._checks import check_option
-from skbatchbo.plotting.run import as_run
+from skbatchbo.plotting.run import Run, as_run
 from skbatchbo.plotting.scales import EXCLUDED_STYLES, literal, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A loss is off the plot if it is this many times as far from the best as most are.
+_FARTHEST_SHOWN = 50
 _SCOUT_STYLE: dict[str, Any] = {"marker": "|", "label": "scouting", "clip_on": False}
 
 
 def plot_convergence(
     searches: Any, *, x: str = "candidates", ax: "Axes | None" = None
 ) -> "Axes":
-    """Plot the best score so far, of those that are feasible.
+    """Plot each candidate's score as a dot, and the best so far as a line.
 
-    Failed, pruned and infeasible candidates are marks on the lower edge. Against time,
-    so are the fits of scouting.
+    A dashed line is the untuned estimator's score, if it is known. Scores far worse
+    than the rest are triangles on the edge. Failed, pruned and infeasible candidates
+    are marks on the lower edge. Against time, so are the fits of scouting.
 
     Parameters
     ----------
@@ -45,26 +48,67 @@ def plot_convergence(
     runs = {literal(label): as_run(search) for label, search in searches.items()}
     ax = ax or pyplot().subplots(layout="constrained")[1]
     legend: dict[str, Any] = {}
+    worst_shown = _worst_shown(list(runs.values()))
     for label, run in runs.items():
         where = run.seconds if x == "time" else np.arange(1, len(run.X) + 1)
         if where is None:
             raise ValueError("An Optimizer keeps no times. Use x='candidates'.")
         order = np.argsort(where, kind="stable")
-        best = run.sign * run.ranking.best_so_far(order)
+        losses = run.ranking.best_so_far(order)
+        best = run.sign * np.where(losses <= worst_shown, losses, np.nan)
         (legend[label],) = ax.step(where[order], best, where="post")
+        colour = legend[label].get_color()
+        _draw_candidates(ax, run, where, worst_shown, colour)
+        if not np.isnan(run.untuned_score):
+            is_shown = run.sign * run.untuned_score <= worst_shown
+            name = "untuned" if is_shown else f"untuned: {run.untuned_score:.3g}"
+            heights = [run.untuned_score] if is_shown else []
+            legend[name] = ax.hlines(
+                heights, 0, where.max(), colour, "dashed", label="untuned", linewidth=1
+            )
         marks = {reason: where[rows] for reason, rows in run.excluded.items()}
         marks["scouting"] = run.scouted_at if x == "time" else run.scouted_at[:0]
         for reason, at in marks.items():
             if len(at):
                 style = EXCLUDED_STYLES.get(reason, _SCOUT_STYLE)
-                style = style | {
-                    "color": legend[label].get_color(),
-                    "linestyle": "none",
-                }
+                style = style | {"color": colour, "linestyle": "none"}
                 edge = ax.get_xaxis_transform()
                 (legend[reason],) = ax.plot(at, 0 * at, transform=edge, **style)
-        ax.set_ylabel(f"best {literal(run.score_label)}")
+        ax.set_ylabel(literal(run.score_label))
     ax.set_xlabel("seconds" if x == "time" else "candidates")
+    if x == "candidates":
+        ax.locator_params("x", integer=True)
     if len(legend) > 1:
         ax.legend(legend.values(), legend.keys())
     return ax
+
+
+def _worst_shown(runs: list[Run]) -> float:
+    """The highest loss to make room for, so that a diverged fit flattens no curve."""
+    losses = [run.ranking.losses[run.ranking.complete, 0] for run in runs]
+    distinct = np.unique(np.concatenate(losses))
+    if len(distinct) < 4:
+        return np.inf
+    finals = [each.min() for each in losses if len(each)]
+    reach = np.quantile(distinct, 0.75, method="lower") - distinct[0]
+    return max(distinct[0] + _FARTHEST_SHOWN * reach, *finals)
+
+
+def _draw_candidates(
+    ax: "Axes", run: Run, where: np.ndarray, worst_shown: float, colour: Any
+) -> None:
+    is_off = run.ranking.complete & (run.ranking.losses[:, 0] > worst_shown)
+    is_on = run.ranking.complete & ~is_off
+    style: dict[str, Any] = {"color": colour, "alpha": 0.45, "linewidths": 0}
+    ax.scatter(where[is_on], run.values[is_on, 0], 14, label="candidates", **style)
+    if is_off.any():
+        is_top = run.sign > 0
+        ax.scatter(
+            where[is_off],
+            np.full(is_off.sum(), float(is_top)),
+            marker="^" if is_top else "v",
+            transform=ax.get_xaxis_transform(),
+            clip_on=False,
+            s=40,
+            **style,
+        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skbatchbo.plotting.run import Run, as_run
-from skbatchbo.plotting.scales import EXCLUDED_STYLES, Scale, literal, pyplot
+from skbatchbo.plotting.scales import EXCLUDED_STYLES, Scale, pyplot, wrapped
 
 _PANELS_IN_A_ROW = 3
 _TRIED_STYLE: dict[str, Any] = {"marker": "|", "color": "black"}
@@ -18,9 +18,9 @@ def plot_effects(
 ) -> np.ndarray:
     """Plot the predicted score along each parameter, the others held at their best.
 
-    The band is the model's 95% interval and the dashed line the best value. Ticks on
-    the lower edge are the values tried, with other marks for those that failed, were
-    pruned or were infeasible.
+    The band is the model's 95% interval, which may reach beyond any score so far. The
+    dashed line is the best value. Ticks on the lower edge are the values tried, with
+    other marks for those that failed, were pruned or were infeasible.
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ def plot_effects(
     for panel, column in zip(panels, columns, strict=True):
         _draw(panel, run, column)
     for panel in panels[::_PANELS_IN_A_ROW]:
-        panel.set_ylabel(f"predicted {literal(run.score_label)}")
+        panel.set_ylabel(wrapped(f"predicted {run.score_label}"))
     return panels
 
 
@@ -67,8 +67,8 @@ def _draw(ax: Any, run: Run, column: int) -> None:
     best, grid = run.best_with([column]), scale.grid(100)
     points = np.tile(run.X[best], (len(grid), 1))
     points[:, column] = grid
-    x, middle = scale.coordinates(grid), run.predict(points)
-    low, high = np.sort([run.predict(points, z) for z in (-1.96, 1.96)], axis=0)
+    x, middle = scale.coordinates(grid), run.surface.predict(points)
+    low, high = np.sort([run.surface.predict(points, z) for z in (-1.96, 1.96)], axis=0)
     if scale.axis.categorical:
         ax.errorbar(x, middle, [middle - low, high - middle], fmt="o", capsize=4)
         ax.set_xlim(-0.5, len(x) - 0.5)

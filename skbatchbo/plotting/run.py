@@ -11,21 +11,17 @@ from optuna import Study
 
 from skbatchbo._compat.optuna import all_trials
 from skbatchbo._typing import Array, Mask, Params
-from skbatchbo.acquisition.region import Region
 from skbatchbo.cv.selection import Ranking, Standing, rank_candidates
+from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import Status
+from skbatchbo.engine.surface import Surface
 from skbatchbo.optimizer import Optimizer, campaign_of
 from skbatchbo.optuna.study_history import StudyHistory
-from skbatchbo.search.result import result_of
 from skbatchbo.search.search_cv import BatchBOSearchCV
+from skbatchbo.search.verdict.findings import Findings
 from skbatchbo.space.cube import INACTIVE, Cube
 from skbatchbo.space.named import Space
-from skbatchbo.strategies import Auto
-from skbatchbo.strategies.base import model_of, targets_of
-from skbatchbo.strategies.context import Context
-from skbatchbo.surrogate.kriging import Kriging
-from skbatchbo.surrogate.targets import Targets
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,7 @@ class Run:
     score_labels: list[str]
     batch_label: str = "batch"
     scouted_at: Array = field(default_factory=lambda: np.empty(0))
+    untuned_score: float = np.nan
 
     def __post_init__(self) -> None:
         if not self.reader.read().succeeded.any():
@@ -108,19 +105,20 @@ class Run:
         return [by_name[name] for name in params]
 
     @cached_property
-    def _fitted(self) -> tuple[Targets, Kriging]:
-        strategy, history = Auto(), self.reader.read(self.X, self.placed)
+    def surface(self) -> Surface:
+        """The model of the results."""
+        return Surface(self.cube, self._history(), self.sign)
+
+    @cached_property
+    def close_up(self) -> Surface:
+        """The model that is the more exact near the best results."""
+        return Surface(self.cube, self._history(), self.sign, close_up=True)
+
+    def _history(self) -> History:
+        history = self.reader.read(self.X, self.placed)
         if not history.succeeded.any():
             raise ValueError("There is no successful result in the space to plot.")
-        targets = targets_of(strategy, history.X, history.values[:, 0])
-        region, rng = Region(self.cube, self.X), np.random.default_rng(0)
-        return targets, model_of(strategy, Context(targets, self.X[:0], region, rng))
-
-    def predict(self, points: Array, deviations: float = 0.0) -> Array:
-        """The model's median score, or a quantile that many deviations from it."""
-        targets, model = self._fitted
-        mean, std = model.predict(self.cube.snap(points))
-        return self.sign * targets.unscale(mean + deviations * std)
+        return history
 
 
 def as_run(source: Any, several_objectives: bool = False) -> Run:
@@ -152,7 +150,8 @@ def _in_space(space: Space, settings: Sequence[Params], **fields: Any) -> Run:
 
 
 def _from_search(search: BatchBOSearchCV) -> Run:
-    result = result_of(search)
+    findings = Findings(search)
+    result = findings.result
     return _in_space(
         result.space,
         result.settings,
@@ -160,8 +159,9 @@ def _from_search(search: BatchBOSearchCV) -> Run:
         ranking=result.ranking(),
         batches=np.array(result.batches),
         seconds=result.finished_at,
-        score_labels=[f"mean CV {result.metric}"],
+        score_labels=[f"mean CV {findings.metric}"],
         scouted_at=result.scouted_at,
+        untuned_score=findings.untuned_score,
     )
 
 

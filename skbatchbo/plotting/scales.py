@@ -1,10 +1,13 @@
 """Showing a parameter on a Matplotlib axis."""
 
+import math
+import textwrap
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from skbatchbo._checks import is_integer
 from skbatchbo._typing import Array
 from skbatchbo.space.axes import Axis, Choices
 
@@ -23,6 +26,8 @@ EXCLUDED_STYLES: dict[str, dict[str, Any]] = {
     )
 }
 _MOST_TICKS = 12
+_MOST_NUMBERS = 5
+_LONGEST_LINE = 30  # characters, which fit along a small panel
 
 
 def pyplot() -> Any:
@@ -37,6 +42,11 @@ def pyplot() -> Any:
 def literal(text: Any) -> str:
     """Text that Matplotlib will not take for a formula."""
     return str(text).replace("$", r"\$")
+
+
+def wrapped(text: str) -> str:
+    """Literal text, on lines that fit along a small panel."""
+    return literal(textwrap.fill(text, _LONGEST_LINE))
 
 
 class Scale:
@@ -64,7 +74,7 @@ class Scale:
 
     def dress(self, ax: Any, which: str) -> None:
         """Label and scale the "x" or "y" axis."""
-        ax.set(**{f"{which}label": self.label})
+        ax.set(**{f"{which}label": _on_short_lines(self.label)})
         if isinstance(self.axis, Choices):
             step = 1 if self.axis.categorical else -(-self.axis.size // _MOST_TICKS)
             labels = [_tick(value) for value in islice(self.axis.values, 0, None, step)]
@@ -73,6 +83,35 @@ class Scale:
                 _turn_if_crowded(ax)
         elif self.axis.log and not self._base2:
             ax.set(**{f"{which}scale": "log"})
+            low, high = self.axis.decode(0.0), self.axis.decode(1.0)
+            _label_log_ticks(getattr(ax, f"{which}axis"), math.log10(high / low))
+        else:
+            is_whole = is_integer(self.axis.decode(0.5))
+            ticks = pyplot().MaxNLocator(_MOST_NUMBERS - 1, integer=is_whole)
+            getattr(ax, f"{which}axis").set_major_locator(ticks)
+
+
+def _on_short_lines(label: str) -> str:
+    """Break a long parameter's name after its steps."""
+    if len(label) <= _LONGEST_LINE:
+        return label
+    steps, separator, name = label.rpartition("__")
+    return f"{steps}{separator}\n{name}" if steps else label
+
+
+def _label_log_ticks(axis: Any, decades: float) -> None:
+    """Label a few round numbers, where Matplotlib would label every minor tick."""
+    from matplotlib import ticker
+
+    if decades > 2.5:
+        axis.set_major_locator(ticker.LogLocator(numticks=_MOST_NUMBERS))
+    else:
+        locator: ticker.Locator = ticker.MaxNLocator(3, steps=[1, 2, 5, 10])
+        if decades > 0.6:
+            locator = ticker.LogLocator(subs=(1, 3) if decades > 1.2 else (1, 2, 5))
+        axis.set_major_locator(locator)
+        axis.set_major_formatter("{x:.6g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _turn_if_crowded(ax: Any) -> None:

@@ -1,11 +1,13 @@
 """The model's surface over two parameters."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skbatchbo.engine.surface import TooFewResultsError
 from skbatchbo.plotting.run import Run, as_run
 from skbatchbo.plotting.scales import EXCLUDED_STYLES, Scale, literal, pyplot
 from skbatchbo.space.axes import Choices
@@ -36,7 +38,7 @@ def plot_surface(
     search : BatchBOSearchCV, optuna.Study or Optimizer
         What to plot.
     params : (str, str), optional
-        The parameters along x and y. By default, the first two.
+        The parameters along x and y. By default, the two that matter most.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -54,7 +56,7 @@ def plot_surface(
     grids = [scale.grid(80) for scale in scales]
     points = np.tile(run.X[best], (len(grids[0]) * len(grids[1]), 1))
     points[:, columns] = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, 2)
-    predicted = run.predict(points).reshape(len(grids[1]), -1)
+    predicted = run.close_up.predict(points).reshape(len(grids[1]), -1)
     x, y = (scale.coordinates(grid) for scale, grid in zip(scales, grids, strict=True))
     colours = "viridis" if run.sign < 0 else "viridis_r"
     # Levels at quantiles show the fine structure near the optimum.
@@ -85,6 +87,7 @@ def plot_surface(
 
     scales[0].dress(ax, "x")
     scales[1].dress(ax, "y")
+    ax.tick_params(pad=7)  # keeps the two labels in the corner apart
     whole_numbers = pyplot().MaxNLocator(integer=True)
     ax.figure.colorbar(dots, ax=ax, label=run.batch_label, ticks=whole_numbers)
     ax.figure.colorbar(
@@ -97,9 +100,14 @@ def plot_surface(
 def _two_columns(run: Run, params: Sequence[str] | None) -> list[int]:
     if params is not None and (isinstance(params, str) or len(set(params)) != 2):
         raise ValueError(f"params must name two different parameters, got {params!r}.")
-    for pair in combinations(run.columns(params), 2):
+    columns = run.columns(params)
+    if params is None:
+        with suppress(TooFewResultsError):  # the first two are then as good as any
+            shares = run.surface.importances(run.names)
+            columns.sort(key=lambda column: -shares.get(run.names[column] or "", 0))
+    for pair in combinations(columns, 2):
         if run.applies(list(pair)).any():
-            return list(pair)
+            return sorted(pair) if params is None else list(pair)
     raise ValueError(
         "A surface needs two searched parameters that occur together. Try plot_effects."
     )

@@ -5,10 +5,17 @@ import optuna
 import pytest
 from sklearn.datasets import make_classification
 from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Log2, Optimizer, Real
-from skbatchbo.plotting import plot_convergence, plot_effects, plot_pareto, plot_surface
+from skbatchbo.plotting import (
+    plot_convergence,
+    plot_effects,
+    plot_importances,
+    plot_pareto,
+    plot_surface,
+)
 from tests.helpers import Toy, X, toy_search, tried, y
 
 plt = pytest.importorskip("matplotlib.pyplot")
@@ -97,7 +104,8 @@ def test_effects_peak_at_the_optimum_and_name_the_choices(search):
 
 def test_branches_and_constant_scores():
     space = [{"a": Real(0, 1)}, {"b": Integer(1, 5), "limit": [1, 2, 4]}]
-    flat = toy_search(space=space, scoring=lambda *_: 1.0).fit(X, y)
+    with pytest.warns(UserWarning, match="tie on every fold"):
+        flat = toy_search(space=space, scoring=lambda *_: 1.0).fit(X, y)
     assert plot_surface(flat).get_xlabel() == "b"
     assert len(plot_effects(flat)) == 3
     with pytest.raises(ValueError, match="occur together"):
@@ -206,3 +214,81 @@ def test_tick_labels_do_not_overlap(name, n_choices):
         assert [label.get_text() for label in labels if label.get_visible()] == choices
         for one, other in combinations(labels, 2):
             assert not outline(one).intersects_path(outline(other)), (one, other)
+
+
+def test_convergence_shows_each_candidate_and_the_untuned_score(iris):
+    search = BatchBOSearchCV(SVC(), n_iter=8, cv=2, random_state=0).fit(*iris)
+    ax, scores = plot_convergence(search), search.cv_results_["mean_test_score"]
+    assert labelled(ax, "candidates").get_offsets()[:, 1].tolist() == scores.tolist()
+    assert labelled(ax, "untuned").get_segments()[0][0, 1] == scores[0]
+    assert ax.get_ylabel() == "mean CV accuracy"
+
+
+def test_a_diverged_score_flattens_no_curve():
+    optimizer = Optimizer({"x": Real(0, 1)})
+    optimizer.tell(optimizer.ask(6), [1e9, 5, 4, 3, 2, 1])
+    assert plot_convergence(optimizer).get_ylim()[1] < 10
+
+
+def test_the_plots_agree_on_what_matters():
+    optimizer = Optimizer(dict.fromkeys("abc", Real(0, 1)), random_state=0)
+    assert not plot_importances(told(optimizer, 1)).patches
+    bars = plot_importances(told(optimizer, 7))
+    assert [tick.get_text() for tick in bars.get_yticklabels()] == ["c", "b", "a"]
+    spreads = np.array(
+        [ax.lines[0].get_ydata().var() for ax in plot_effects(optimizer)]
+    )
+    assert [bar.get_width() for bar in bars.patches] == pytest.approx(
+        spreads[::-1] / spreads.sum(), abs=0.03
+    )
+    surface = plot_surface(optimizer)
+    assert (surface.get_xlabel(), surface.get_ylabel()) == ("b", "c")
+
+
+def told(optimizer, n_batches):
+    for _ in range(n_batches):
+        batch = optimizer.ask(4)
+        losses = [(p["b"] - 0.4) ** 2 + 2 * (p["c"] - 0.6) ** 2 for p in batch]
+        optimizer.tell(batch, losses)
+    return optimizer
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_band_reaches_beyond_the_best_score(sign):
+    direction = "maximize" if sign > 0 else "minimize"
+    optimizer = Optimizer({"x": Real(0, 1)}, direction=direction)
+    values = np.linspace(0, 0.5, 6)
+    optimizer.tell([{"x": x} for x in values], sign * values)
+    band = plot_effects(optimizer)[0].collections[0].get_paths()[0].vertices
+    assert (sign * band[:, 1]).max() > 0.6
+
+
+@pytest.mark.parametrize(
+    "dimension",
+    [
+        Integer(30, 300, log=True),
+        Integer(1, 8, log=True),
+        Real(0.011, 0.013, log=True),
+        Real(0.0001, 0.02, log=True),
+        Real(1e-30, 1e10, log=True),
+        Integer(100_000, 900_000),
+    ],
+    ids=repr,
+)
+def test_numbers_and_long_names_do_not_overlap(dimension):
+    names = [f"histgradientboostingclassifier__min_samples_{k}" for k in "abc"]
+    optimizer = Optimizer(dict.fromkeys(names, dimension), random_state=0)
+    optimizer.tell(optimizer.ask(6), range(6))
+    panels = plot_effects(optimizer)
+    panels[0].figure.canvas.draw()
+    texts = [ax.xaxis.label for ax in panels]
+    for ax in panels:
+        low, high = ax.get_xlim()
+        ticks = ax.get_xticklabels(which="both")
+        shown = [
+            t for t in ticks if t.get_text() and low <= t.get_position()[0] <= high
+        ]
+        assert len(shown) >= 2
+        texts += shown
+    for one, other in combinations(texts, 2):
+        assert not one.get_window_extent().overlaps(other.get_window_extent())
