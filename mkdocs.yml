@@ -7,6 +7,7 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - summary.md
   - estimators.md
   - boosters.md
   - spaces.md

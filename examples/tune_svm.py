@@ -39,6 +39,7 @@ def tune(args: argparse.Namespace) -> None:
         n_iter=args.n_iter,
         strategy=args.strategy,
         n_jobs=args.n_jobs,
+        baseline=True,
         fit_timeout=args.fit_timeout,
         random_state=args.seed,
     )
@@ -49,6 +50,7 @@ def tune(args: argparse.Namespace) -> None:
     print(f"CV accuracy:     {search.best_score_:.4f}")
     print(f"test accuracy:   {search.score(X_test, y_test):.4f}")
     print(f"time:            {time.perf_counter() - start:.1f} s")
+    print(f"\n{search.summary()}")
     if args.plot:
         plot_surface(search).figure.savefig(args.plot, dpi=100)
 
