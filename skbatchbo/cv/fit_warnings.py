@@ -6,12 +6,11 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 from skbatchbo._warnings import warn_user
+from skbatchbo.cv.listening import recording_warnings
 from skbatchbo.engine.record import FoldResult, Status
 
 # Among a result's extras: each kind's category by its full name, text and module.
@@ -21,43 +20,6 @@ _MOST_KINDS = 10
 _LONGEST_TEXT = 2000
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?")
 
-# The arguments of `warnings.showwarning`, for each warning of this thread's fit.
-_held: ContextVar[list[tuple[Any, ...]] | None] = ContextVar("held", default=None)
-
-
-class _Interceptor:
-    """Stands in for `warnings.showwarning` while any thread of the process is fitting.
-
-    It comes after the user's filters, so these still ignore and raise what they did.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._n_fits = 0
-        self._show: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._n_fits += 1
-            if warnings.showwarning is not self:
-                self._show, warnings.showwarning = warnings.showwarning, self
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._n_fits -= 1
-            if not self._n_fits and warnings.showwarning is self:
-                warnings.showwarning = self._show
-
-    def __call__(self, *warning: Any, **options: Any) -> None:
-        held = _held.get()
-        if held is None:
-            self._show(*warning, **options)
-        else:
-            held.append(warning)
-
-
-_interceptor = _Interceptor()
-
 
 @contextmanager
 def holding_back_warnings() -> Iterator[list[list[str]]]:
@@ -65,24 +27,22 @@ def holding_back_warnings() -> Iterator[list[list[str]]]:
 
     If the block raises, there is no result to hold them, and so they are shown.
     """
-    held: list[tuple[Any, ...]] = []
     kinds: list[list[str]] = []
     # A new scope makes Python forget what it has shown, so that every fit is counted.
     # Among threads, one's scope would undo another's.
     is_alone = threading.current_thread() is threading.main_thread()
     try:
-        with warnings.catch_warnings() if is_alone else nullcontext(), _interceptor:
-            token = _held.set(held)
-            try:
-                yield kinds
-            finally:
-                _held.reset(token)
+        with (
+            warnings.catch_warnings() if is_alone else nullcontext(),
+            recording_warnings(hold_back=True) as held,
+        ):
+            yield kinds
     except Exception:
         for warning in held:
             warnings.showwarning(*warning)
         raise
     first: dict[tuple[str, str], list[str]] = {}
-    for message, category, filename, *_ in held:
+    for message, category, filename, _ in held:
         name, text = _full_name(category), str(message)[:_LONGEST_TEXT]
         first.setdefault(_kind(name, text), [name, text, _module_in(filename)])
     kinds += list(first.values())[:_MOST_KINDS]

@@ -183,7 +183,7 @@ def test_an_unseeded_step_that_draws_nothing_is_shared(log):
 def test_a_shared_step_warns_and_fails_for_each_candidate():
     with pytest.warns(UserWarning, match="a shared worry") as caught:
         searched(make_pipeline(Logged(trouble="warn"), Logged(), RidgeClassifier()))
-    assert len(caught) == 12
+    assert ["In 12 of 12 fits" in str(each.message) for each in caught] == [True]
     with pytest.warns(FitFailedWarning, match="12 fits failed out of a total of 24"):
         space = ALPHAS | {"logged__trouble": [None, "raise"]}
         searched(make_pipeline(Logged(), RidgeClassifier()), space)

@@ -16,12 +16,12 @@ from skbatchbo.cv.cache.plan import SharingPlan, SharingReport
 from skbatchbo.cv.cache.side_effects import (
     Cost,
     holds_any_of,
-    recording_warnings,
     row_metadata,
 )
 from skbatchbo.cv.cache.snapshot import digest
 from skbatchbo.cv.cache.store import Lease
 from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
+from skbatchbo.cv.listening import recording_warnings
 from skbatchbo.cv.problem import FoldData, Part
 
 _DRAWS = "it draws from a global random generator. Give it a random_state to share it"

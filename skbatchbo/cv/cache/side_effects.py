@@ -1,17 +1,12 @@
 """Noticing what a step does besides returning: time, warnings, edits to metadata."""
 
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-Warned = tuple[Any, type[Warning], str, int]
-
-_hook_lock = threading.Lock()
+from skbatchbo.cv.listening import Warned
 
 
 @dataclass
@@ -29,41 +24,6 @@ class Cost:
         """Repeat the warnings, as from the places where they first came from."""
         for warning in self.warnings:
             warnings.warn_explicit(*warning)
-
-
-class _Listener:
-    """A ``showwarning`` hook that notes one thread's warnings, and passes all on."""
-
-    def __init__(self) -> None:
-        self.heard: list[Warned] = []
-        self.thread: int | None = threading.get_ident()
-        self.previous = warnings.showwarning
-
-    def __call__(self, *warning: Any, **options: Any) -> None:
-        if threading.get_ident() == self.thread:
-            message, category, filename, lineno = warning[:4]
-            self.heard.append((message, category, filename, lineno))
-        self.previous(*warning, **options)
-
-
-@contextmanager
-def recording_warnings() -> Iterator[list[Warned]]:
-    """List this thread's warnings, which are filtered and shown as ever.
-
-    `catch_warnings` would swallow them, and is not safe among threads.
-    """
-    with _hook_lock:
-        listener = warnings.showwarning = _Listener()
-    try:
-        yield listener.heard
-    finally:
-        with _hook_lock:
-            listener.thread = None
-            # Threads end in any order, so a hook under a live one waits for its turn.
-            hook: Any = warnings.showwarning
-            while isinstance(hook, _Listener) and hook.thread is None:
-                hook = hook.previous
-            warnings.showwarning = hook
 
 
 def row_metadata(params: Any) -> list[bytes]:
