@@ -63,6 +63,7 @@ def resume(tmp_path, fits):
         search = BatchBOSearchCV(model, space, checkpoint=checkpoint, **options)
         fits.clear()
         with warnings.catch_warnings(record=True, action="always") as caught:
+            warnings.filterwarnings("ignore", "All .* candidates tie")
             search.fit(*data)
         said = [str(w.message) for w in caught if w.category is UserWarning]
         return search, len(fits), said

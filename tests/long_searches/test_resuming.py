@@ -78,7 +78,9 @@ def run(checkpoint, model=None, space=None, data=X, params=None, **options):
     search = BatchBOSearchCV(
         model or Model(), space or {"a": Real(0, 1)}, checkpoint=checkpoint, **options
     )
-    return search.fit(data, y, **params or {})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All .* candidates tie")
+        return search.fit(data, y, **params or {})
 
 
 def fitted_by(*args, **options):
