@@ -14,7 +14,7 @@ from skbatchbo.engine.priors import Priors
 from skbatchbo.engine.proposer import Proposer, predict
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.space.cube import INACTIVE, Cube
+from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule
@@ -95,7 +95,7 @@ class Campaign:
         """Go on in a space with the same parameters, and other ranges."""
         self.space = space
         self.rule = self.rule and Rule(space, self.rule.constraint)
-        self._points, self._in_space = self._locate(self._settings)
+        self._points, self._in_space = self.space.place(self._settings)
         self.set_priors(self._prior_results)
         self.proposer.memory.clear()  # its length-scales are those of the old cube
 
@@ -116,7 +116,7 @@ class Campaign:
         """
         if n == 0:
             return []
-        points, in_space = self._locate(alongside)
+        points, in_space = self.space.place(alongside)
         companions = points[in_space]
         taken = np.vstack([self._points[self._in_space], companions])
         n_before = len(self.results) + len(alongside)
@@ -147,7 +147,7 @@ class Campaign:
     def reserve(self, batch: Sequence[Params]) -> range:
         """Add settings as running candidates, and return their numbers."""
         numbers = range(len(self.results), len(self.results) + len(batch))
-        points, in_space = self._locate(batch)
+        points, in_space = self.space.place(batch)
         self._settings += batch
         self._points = np.vstack([self._points, points])
         self._in_space = np.append(self._in_space, in_space)
@@ -184,12 +184,6 @@ class Campaign:
         risks = np.full(len(self.results), np.nan)
         risks[np.append(modelled.candidates, outside.candidates)] = found
         return risks
-
-    def _locate(self, batch: Sequence[Params]) -> tuple[Array, Mask]:
-        """Return the settings' points, and which of them are really in the space."""
-        points = self.space.locate(batch)
-        in_space = np.asarray(~np.isnan(points).any(axis=1))
-        return np.where(in_space[:, None], points, INACTIVE), in_space
 
     def _rng(self, stream: Stream, *more: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream, *more])

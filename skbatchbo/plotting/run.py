@@ -20,7 +20,7 @@ from skbatchbo.optimizer import Optimizer, campaign_of
 from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.search.verdict.findings import Findings
-from skbatchbo.space.cube import INACTIVE, Cube
+from skbatchbo.space.cube import Cube
 from skbatchbo.space.named import Space
 
 
@@ -143,9 +143,7 @@ def as_run(source: Any, several_objectives: bool = False) -> Run:
 
 def _in_space(space: Space, settings: Sequence[Params], **fields: Any) -> Run:
     """Make a run of settings in a named space."""
-    X = space.locate(settings)
-    placed = np.asarray(~np.isnan(X).any(axis=1))
-    X[~placed] = INACTIVE
+    X, placed = space.place(settings)
     return Run(space.names, space.cube, X, placed, **fields)
 
 

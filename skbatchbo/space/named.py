@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skbatchbo._typing import Array, Params
+from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.space.axes import Axis, Choices, same_axis, same_value
 from skbatchbo.space.cube import INACTIVE, Condition, Cube, point_keys
 from skbatchbo.space.spellings import parse_dimension
@@ -107,6 +107,12 @@ class Space:
                 values = [settings[i][name] for i in rows]
                 points[rows, column] = self._axes[column].encode(values)
         return points
+
+    def place(self, settings: Sequence[Params]) -> tuple[Array, Mask]:
+        """The settings' points, with no NaN, and which of them are in the space."""
+        points = self.locate(settings)
+        in_space = np.asarray(~np.isnan(points).any(axis=1))
+        return np.where(in_space[:, None], points, INACTIVE), in_space
 
     def holds(self, params: Params) -> bool:
         """Whether a setting is in the space."""
