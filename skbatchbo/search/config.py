@@ -23,6 +23,7 @@ from skbatchbo.known.view import mean_weight
 from skbatchbo.search.boosting import plan_rounds
 from skbatchbo.search.initial_params import check_initial_params
 from skbatchbo.search.one_standard_error import OneStandardError, check_rule
+from skbatchbo.search.result import has_result, result_of
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.space.axes import same_value
@@ -187,7 +188,8 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         number_of_starts(n_initial, n_iter),
         _names_of(metric, search.scoring),
     )
-    space = space.searching({name for params in given or () for name in params})
+    named = {name for params in given or () for name in params}
+    space = space.searching(named.difference(_rounds_read_by(search.initial_params)))
     n_initial = design_size(space.modelled.cube, search.n_initial, n_iter)
     rule = as_rule(space.modelled, search.constraint)
     untuned = None
@@ -235,15 +237,24 @@ def _make_space(
         dimensions = dimensions_of(ranges)
     space = Space(dimensions)
     check_parameter_names(search.estimator, space)
+    goes_on_reading = not set(space.names).isdisjoint(
+        _rounds_read_by(search.initial_params)
+    )
+    is_reading_wanted = is_automatic or search.prune or goes_on_reading
     planned = plan_rounds(
         dimensions,
         space,
         problem,
-        read_any_range=isinstance(strategy, Auto) and (is_automatic or search.prune),
+        read_any_range=isinstance(strategy, Auto) and is_reading_wanted,
         has_constraint=search.constraint is not None,
     )
     may_widen = {name: each for name, each in ranges.items() if isinstance(each, Range)}
     return replace(planned, is_automatic=is_automatic, ranges=may_widen)
+
+
+def _rounds_read_by(earlier: Any) -> list[str]:
+    """The rounds that an earlier search read off its fits, and so may be read again."""
+    return result_of(earlier).read_rounds if has_result(earlier) else []
 
 
 def _may_refer_to(search: Any, name: str) -> bool:

@@ -366,3 +366,13 @@ def test_a_time_limit_ends_the_curve_and_not_the_candidate(monkeypatch):
 def test_asynchronous_workers_wait_for_the_rounds():
     search = search_of(booster("lightgbm"), n_iter=5, n_jobs=2, asynchronous=True)
     assert_rows_are_plain(search.fit(X, y))
+
+
+def test_going_on_from_a_search_that_read_the_rounds_reads_them_again(curves):
+    first = search_of(booster("lightgbm"), SMALL, n_iter=3).fit(X, y)
+    curves.clear()
+    second = search_of(booster("lightgbm"), SMALL, n_iter=4, initial_params=first)
+    second.set_params(prune=False).fit(X, y)
+    assert second.cv_results_["params"][0] == first.best_params_
+    assert len(curves) == 3
+    assert_rows_are_plain(second)
