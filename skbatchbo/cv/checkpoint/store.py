@@ -87,8 +87,8 @@ class Checkpoint:
             return (
                 f"{self.db.path} holds {len(self._results)} fits from other searches. "
                 "This one runs as it would without them, and reuses only "
-                "those that it asks for again. To start from an earlier search's best "
-                "settings, pass that search as initial_params."
+                "those that it asks for again. Only initial_params makes a search "
+                "start from an earlier one's best settings."
             )
         n_candidates = len(self.proposals.get(1.0, ()))
         found = f"{n_candidates} candidates, {len(self._results)} fits"
