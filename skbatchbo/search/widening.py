@@ -8,12 +8,12 @@ import numpy as np
 from skbatchbo._typing import Params
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.campaign import Campaign
-from skbatchbo.known.ranges import Range
 from skbatchbo.search.space import SearchSpace
+from skbatchbo.space.axes import Axis
 
 # As shares of a range: how near a bound counts as on it, and how far inwards the slope
 # is measured.
-MARGIN = 0.05
+_MARGIN = 0.05
 STEP_INWARDS = 0.15
 # A score that levels off still rises for ever, by amounts that nobody could use. So the
 # gain over that step must reach this many of the best score's standard errors.
@@ -53,19 +53,20 @@ def widen_to_hold(space: SearchSpace, settings: Sequence[Params]) -> SearchSpace
     return space
 
 
+def is_on_a_bound(axis: Axis, value: float, upwards: bool) -> bool:
+    """Whether a value is near the bottom of its axis or, if `upwards`, the top."""
+    (position,) = axis.encode([value])
+    return abs(position - upwards) <= _MARGIN or value == axis.decode(float(upwards))
+
+
 def _open_bounds(space: SearchSpace, params: Params) -> Iterator[tuple[str, bool]]:
     """Yield the name of each movable bound that a setting is on, and if it is a top."""
     for name, each in space.ranges.items():
-        (position,) = space.full.branches[0][name].encode([params[name]])
+        axis = space.full.branches[0][name]
         for upwards in (False, True):
-            is_near = abs(position - upwards) <= MARGIN
-            is_on_it = is_near or params[name] == _end(each, upwards)
-            if is_on_it and each.widened(upwards) != each:
+            can_move = each.widened(upwards) != each
+            if can_move and is_on_a_bound(axis, params[name], upwards):
                 yield name, upwards
-
-
-def _end(each: Range, upwards: bool) -> float:
-    return each.dimension.high if upwards else each.dimension.low
 
 
 def _slopes_outwards(campaign: Campaign, best: int, name: str, upwards: bool) -> bool:

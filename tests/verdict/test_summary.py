@@ -67,7 +67,9 @@ def formula_search(formula, space=None, **options):
 )
 def test_the_metric_has_its_own_name(model, scoring, name, iris):
     search = BatchBOSearchCV(model, n_iter=2, cv=2, scoring=scoring).fit(*iris)
-    assert f"Score      {name} " in str(search.summary())
+    summary = search.summary()
+    assert summary.to_dict()["metric"] == name
+    assert (f"Score      {name} " in str(summary)) == (name != "score")
 
 
 def test_it_is_short_plain_and_the_same_after_pickling():
@@ -225,6 +227,18 @@ def test_pruning_never_drops_the_winner_that_a_search_goes_on_from():
 )
 def test_a_natural_limit_or_a_flat_end_draws_no_notice(formula, space):
     assert "on_a_bound" not in notices(formula_search(formula, space, n_iter=16))
+
+
+@pytest.mark.parametrize(("noise", "is_told"), [(0.001, True), (0.1, False)])
+def test_a_rise_that_is_lost_in_the_noise_draws_no_notice(noise, is_told):
+    folds = np.array([1, -1, 1, -1, 0])
+    table = 0.02 * np.arange(8.0)[:, None] + noise * np.outer([1, -1] * 4, folds)
+    assert ("on_a_bound" in notices(search_table(table))) == is_told
+
+
+def test_a_count_is_not_widened_below_two():
+    search = formula_search(lambda a, b, c: -a, {"a": Integer(4, 32, log=True)})
+    assert "Integer(2, 32, log=True)" in notices(search)["on_a_bound"]["code"]
 
 
 def test_a_wider_range_stays_within_what_the_estimator_takes():

@@ -10,16 +10,18 @@ import numpy as np
 
 from skbatchbo._checks import is_integer
 from skbatchbo._compat.sklearn import accepts_value
-from skbatchbo._typing import Params
+from skbatchbo._typing import Array, Params
 from skbatchbo.cv.problem import configure
 from skbatchbo.engine.history import History
 from skbatchbo.engine.surface import Surface, n_results_needed
 from skbatchbo.known.ranges import Range
 from skbatchbo.search.result import SearchResult
-from skbatchbo.search.widening import MARGIN, SMALLEST_GAIN, STEP_INWARDS
+from skbatchbo.search.widening import SMALLEST_GAIN, STEP_INWARDS, is_on_a_bound
 from skbatchbo.space.axes import Axis, Choices, Quantiles
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.dimensions import Integer, Log2, Real
+
+_N_NEIGHBOURS = 3
 
 
 @dataclass(frozen=True)
@@ -34,33 +36,37 @@ class OpenBound:
 
 
 def open_bounds(
-    result: SearchResult, best: int, history: History, estimator: Any, error: float
+    result: SearchResult,
+    best: int,
+    history: History,
+    estimator: Any,
+    error: float,
+    paired_error: Callable[[int], float],
 ) -> Iterator[OpenBound]:
     """Yield each bound that a candidate lies on, if the score rises towards it.
 
-    The rise must be worth something beside the standard `error` of its score.
+    The rise must be worth something beside the standard `error` of its score. It must
+    also pass the `paired_error` of its lead over its neighbours: a winner's luck looks
+    like a slope from every side.
     """
     space, params = result.space, result.settings[best]
     if not space.holds(params):
         return
-    (point,) = space.encode([params])
-    branch = space.branch_of(point)
-    slopes = _Slopes(space.cube, history, best)
+    branch = space.branch_of(space.encode([params])[0])
+    slopes = _Slopes(space.cube, history, best, error, paired_error)
     for name, column in space.columns[branch].items():
         axis = space.branches[branch][name]
         if axis.categorical or axis.size == 1:
             continue
         for upwards in (False, True):
-            end = axis.decode(float(upwards))
-            if abs(point[column] - upwards) > MARGIN and params[name] != end:
+            if not is_on_a_bound(axis, params[name], upwards):
                 continue
             accepts = partial(_is_accepted, estimator, params, name)
             wider = _wider(axis, upwards, result.limits.get(name), accepts)
             # A fit that chose rounds at their ceiling has shown the slope by its curve.
             is_read = upwards and name in result.read_rounds
-            if wider is not None and (
-                is_read or slopes.rise(column, upwards) > SMALLEST_GAIN * error
-            ):
+            if wider is not None and (is_read or slopes.rises(column, upwards)):
+                end = axis.decode(float(upwards))
                 yield OpenBound(name, branch, upwards, end, wider)
 
 
@@ -71,19 +77,34 @@ class _Slopes:
     cube: Cube
     history: History
     best: int
+    error: float
+    paired_error: Callable[[int], float]
 
     @cached_property
     def _surface(self) -> Surface:
         return Surface(self.cube, self.history, -1, close_up=True)
 
-    def rise(self, column: int, upwards: bool) -> float:
-        """The gain over the last step to a bound: as measured or predicted, or NaN."""
-        history = self.history
-        row = history.candidates.tolist().index(self.best)
+    def rises(self, column: int, upwards: bool) -> bool:
+        """Whether the last step to a bound gains enough to count."""
+        row = self.history.candidates.tolist().index(self.best)
         step = max(STEP_INWARDS, 1 / self.cube.sizes[column])
-        points = np.tile(history.X[row], (2, 1))
+        points = np.tile(self.history.X[row], (2, 1))
         points[1, column] += -step if upwards else step
         points = self.cube.snap(points)
+        least = max(SMALLEST_GAIN * self.error, self._noise_near(points[1]))
+        return self._gain(row, points) > least
+
+    def _noise_near(self, point: Array) -> float:
+        """The median paired error among the complete candidates nearest to a point."""
+        history = self.history
+        others = history.eligible & (history.candidates != self.best)
+        distances = np.linalg.norm(history.X[others] - point, axis=1)
+        nearest = history.candidates[others][np.argsort(distances)[:_N_NEIGHBOURS]]
+        return float(np.median([self.paired_error(n) for n in nearest] or [0.0]))
+
+    def _gain(self, row: int, points: Array) -> float:
+        """The lead of the first point over the second: measured, predicted or NaN."""
+        history = self.history
         tried = history.eligible & np.isclose(history.X, points[1]).all(axis=1)
         if tried.any():
             return float(history.values[tried, 0].mean() - history.values[row, 0])
@@ -136,8 +157,7 @@ def _likely_limits(dimension: Real | Integer) -> tuple[float, float]:
     """Guess what a parameter takes: a sign stays, a count is whole, a share is ≤ 1."""
     low, high = dimension.low, dimension.high
     if isinstance(dimension, Integer):
-        # Many counts, such as a tree's leaves, begin at two.
-        return (low if low <= 2 else 1), math.inf
+        return min(low, 2), math.inf  # many counts, as of a tree's leaves, begin at two
     if dimension.log:
         return 0.0, math.inf
     lowest = low / 4 if low >= 0 else -math.inf

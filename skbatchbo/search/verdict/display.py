@@ -94,6 +94,12 @@ def _number(value: Any, decimals: int | None, sign: str = "") -> str:
     return f"{value:{sign}.{decimals}f}" if is_fixed else f"{value:{sign}.4g}"
 
 
+def _named(metric: str, value: Any, decimals: int | None) -> str:
+    """A score after its metric's name, unless that is only "score"."""
+    number = _number(value, decimals)
+    return number if metric == "score" else f"{metric} {number}"
+
+
 def _setting(params: Data) -> str:
     def shown(value: Any) -> str:
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
@@ -119,7 +125,7 @@ def _winner(winner: Data) -> str:
 
 
 def _score(winner: Data, metric: str, decimals: int | None) -> str:
-    text = f"{metric} {_number(winner['score'], decimals)}"
+    text = _named(metric, winner["score"], decimals)
     folds = _count(winner["n_folds"], "fold")
     if winner["n_folds_scored"] < winner["n_folds"]:
         folds = f"the {winner['n_folds_scored']} of {folds} that did not fail"
@@ -135,8 +141,8 @@ def _score(winner: Data, metric: str, decimals: int | None) -> str:
 def _expected(expected: Data, metric: str, decimals: int | None) -> str:
     if expected["value"] is None:
         return f"Unknown: {expected['reason']}."
-    value = _number(expected["value"], decimals)
-    return f"{metric} {value} on new rows, without the luck of having been picked."
+    value = _named(metric, expected["value"], decimals)
+    return f"{value} on new rows, without the luck of having been picked."
 
 
 def _gain(gain: Data, decimals: int | None) -> str:

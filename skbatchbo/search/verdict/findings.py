@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from skbatchbo.search.verdict.estimate import Estimate
 from skbatchbo.search.verdict.held_out import HeldOut, held_out_scores
 from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
-from skbatchbo.space.cube import INACTIVE
 
 
 @dataclass(frozen=True)
@@ -111,12 +110,20 @@ class Findings:
             return Unknown("it takes a winner with scores on two folds or more")
         found = []
         for number in self.ranking.successes:
-            lead = self._estimate(self._scores[self.winner] - self._scores[number])
+            lead = self.lead(self.winner, number)
             if number != self.winner and abs(lead.mean) <= min(
                 lead.margin, self.score.margin
             ):
                 found.append(number)
         return found
+
+    def lead(self, number: int, other: int) -> Estimate:
+        """One candidate's lead over another, paired by fold."""
+        return self._estimate(self._scores[number] - self._scores[other])
+
+    def _paired_error(self, number: int, other: int) -> float:
+        """The standard error of that lead, or zero where one fold cannot give one."""
+        return float(np.nan_to_num(self.lead(number, other).standard_error))
 
     def mean_score(self, number: int) -> float:
         """A candidate's, over the folds that it scored on."""
@@ -130,9 +137,7 @@ class Findings:
     def _history(self) -> History:
         """The results that lie in the space."""
         result = self.result
-        points = result.space.locate(result.settings)
-        placed = np.asarray(~np.isnan(points).any(axis=1))
-        points[~placed] = INACTIVE
+        points, placed = result.space.place(result.settings)
         return Reader.of_scores(result.results, result.metric).read(points, placed)
 
     @cached_property
@@ -155,13 +160,15 @@ class Findings:
         error = float(np.nan_to_num(self.score.standard_error))
         best = self.ranking.leader
         if tie is None and best is not None:
+            paired_error = partial(self._paired_error, best)
+            estimator = self.search.estimator
             bounds = open_bounds(
-                self.result, best, self._history, self.search.estimator, error
+                self.result, best, self._history, estimator, error, paired_error
             )
             subject = "The winner" if best == self.winner else "The best score"
             found += [
                 notices.on_a_bound(steps, list(bounds), subject),
-                notices.still_improving(steps, error),
+                notices.still_improving(steps, error, paired_error),
             ]
             # A refit function may give up the gain on purpose.
             if isinstance(self.gain, Estimate) and best == self.winner:

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from skbatchbo._warnings import warn_user
 from skbatchbo.cv.fit_warnings import count_warnings
 from skbatchbo.cv.problem import configure
 from skbatchbo.engine.record import Status
+from skbatchbo.execution.jobs import SKIPPED
 from skbatchbo.known.locate import find
 from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
@@ -151,8 +152,13 @@ def no_gain(steps: NextSteps, gain: Estimate) -> Notice | None:
     )
 
 
-def still_improving(steps: NextSteps, error: float) -> Notice | None:
-    """The budget ended soon after a gain that is large beside the standard `error`."""
+def still_improving(
+    steps: NextSteps, error: float, paired_error: Callable[[int], float]
+) -> Notice | None:
+    """The budget ended soon after a gain that is large beside the standard `error`.
+
+    The gain must also pass the `paired_error` of the lead over the earlier best.
+    """
     search, result = steps.search, steps.result
     n_candidates = len(result.results)
     has_more = result.ending in (Ending.N_ITER, Ending.TIMEOUT, Ending.INTERRUPTED)
@@ -160,9 +166,13 @@ def still_improving(steps: NextSteps, error: float) -> Notice | None:
     if not has_more or is_whole_grid or n_candidates < _FEWEST_FOR_A_TREND:
         return None
     n_late = math.ceil(_LAST_PART * n_candidates)
-    losses = result.ranking().best_so_far(np.arange(n_candidates))
+    ranking = result.ranking()
+    early = [number for number in ranking.successes if number < n_candidates - n_late]
+    if not early:
+        return None
+    losses = ranking.best_so_far(np.arange(n_candidates))
     late_gain = losses[-n_late - 1] - losses[-1]
-    if not late_gain > _LATE_GAIN * error:
+    if late_gain <= max(_LATE_GAIN * error, paired_error(early[0])):
         return None
     budget = f"n_iter={2 * n_candidates}"
     if result.ending == Ending.TIMEOUT and search.timeout:
@@ -180,7 +190,12 @@ def still_improving(steps: NextSteps, error: float) -> Notice | None:
 def many_failed(steps: NextSteps) -> Notice | None:
     """A good part of the fits failed."""
     result = steps.result
-    fits = [r for folds in result.results for r in folds if r.status != Status.PRUNED]
+    fits = [
+        fit
+        for folds in result.results
+        for fit in folds
+        if fit.status != Status.PRUNED and fit.error != SKIPPED
+    ]
     failures = [fit for fit in fits if fit.failed]
     if not failures or len(failures) < _MANY_FITS * len(fits):
         return None
