@@ -40,6 +40,7 @@ class Started:
         learned = learned_starts(task.estimator, space, data)
         learned = learned[: number_of_starts(n_initial, budget)]
         config = SearchConfig(
+            estimator=task.estimator,
             space=SearchSpace(task.space, space, [None] * len(space.branches)),
             strategy=Auto(),
             seed=seed,

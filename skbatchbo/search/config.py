@@ -43,6 +43,8 @@ class SearchConfig:
 
     Attributes
     ----------
+    estimator : estimator object
+        What the settings are set on.
     space : SearchSpace
         The space that it begins with.
     metric : str or None
@@ -61,6 +63,7 @@ class SearchConfig:
         Refuses several scores among which `refit` names none.
     """
 
+    estimator: Any
     space: SearchSpace
     strategy: Strategy
     seed: int
@@ -69,6 +72,7 @@ class SearchConfig:
     metric: str | None = None
     rule: Rule | None = None
     weigh_time: bool = False
+    prune: bool = False
     n_iter_no_change: int | None = None
     tol: float = 0.0
     error_score: float = np.nan
@@ -127,11 +131,11 @@ class SearchConfig:
         params = self.space.without_rounds(params)
         return self.space.modelled.holds(params) and self.rule.allows(params)
 
-    def is_untuned(self, estimator: Any, params: Params) -> bool:
+    def is_untuned(self, params: Params) -> bool:
         """Whether a setting leaves the estimator as the user gave it."""
         if same_value(self.space.without_rounds(params), self.untuned):
             return True
-        return leaves_as_given(estimator, params)
+        return leaves_as_given(self.estimator, params)
 
     def _allows_untuned(self, untuned: Params) -> bool:
         try:
@@ -201,6 +205,7 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         learned = learned[: number_of_starts(n_initial, n_iter)]
 
     return SearchConfig(
+        estimator=problem.estimator,
         space=space,
         strategy=strategy,
         seed=draw_seed(search.random_state),
@@ -209,6 +214,7 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         metric=metric,
         rule=rule,
         weigh_time=search.timeout is not None,
+        prune=search.prune,
         n_iter_no_change=search.n_iter_no_change,
         tol=search.tol,
         error_score=np.nan if problem.raise_errors else search.error_score,

@@ -25,6 +25,7 @@ from skbatchbo.search.recheck import Recheck
 from skbatchbo.search.result import Ending, SearchResult
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
+from skbatchbo.search.tuning import Tuning
 
 
 class SearchDriver:
@@ -88,7 +89,7 @@ class SearchDriver:
         runner = self._runner
         first = config.first_settings()
         self._baseline = self._ending = None
-        if config.baseline and not any(map(self._is_untuned, first)):
+        if config.baseline and not any(map(config.is_untuned, first)):
             self._baseline = cross_validate_baseline(runner)
         if runner.options.prune and len(first) < config.n_iter:
             self._scouting = scout(runner, config)
@@ -116,11 +117,11 @@ class SearchDriver:
         if self._source is None or not self._source.finished:
             return None
         finished = sorted(self._source.finished, key=lambda candidate: candidate.number)
-        campaign = self._source.campaign
-        risks = campaign.risks()
+        schedule = self._source.schedule
+        risks = schedule.risks()
         names = metric_names(self._runner.problem.scorer) or _names_scored(finished)
-        problem, space = self._runner.problem, self._source.space
-        untuned = (c.results for c in finished if self._is_untuned(c.params))
+        problem, space = self._runner.problem, schedule.space
+        untuned = (c.results for c in finished if self._config.is_untuned(c.params))
         is_interrupted = isinstance(error, KeyboardInterrupt)
         return SearchResult(
             space=space.full,
@@ -135,7 +136,7 @@ class SearchDriver:
             risks=None if risks is None else risks[[c.number for c in finished]],
             pairing_key=problem.pairing_key(self._config.metric),
             batch_size=self._runner.batch_size,
-            diagnostics=campaign.proposer.diagnostics,
+            diagnostics=schedule.diagnostics,
             untuned=self._baseline or next(untuned, None),
             has_baseline=self._baseline is not None,
             layout=SplitLayout.of(problem.splits),
@@ -150,9 +151,6 @@ class SearchDriver:
             ),
             estimator_arguments=_given(problem.fit_params),
         )
-
-    def _is_untuned(self, params: Params) -> bool:
-        return self._config.is_untuned(self._runner.problem.estimator, params)
 
     def _make_source(self, first: list[Params], callback_context: Any) -> SearchSource:
         """Decide how the search on all the rows begins, after the `first` settings."""
@@ -178,10 +176,8 @@ class SearchDriver:
         return SearchSource(
             self._runner,
             config,
-            campaign,
-            starts,
+            Tuning(config, campaign, starts, n_designed),
             config.n_iter,
-            n_designed=n_designed,
             plateau=plateau,
             callback_context=callback_context,
         )
@@ -205,7 +201,7 @@ class SearchDriver:
             return Ending.PLATEAU
         if self._runner.is_out_of_time:
             return Ending.TIMEOUT
-        return Ending.CONVERGED if source.campaign.converged else Ending.EXHAUSTED
+        return Ending.CONVERGED if source.schedule.converged else Ending.EXHAUSTED
 
 
 def _given(params: Params) -> list[str]:

@@ -18,6 +18,7 @@ from skbatchbo.execution.jobs import Candidate
 from skbatchbo.known.locate import find
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.source import SearchSource
+from skbatchbo.search.tuning import Tuning
 
 # These sizes were chosen on the design tasks of benchmarks/pruning.
 _TRAIN_FRACTIONS = 1 / 8, 1 / 4, 1 / 2
@@ -130,10 +131,8 @@ class _ScoutSource(SearchSource):
         if 1.0 in stored:  # the real search has begun, so only its past is replayed
             n_scouts = self._n_stored
         campaign = config.new_campaign(seed_offset=attempt)
-        starts = config.learned_settings()
-        super().__init__(
-            runner, config, campaign, starts, n_scouts, train_fraction=fraction
-        )
+        tuning = Tuning(config, campaign, config.learned_settings())
+        super().__init__(runner, config, tuning, n_scouts, train_fraction=fraction)
 
     def results(self) -> list[FoldResult]:
         """The result of each finished scout, in the order in which they were asked."""

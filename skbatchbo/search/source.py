@@ -1,37 +1,29 @@
-"""A search's candidates: from the checkpoint, then the starts, then the model."""
+"""A search's candidates: first the checkpoint's, and then the schedule's."""
 
 from collections import deque
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.cache.keys import Outline, Outliner
-from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
-from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
-from skbatchbo.search.space import SearchSpace
-from skbatchbo.search.widening import widen_by_results, widen_to_hold
-from skbatchbo.space.axes import same_value
+from skbatchbo.search.tuning import Schedule
 
 
 class SearchSource:
-    """Connects the runner to a campaign.
+    """Connects the runner to a schedule.
 
     Parameters
     ----------
-    starts : list of dict
-        The settings to try before any that the campaign proposes.
     n_candidates : int
         The most to hand out.
     train_fraction : float, default=1.0
         The fraction of the rows under which the checkpoint files its proposals.
-    n_designed : int, optional
-        The results to wait for before the automatic space may widen. With None, it
-        never does.
     plateau : Plateau, optional
         A rule for ending early.
     callback_context : object, optional
@@ -39,8 +31,6 @@ class SearchSource:
 
     Attributes
     ----------
-    space : SearchSpace
-        The space as it is now.
     finished : list of Candidate
         Those that are complete, failed or pruned, in the order in which they ended.
     """
@@ -49,23 +39,19 @@ class SearchSource:
         self,
         runner: CVRunner,
         config: SearchConfig,
-        campaign: Campaign,
-        starts: list[Params],
+        schedule: Schedule,
         n_candidates: int,
         *,
         train_fraction: float = 1.0,
-        n_designed: int | None = None,
         plateau: Plateau | None = None,
         callback_context: Any = None,
     ) -> None:
         self.runner = runner
         self.config = config
-        self.campaign = campaign
-        self.space = config.space
+        self.schedule = schedule
         self.finished: list[Candidate] = []
         self._n_candidates = n_candidates
         self._train_fraction = train_fraction
-        self._n_designed = n_designed
         self._plateau = plateau
         self._callback_context = callback_context
         self._n_batches = 0
@@ -74,9 +60,7 @@ class SearchSource:
         stored = []
         if runner.checkpoint is not None:
             stored = runner.checkpoint.proposals.get(train_fraction, [])
-        self._starts = campaign.space.distinct(starts)
-        if len(stored) < len(self._starts):  # the stored run may have had other starts
-            self._starts = self._after([params for _, params in stored], self._starts)
+        schedule.resume([params for _, params in stored])
         self._stored_batches = deque(
             [params for _, params in batch]
             for _, batch in groupby(stored[:n_candidates], lambda entry: entry[0])
@@ -87,7 +71,7 @@ class SearchSource:
         """Whether the plateau rule allows no more candidates."""
         if self._plateau is None:
             return False
-        return self._plateau.n_allowed(self.campaign.reader, self.finished) <= 0
+        return self._plateau.n_allowed(self.schedule.reader, self.finished) <= 0
 
     def ask(self, n: int) -> list[Proposal]:
         """Hand out the next stored batch, or else up to `n` new candidates."""
@@ -95,17 +79,16 @@ class SearchSource:
         if n_allowed <= 0:
             return []
         if n > 0:
-            self._widen()
+            self.schedule.widen()
         if self._stored_batches:
             settings = self._replay(n_allowed)
         else:
             settings = self._propose_and_store(min(n, n_allowed))
         if not settings:
             return []
-        numbers = self.campaign.reserve(list(map(self.space.without_rounds, settings)))
-        proposals = list(map(self._proposal, numbers, settings))
+        proposals = self.schedule.reserve(settings, self._n_batches)
         self._n_batches += 1
-        return proposals
+        return list(map(self._ready_to_run, proposals))
 
     def check_metrics(self, scores: dict[str, float]) -> None:
         """Refuse several scores among which `refit` names none."""
@@ -113,13 +96,13 @@ class SearchSource:
             self.config.check_metrics(scores)
 
     def tell(self, candidate: Candidate) -> None:
-        """Give a candidate's results to the model."""
+        """Give a candidate's results to the schedule."""
         self.finished.append(candidate)
-        self.campaign.record(candidate.number, candidate.results)
+        self.schedule.record(candidate.number, candidate.results)
 
     @property
     def _n_asked(self) -> int:
-        return len(self.campaign.results)
+        return len(self.schedule.reader)
 
     def _n_allowed(self) -> int:
         """How many more candidates may start."""
@@ -128,22 +111,7 @@ class SearchSource:
         is_replay = bool(self._stored_batches) and self.runner.options.asynchronous
         if self._plateau is None or is_replay:
             return n_left
-        return min(n_left, self._plateau.n_allowed(self.campaign.reader, self.finished))
-
-    def _after(self, stored: list[Params], starts: list[Params]) -> list[Params]:
-        """The stored settings, and then the starts that are not among them."""
-        seen = stored + [self.space.without_rounds(params) for params in stored]
-        return stored + [s for s in starts if not any(same_value(s, t) for t in seen)]
-
-    def _widen(self) -> None:
-        """Let the automatic space follow the best results beyond its bounds."""
-        if self._n_designed is not None and len(self.finished) >= self._n_designed:
-            self._move_to(widen_by_results(self.space, self.campaign))
-
-    def _move_to(self, space: SearchSpace) -> None:
-        if space is not self.space:
-            self.space = space
-            self.campaign.move_to(space.modelled)
+        return min(n_left, self._plateau.n_allowed(self.schedule.reader, self.finished))
 
     def _replay(self, n: int) -> list[Params]:
         """Take up to `n` settings of the next stored batch."""
@@ -154,48 +122,31 @@ class SearchSource:
         if options.timeout is None and not options.asynchronous:
             # Each model starts from the last one, so fitting them all again lets a
             # seeded search go on as if it had never been interrupted.
-            self._propose(len(batch[:n]))
-        if self._n_designed is not None:
-            tuned = [params for params in batch[:n] if not self._is_untuned(params)]
-            self._move_to(widen_to_hold(self.space, tuned))
+            self.schedule.propose(len(batch[:n]))
+        self.schedule.widen_to_hold(batch[:n])
         return batch[:n]
 
     def _propose_and_store(self, n: int) -> list[Params]:
-        settings = self._propose(n)
+        settings = self.schedule.propose(n)
         if not settings or self.runner.checkpoint is None:
             return settings
         return self.runner.checkpoint.add_batch(
             self._train_fraction, self._n_asked, self._n_batches, settings
         )
 
-    def _propose(self, n: int) -> list[Params]:
-        starts = self._starts[self._n_asked : self._n_asked + n]
-        alongside = [self.space.without_rounds(params) for params in starts]
-        return starts + self.campaign.propose(n - len(starts), alongside)
-
-    def _proposal(self, number: int, params: Params) -> Proposal:
-        spec = FitSpec(
-            params,
-            callback_contexts=self._callback_contexts(number),
-            rounds=self.space.rounds_to_read(params),
-        )
-        # A search that goes on from another must not end behind that one's winner.
-        is_first_start = same_value(params, next(iter(self.config.given or ()), None))
-        prunable = self.runner.race is not None and not (
-            is_first_start or self._is_untuned(params)
-        )
-        return Proposal(number, self._n_batches, spec, self._outline(params), prunable)
+    def _ready_to_run(self, proposal: Proposal) -> Proposal:
+        """Add what a proposal's fits may share, and who is to hear of them."""
+        contexts = self._callback_contexts(proposal.number)
+        spec = replace(proposal.spec, callback_contexts=contexts)
+        return replace(proposal, spec=spec, outline=self._outline(spec.params))
 
     def _outline(self, params: Params) -> Outline | None:
         # scikit-learn's callbacks expect to hear of every step's fit.
         if self._callback_context is not None or not self.runner.options.cache_size:
             return None
         estimator = self.runner.problem.estimator
-        never_repeated = self.space.modelled.continuous_names
+        never_repeated = self.config.space.modelled.continuous_names
         return self._outliner.by_place(estimator, params, never_repeated)
-
-    def _is_untuned(self, params: Params) -> bool:
-        return self.config.is_untuned(self.runner.problem.estimator, params)
 
     def _callback_contexts(self, number: int) -> list[Any] | None:
         if self._callback_context is None:
