@@ -174,8 +174,18 @@ def print_notices(records: list[store.Record]) -> None:
         gains = np.array([1 - r["notices"][kind] / r["test"] for r in runs])
         # "No gain" is right on a tie, but the others promise more.
         is_false = gains < 0 if kind == "no_gain" else gains <= 0
-        rows.append([kind, len(runs), f"{is_false.mean():.0%}", f"{gains.mean():+.1%}"])
-    header = ["notice", "given", "false alarms", "test loss saved by its advice"]
+        outcomes = (int(np.sum(np.sign(gains) == sign)) for sign in (1, 0, -1))
+        saved = _mean(gains, ".1%")
+        rows.append([kind, len(runs), *outcomes, f"{is_false.mean():.0%}", saved])
+    header = [
+        "notice",
+        "given",
+        "better",
+        "same",
+        "worse",
+        "false alarms",
+        "loss saved",
+    ]
     print_table(f"Notices in {len(records)} runs", header, rows)
 
 
