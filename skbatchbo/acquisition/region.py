@@ -19,6 +19,10 @@ class NoFreshPointError(Exception):
     """Every point on offer has been evaluated or is being evaluated."""
 
 
+class NothingAllowedError(ValueError):
+    """The user's rule forbids every setting that was put to it."""
+
+
 class Region:
     """A box in the cube, less the points that are taken or that `rule` forbids."""
 
@@ -94,7 +98,7 @@ class Region:
         kept = list(design[self.is_fresh(design)])
         spare = np.array(list(islice(self.leftovers(rng), 8 * len(design) + 1)))
         if not len(spare) and not kept:
-            raise ValueError(
+            raise NothingAllowedError(
                 "constraint allows none of the many settings that were put to it. It "
                 "must return True for those that may be tried; if they are very rare, "
                 "narrow the space."

@@ -15,7 +15,12 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from skbatchbo._compat.sklearn import asks_for_predictions
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.cache.pipelines import flatten
-from skbatchbo.cv.failures import AllFitsFailedError
+from skbatchbo.cv.failures import (
+    INPUT_CHECK,
+    MISSING_METHOD,
+    AllFitsFailedError,
+    exception_in,
+)
 from skbatchbo.cv.fold import fit_and_score
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.engine.record import FoldResult
@@ -26,10 +31,7 @@ from skbatchbo.known.view import count_rows
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 
-# scikit-learn's checks of an estimator's input, as a traceback names them.
-_INPUT_CHECK = re.compile(r", in (validate_data|check_classification_targets)$", re.M)
 _INVALID_PARAMETER = re.compile(r"InvalidParameterError: The '(\w+)' parameter")
-_MISSING_METHOD = "has none of the following attributes"
 _FOLDS_TO_PROBE = 5
 _FEWEST_CANDIDATES = 4
 
@@ -53,7 +55,7 @@ class SetupCheck:
         results = [r for folds in candidates for r in folds if r.error != SKIPPED]
         if not all(r.failed and math.isnan(r.score(metric)) for r in results):
             return
-        if len({_exception_in(result.error) for result in results}) != 1:
+        if len({exception_in(result.error) for result in results}) != 1:
             return
         error = results[0].error or ""
         cause = self._fixed_cause(results, problem)
@@ -72,10 +74,8 @@ class SetupCheck:
     def _fixed_cause(self, results: list[FoldResult], problem: CVProblem) -> str | None:
         """Name a cause that lies outside the space, with the next step."""
         error = results[0].error or ""
-        refuses_the_data = _INPUT_CHECK.search(error) is not None
-        if not refuses_the_data and _fails_on_any_answers(
-            problem, _exception_in(error)
-        ):
+        refuses_the_data = INPUT_CHECK.search(error) is not None
+        if not refuses_the_data and _fails_on_any_answers(problem, exception_in(error)):
             return (
                 "scoring fails in this way even on perfect predictions. Choose a "
                 "scoring that suits y and cv, or recode y."
@@ -90,7 +90,7 @@ class SetupCheck:
             return f"{invalid[1]} is not searched. Correct it in the estimator."
         if refuses_the_data:
             return "the estimator refuses the data. Mend them, or add a step that does."
-        if _MISSING_METHOD in _exception_in(error):
+        if MISSING_METHOD in exception_in(error):
             return "the estimator lacks a method. Choose a scoring that does without."
         return None
 
@@ -102,12 +102,6 @@ def setup_check(
     n_checked = max(n_initial, _FEWEST_CANDIDATES)
     is_early = n_candidates is None or n_checked < n_candidates
     return SetupCheck(n_checked, space) if is_early else None
-
-
-def _exception_in(traceback: str | None) -> str:
-    """The last exception's type and message, without the frames that led to it."""
-    last = (traceback or "").rpartition("Traceback (most recent call last):\n")[2]
-    return re.sub(r"\A(  .*\n)*", "", last).strip()
 
 
 def _fails_on_any_answers(problem: CVProblem, exception: str) -> bool:
@@ -136,7 +130,7 @@ def _fails_on_any_answers(problem: CVProblem, exception: str) -> bool:
     )
     with warnings.catch_warnings(action="ignore"):
         return all(
-            _exception_in(fit_and_score(probe, FitSpec({}, model), fold).error)
+            exception_in(fit_and_score(probe, FitSpec({}, model), fold).error)
             == exception
             for model in models
             for fold in range(probe.n_folds)

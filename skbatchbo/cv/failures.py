@@ -1,6 +1,7 @@
 """Telling the user what went wrong."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,11 +10,44 @@ from sklearn.exceptions import FitFailedWarning
 from skbatchbo._warnings import warn_user
 from skbatchbo.engine.record import FoldResult, Status
 
+# scikit-learn's checks of an estimator's input, as a traceback names them.
+INPUT_CHECK = re.compile(r", in (validate_data|check_classification_targets)$", re.M)
+MISSING_METHOD = "has none of the following attributes"
+
+_IN_SCORING = re.compile(r", in _score$", re.M)
+_ABOUT_THE_DATA = re.compile(
+    r"Input (X )?contains|Negative values in data|could not convert string"
+    r"|(?i:missing values|sparse|dtypes)|\bNaN\b.*\b(X|data|input)\b"
+)
 _ERRORS_SHOWN = 5
 
 
 class AllFitsFailedError(ValueError, TypeError):
     """Nothing succeeded. The usual cause is bad data, which callers catch as either."""
+
+
+def exception_in(traceback: str | None) -> str:
+    """The last exception's type and message, without the frames that led to it."""
+    last = (traceback or "").rpartition("Traceback (most recent call last):\n")[2]
+    return re.sub(r"\A(  .*\n)*", "", last).strip()
+
+
+def has_raised(result: FoldResult) -> bool:
+    """Whether a fit ended in an exception, and so has no score at all."""
+    return result.status == Status.FAILED and not result.scores
+
+
+def refuses_the_data(result: FoldResult) -> bool:
+    """Whether an estimator refused its input, or lacks a method that is scored."""
+    error = result.error or ""
+    exception = exception_in(error)
+    # A metric that complains of its input may have been given a diverged model's.
+    is_about_the_data = _ABOUT_THE_DATA.search(exception) and not _IN_SCORING.search(
+        error
+    )
+    return has_raised(result) and bool(
+        is_about_the_data or INPUT_CHECK.search(error) or MISSING_METHOD in exception
+    )
 
 
 def raise_if_failed(result: FoldResult) -> None:

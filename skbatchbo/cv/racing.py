@@ -123,9 +123,16 @@ class Race:
             if not all(fold in candidate.folds for fold in range(n_folds)):
                 return None
             results = [candidate.folds[fold] for fold in range(n_folds)]
-            if self._test.upper_bound(results) < -self._margin:
+            is_beaten = self._test.upper_bound(results) < -self._margin
+            if is_beaten and not self._is_spared(results, candidate.spared_above):
                 return n_folds
         return None
+
+    def _is_spared(self, results: list[FoldResult], bar: Array | None) -> bool:
+        """Whether the first folds' scores are, on the whole, above those of a `bar`."""
+        if bar is None:
+            return False
+        return bool(np.nansum(_scores(results, self._metric) - bar[: len(results)]) > 0)
 
     def score_to_reach(self, fold: int) -> float:
         """The score on one fold below which a candidate is beaten on that alone."""

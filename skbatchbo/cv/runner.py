@@ -1,13 +1,14 @@
 """`CVRunner`: cross-validating candidates, for the search and `optimize_cv` alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, Self
 
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
+from skbatchbo._typing import Array
 from skbatchbo.cv.broken_setup import SetupCheck
 from skbatchbo.cv.cache.checks import SharingChecks
 from skbatchbo.cv.cache.keys import Outline
@@ -71,7 +72,7 @@ class RunOptions:
 class Proposal:
     """A source's request for one candidate, which it knows by its `number`.
 
-    Without an `outline`, its fits share no work.
+    Without an `outline`, its fits share no work. `Candidate` explains the last two.
     """
 
     number: int
@@ -79,6 +80,8 @@ class Proposal:
     spec: FitSpec
     outline: Outline | None = None
     prunable: bool = True
+    spared_above: Array | None = None
+    stops_if: Callable[[FoldResult], bool] | None = None
 
 
 class CandidateSource(Protocol):
@@ -178,6 +181,11 @@ class CVRunner:
         self._resources.__exit__(*error)
 
     @property
+    def n_workers(self) -> int:
+        """The number of fits that can run at once."""
+        return self._pool.n_workers
+
+    @property
     def is_out_of_time(self) -> bool:
         """Whether the timeout has passed."""
         return self.clock() >= (self.options.timeout or math.inf)
@@ -264,8 +272,10 @@ class CVRunner:
             self._candidate(proposal, subsample) for proposal in source.ask(n)
         ]
         for candidate in candidates:
-            if candidate.leading_fold is None:
+            if candidate.payload.rounds is None:
                 self._recall_folds(source, candidate, candidate.to_run)
+            if candidate.folds:
+                candidate.leading_fold = None
         return candidates
 
     def _candidate(self, proposal: Proposal, subsample: Subsample | None) -> Candidate:
@@ -277,11 +287,13 @@ class CVRunner:
         folds = range(self.problem.n_folds) if subsample is None else [subsample.fold]
         if self.checkpoint is not None:  # the first fold is the one that always runs
             spec = replace(spec, described_fold=folds[0])
-        leading = None
+        leading = None if proposal.stops_if is None else folds[0]
         if spec.rounds is not None:
             leading = folds[0] if subsample else leading_fold(self.problem.splits)
             is_raced = subsample is None and proposal.prunable
-            rounds = self._with_limits(spec.rounds, leading, is_raced)
+            rounds = self._with_limits(
+                spec.rounds, leading, is_raced, proposal.spared_above
+            )
             spec = replace(spec, rounds=rounds)
         return Candidate(
             proposal.number,
@@ -292,22 +304,31 @@ class CVRunner:
             train_fraction=spec.train_fraction,
             uses_cache=spec.sharing is not None,
             prunable=proposal.prunable,
+            spared_above=proposal.spared_above,
+            stops_if=proposal.stops_if,
             leading_fold=leading,
         )
 
-    def _with_limits(self, rounds: Rounds, fold: int, is_raced: bool) -> Rounds:
+    def _with_limits(
+        self, rounds: Rounds, fold: int, is_raced: bool, spared_above: Array | None
+    ) -> Rounds:
         """Say which score is to choose the rounds, and when the fit is to give up."""
         time_limit = self.options.fit_timeout or math.inf
         rounds = replace(rounds, metric=self.metric, time_limit=time_limit)
         if self.race is None or not is_raced:
             return rounds
-        return replace(rounds, score_to_reach=self.race.score_to_reach(fold))
+        score = self.race.score_to_reach(fold)
+        if spared_above is not None:
+            score = min(score, spared_above[fold])
+        return replace(rounds, score_to_reach=score)
 
     def _set_rounds(
         self, source: CandidateSource, candidate: Candidate, result: FoldResult
     ) -> FoldResult:
         """Make a plain setting of a candidate whose leading fold has ended."""
         spec = candidate.payload
+        if spec.rounds is None:
+            return result
         extras = dict(result.extras)
         was_stopped = result.status == Status.TIMED_OUT
         n_rounds = extras.pop(

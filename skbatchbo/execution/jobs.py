@@ -1,10 +1,10 @@
 """The units of work: a candidate, and one fold of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from skbatchbo._typing import Params
+from skbatchbo._typing import Array, Params
 from skbatchbo.engine.record import FoldResult, Status
 
 SKIPPED = "Skipped, because another fold of this candidate was stopped."
@@ -27,7 +27,9 @@ class Candidate:
     """One setting to evaluate on the folds `to_run`, with its `folds` so far.
 
     The task gets the `payload`. `finished_at` is on the loop's clock. A `leading_fold`
-    completes the setting, and so must end before any other fold starts.
+    must end before any other starts, since it completes the setting, or since the
+    candidate `stops_if` its result is of some kind. It is not pruned while its scores
+    are `spared_above` some others.
     """
 
     number: int
@@ -38,6 +40,8 @@ class Candidate:
     train_fraction: float = 1.0
     uses_cache: bool = False
     prunable: bool = True
+    spared_above: Array | None = None
+    stops_if: Callable[[FoldResult], bool] | None = None
     leading_fold: int | None = None
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None

@@ -232,8 +232,11 @@ class Loop:
     def _finish(self, job: Job, result: FoldResult) -> None:
         """Take in the result of one job."""
         candidate = job.candidate
-        if candidate.leading_fold is not None and self._complete_setting is not None:
-            result = self._complete_setting(candidate, result)
+        if candidate.leading_fold is not None:
+            if self._complete_setting is not None:
+                result = self._complete_setting(candidate, result)
+            if candidate.stops_if is not None and candidate.stops_if(result):
+                result = replace(result, stopped=True)
             candidate.leading_fold = None
         result = candidate.label(job.fold, result)
         self._fold_finished(candidate, result)
