@@ -15,7 +15,8 @@ from skbatchbo._compat import sklearn as compat
 from skbatchbo.known.families import family_of
 from skbatchbo.known.family import Family, has_fit_of
 
-_WRAPPED = "estimator", "regressor", "base_estimator"
+# The parameters under which wrappers hold an estimator.
+WRAPPED = "estimator", "regressor", "base_estimator"
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def _parts(estimator: Any) -> Iterator[tuple[str, Any]]:
         yield from estimator.steps[-1:]
     elif hasattr(estimator, "get_params") and not _takes_no_settings(estimator):
         params = estimator.get_params(deep=False)
-        yield from ((name, params[name]) for name in _WRAPPED if name in params)
+        yield from ((name, params[name]) for name in WRAPPED if name in params)
         members = params.get("estimators")
         yield from (m for m in members or () if isinstance(m, tuple) and len(m) == 2)
 
