@@ -16,7 +16,7 @@ from skbatchbo.optuna.strategy_samplers import (
 from skbatchbo.pickling import moved as _moved
 from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.search.search_cv import BatchBOSearchCV
-from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
+from skbatchbo.space.dimensions import Categorical, Estimators, Integer, Log2, Real
 
 _moved.register_old_modules()
 
@@ -29,6 +29,7 @@ __all__ = [
     "BayesianEGOSampler",
     "Categorical",
     "ConstantLiarSampler",
+    "Estimators",
     "HEISampler",
     "Integer",
     "Log2",

@@ -16,17 +16,17 @@ from skbatchbo.engine.campaign import Campaign, Stream, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.known.preview import DataPreview
-from skbatchbo.known.ranges import Range, dimensions_of
+from skbatchbo.known.ranges import Range, Ranges, dimensions_of
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import leaves_as_given, suggest_ranges, untuned_params
 from skbatchbo.known.view import mean_weight
 from skbatchbo.search.boosting import plan_rounds
-from skbatchbo.search.initial_params import check_initial_params
+from skbatchbo.search.initial_params import Start, check_initial_params
 from skbatchbo.search.one_standard_error import OneStandardError, check_rule
 from skbatchbo.search.result import has_result, result_of
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.validation import check_parameter_names
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule, as_rule
@@ -115,8 +115,9 @@ class SearchConfig:
 
     def restore(self, params: Params) -> Params:
         """Give a stored setting its values as the user wrote them, or else raise."""
-        if self.untuned is not None and same_value(params, self.untuned):
-            return self.untuned
+        if self.untuned is not None and self.is_the_untuned_setting(params):
+            rounds = {k: v for k, v in params.items() if k not in self.untuned}
+            return self.untuned | rounds if rounds else self.untuned
         if self.space.is_automatic:  # it may have been wider, or another release's
             in_order = {k: params[k] for k in self.space.full.names if k in params}
             return in_order | params
@@ -133,9 +134,20 @@ class SearchConfig:
 
     def is_untuned(self, params: Params) -> bool:
         """Whether a setting leaves the estimator as the user gave it."""
-        if same_value(self.space.without_rounds(params), self.untuned):
-            return True
-        return leaves_as_given(self.estimator, params)
+        return self.is_the_untuned_setting(params) or leaves_as_given(
+            self.estimator, params
+        )
+
+    def is_the_untuned_setting(self, params: Params) -> bool:
+        """Whether a setting is `untuned`, perhaps with the rounds that it has read."""
+        spellings = params, self.space.without_rounds(params)
+        return any(same_value(each, self.untuned) for each in spellings)
+
+    def listed_values(self) -> list[Any]:
+        """The choices and the untuned values, which a stored setting may hold."""
+        axes = self.space.full.cube.axes
+        choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
+        return [*choices, *(self.untuned or {}).values()]
 
     def _allows_untuned(self, untuned: Params) -> bool:
         try:
@@ -168,94 +180,118 @@ class SearchConfig:
 
 def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     """Work out a search's configuration from its arguments and its data."""
-    is_automatic = isinstance(search.param_distributions, str)
-    smallest_fold = min(len(train) for train, _ in problem.splits)
-    data = DataPreview(
-        problem.X,
-        problem.y,
-        smallest_fold,
-        run_steps=is_automatic,
-        weight=mean_weight(problem.fit_params),
+    dimensions = search.param_distributions
+    is_automatic = isinstance(dimensions, str)
+    data = preview(problem, run_steps=is_automatic)
+    ranges = {}
+    if is_automatic:
+        ranges = suggested_ranges(search, problem, data)
+        dimensions = dimensions_of(ranges)
+    space = replace(
+        plan_space(search, problem, dimensions, is_automatic),
+        is_automatic=is_automatic,
+        ranges={name: each for name, each in ranges.items() if isinstance(each, Range)},
     )
-    strategy = as_strategy(search.strategy)
-    space = _make_space(search, problem, data, strategy)
-    metric = _steering_metric(search.refit, problem.scorer)
+    config = config_without_starts(search, problem, space)
+    n_earlier = number_of_starts(config.n_initial, config.n_iter)
+    given, start = checked_starts(search, config, n_earlier)
+
+    space = searching_named_rounds(search, space, given)
+    n_initial = design_size(space.modelled.cube, search.n_initial, config.n_iter)
+    learned = []
+    if given is None and isinstance(config.strategy, Auto) and n_initial:
+        learned = learned_starts(problem.estimator, space.modelled, data)
+    has_untuned = is_automatic and given != []
+    return replace(
+        config,
+        space=space,
+        n_initial=n_initial,
+        rule=as_rule(space.modelled, search.constraint),
+        untuned=untuned_setting(problem, space) if has_untuned else None,
+        given=given,
+        start=start,
+        learned=learned[: number_of_starts(n_initial, config.n_iter)],
+    )
+
+
+def config_without_starts(
+    search: Any, problem: CVProblem, space: SearchSpace
+) -> SearchConfig:
+    """Take in a search's arguments. Starts may yet change the rule and the design."""
     if isinstance(search.refit, OneStandardError):
         check_rule(search.refit, space.full.names, metric_names(problem.scorer))
-
     n_iter = sys.maxsize if search.n_iter is None else search.n_iter
-    n_initial = design_size(space.full.cube, search.n_initial, n_iter)
-    given, start = check_initial_params(
-        search.initial_params,
-        space.full,
-        as_rule(space.full, search.constraint),
-        number_of_starts(n_initial, n_iter),
-        _names_of(metric, search.scoring),
-    )
-    named = {name for params in given or () for name in params}
-    space = space.searching(named.difference(_rounds_read_by(search.initial_params)))
-    n_initial = design_size(space.modelled.cube, search.n_initial, n_iter)
-    rule = as_rule(space.modelled, search.constraint)
-    untuned = None
-    if is_automatic and given != []:
-        untuned = _untuned_setting(problem, space)
-    learned = []
-    if given is None and isinstance(strategy, Auto) and n_initial:
-        learned = learned_starts(problem.estimator, space.modelled, data)
-        learned = learned[: number_of_starts(n_initial, n_iter)]
-
     return SearchConfig(
         estimator=problem.estimator,
         space=space,
-        strategy=strategy,
+        strategy=as_strategy(search.strategy),
         seed=draw_seed(search.random_state),
         n_iter=n_iter,
-        n_initial=n_initial,
-        metric=metric,
-        rule=rule,
+        n_initial=design_size(space.full.cube, search.n_initial, n_iter),
+        metric=_steering_metric(search.refit, problem.scorer),
+        rule=as_rule(space.full, search.constraint),
         weigh_time=search.timeout is not None,
         prune=search.prune,
         n_iter_no_change=search.n_iter_no_change,
         tol=search.tol,
         error_score=np.nan if problem.raise_errors else search.error_score,
-        untuned=untuned,
         baseline=search.baseline,
-        given=given,
-        start=start,
-        learned=learned,
+        learned=[],
         check_metrics=search._require_refit_among,
     )
 
 
-def _make_space(
-    search: Any, problem: CVProblem, data: DataPreview, strategy: Strategy
+def preview(problem: CVProblem, run_steps: bool) -> DataPreview:
+    """A sample of a problem's data, to suggest ranges and starts from."""
+    smallest_fold = min(len(train) for train, _ in problem.splits)
+    weight = mean_weight(problem.fit_params)
+    return DataPreview(problem.X, problem.y, smallest_fold, run_steps, weight)
+
+
+def suggested_ranges(search: Any, problem: CVProblem, data: DataPreview) -> Ranges:
+    """The ranges of the known estimators inside the problem's."""
+    n_rows = max(len(train) for train, _ in problem.splits)
+    is_needed = partial(_may_refer_to, search)
+    return suggest_ranges(
+        problem.estimator, data, n_rows, problem.fit_params, is_needed
+    )
+
+
+def plan_space(
+    search: Any, problem: CVProblem, dimensions: Any, is_suggested: bool
 ) -> SearchSpace:
-    """Take the user's space or suggest one, and decide on any booster's rounds."""
-    dimensions = search.param_distributions
-    is_automatic = isinstance(dimensions, str)
-    ranges = {}
-    if is_automatic:
-        n_rows = max(len(train) for train, _ in problem.splits)
-        is_needed = partial(_may_refer_to, search)
-        ranges = suggest_ranges(
-            problem.estimator, data, n_rows, problem.fit_params, is_needed
-        )
-        dimensions = dimensions_of(ranges)
+    """Check a space, and decide on any booster's rounds."""
     space = Space(dimensions)
     check_parameter_names(search.estimator, space)
-    goes_on_reading = not set(space.names).isdisjoint(
-        _rounds_read_by(search.initial_params)
-    )
-    is_reading_wanted = is_automatic or search.prune or goes_on_reading
-    planned = plan_rounds(
+    read_before = set(space.names).intersection(_rounds_read_by(search.initial_params))
+    is_reading_wanted = is_suggested or search.prune or bool(read_before)
+    is_the_default = isinstance(as_strategy(search.strategy), Auto)
+    return plan_rounds(
         dimensions,
         space,
         problem,
-        read_any_range=isinstance(strategy, Auto) and is_reading_wanted,
+        read_any_range=is_the_default and is_reading_wanted,
         has_constraint=search.constraint is not None,
     )
-    may_widen = {name: each for name, each in ranges.items() if isinstance(each, Range)}
-    return replace(planned, is_automatic=is_automatic, ranges=may_widen)
+
+
+def checked_starts(search: Any, config: SearchConfig, n_earlier: int) -> Start:
+    """The settings from `initial_params`; of an earlier search, the best few."""
+    return check_initial_params(
+        search.initial_params,
+        config.space.full,
+        config.rule,
+        n_earlier,
+        _names_of(config.metric, search.scoring),
+    )
+
+
+def searching_named_rounds(
+    search: Any, space: SearchSpace, given: list[Params] | None
+) -> SearchSpace:
+    """Search any rounds that the starts name, unless an earlier search read them."""
+    named = {name for params in given or () for name in params}
+    return space.searching(named.difference(_rounds_read_by(search.initial_params)))
 
 
 def _rounds_read_by(earlier: Any) -> list[str]:
@@ -272,13 +308,14 @@ def _may_refer_to(search: Any, name: str) -> bool:
     return is_named or search.constraint is not None
 
 
-def _untuned_setting(problem: CVProblem, space: SearchSpace) -> Params:
+def untuned_setting(problem: CVProblem, space: SearchSpace) -> Params:
     """The estimator as given, with the search in place of any early stopping."""
-    setting = untuned_params(problem.estimator, space.dimensions)
+    setting = untuned_params(problem.estimator, space.full.branches[0])
     setting |= early_stopping_needs(problem.estimator, problem.fit_params).switches
-    (rounds,) = space.rounds
-    is_stopped_early = rounds is not None and rounds.patience > 0
-    return space.without_rounds(setting) if is_stopped_early else setting
+    rounds, *others = space.rounds
+    if rounds is not None and rounds.patience > 0 and not others:
+        setting.pop(rounds.name, None)
+    return setting
 
 
 def number_of_starts(n_initial: int, n_iter: int) -> int:

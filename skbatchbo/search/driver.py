@@ -19,13 +19,15 @@ from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock
 from skbatchbo.search.baseline import cross_validate_baseline
+from skbatchbo.search.comparison.config import ComparisonConfig
+from skbatchbo.search.comparison.schedule import Comparison
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
 from skbatchbo.search.result import Ending, SearchResult
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
-from skbatchbo.search.tuning import Tuning
+from skbatchbo.search.tuning import Schedule, Tuning
 
 
 class SearchDriver:
@@ -87,13 +89,25 @@ class SearchDriver:
     def _search(self, callback_context: Any) -> SearchResult:
         config = self._config
         runner = self._runner
-        first = config.first_settings()
         self._baseline = self._ending = None
-        if config.baseline and not any(map(config.is_untuned, first)):
-            self._baseline = cross_validate_baseline(runner)
-        if runner.options.prune and len(first) < config.n_iter:
-            self._scouting = scout(runner, config)
-        self._source = self._make_source(first, callback_context)
+        schedule: Schedule
+        if isinstance(config, ComparisonConfig):
+            schedule = Comparison(runner, config)
+            self._score_baseline([c.untuned for c in config.contenders if c.untuned])
+        else:
+            first = config.first_settings()
+            self._score_baseline(first)
+            if runner.options.prune and len(first) < config.n_iter:
+                self._scouting = scout(runner, config)
+            schedule = self._make_tuning(first)
+        self._source = SearchSource(
+            runner,
+            config,
+            schedule,
+            config.n_iter,
+            plateau=self._plateau(schedule.n_designed or 0),
+            callback_context=callback_context,
+        )
         runner.run(self._source)
         self._ending = self._reason_for_ending(self._source)
         result = self.result()
@@ -150,9 +164,17 @@ class SearchDriver:
                 problem.split_params | problem.score_params | problem.fit_params
             ),
             estimator_arguments=_given(problem.fit_params),
+            contenders=schedule.contenders()
+            if isinstance(schedule, Comparison)
+            else [],
         )
 
-    def _make_source(self, first: list[Params], callback_context: Any) -> SearchSource:
+    def _score_baseline(self, first: list[Params]) -> None:
+        """Cross-validate any baseline, unless it is among the `first` settings."""
+        if self._config.baseline and not any(map(self._config.is_untuned, first)):
+            self._baseline = cross_validate_baseline(self._runner)
+
+    def _make_tuning(self, first: list[Params]) -> Tuning:
         """Decide how the search on all the rows begins, after the `first` settings."""
         config = self._config
         promoted = self._scouting.promoted
@@ -165,22 +187,14 @@ class SearchDriver:
             starts = first + (self._whole_grid(len(first)) or config.learned_settings())
             n_designed = max(config.n_initial, len(starts))
             campaign = config.new_campaign()
-        plateau = None
-        if config.n_iter_no_change is not None:
-            plateau = Plateau(
-                config.n_iter_no_change,
-                config.tol,
-                n_designed,
-                self._runner.options.asynchronous,
-            )
-        return SearchSource(
-            self._runner,
-            config,
-            Tuning(config, campaign, starts, n_designed),
-            config.n_iter,
-            plateau=plateau,
-            callback_context=callback_context,
-        )
+        return Tuning(config, campaign, starts, n_designed)
+
+    def _plateau(self, n_designed: int) -> Plateau | None:
+        patience = self._config.n_iter_no_change
+        if patience is None:
+            return None
+        asynchronous = self._runner.options.asynchronous
+        return Plateau(patience, self._config.tol, n_designed, asynchronous)
 
     def _whole_grid(self, n_first: int) -> list[Params]:
         """Every setting in listed order, if all are sure to be tried in full anyway."""
@@ -199,9 +213,11 @@ class SearchDriver:
             return Ending.N_ITER
         if source.is_on_a_plateau:
             return Ending.PLATEAU
-        if self._runner.is_out_of_time:
+        schedule = source.schedule
+        lacks_time = isinstance(schedule, Comparison) and schedule.lacks_time
+        if self._runner.is_out_of_time or lacks_time:
             return Ending.TIMEOUT
-        return Ending.CONVERGED if source.schedule.converged else Ending.EXHAUSTED
+        return Ending.CONVERGED if schedule.converged else Ending.EXHAUSTED
 
 
 def _given(params: Params) -> list[str]:

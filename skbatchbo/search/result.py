@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -35,6 +35,39 @@ class Ending(StrEnum):
     EXHAUSTED = "exhausted"
     INTERRUPTED = "interrupted"
     ERROR = "error"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContenderResult:
+    """One of the `Estimators` that a search compared.
+
+    Attributes
+    ----------
+    branches, candidates : list of int
+        Which of the search's are its own.
+    untuned : int or None
+        The candidate that leaves its estimator as it was given.
+    left_out : str or None
+        Why it has no candidate, or no more than a failed one.
+    """
+
+    name: str
+    branches: list[int]
+    candidates: list[int]
+    untuned: int | None
+    left_out: str | None
+
+
+class Part(NamedTuple):
+    """A `space` of some of a search's branches, from its `first_branch` on.
+
+    The `points` of all the candidates mean something only for those `placed` in it.
+    """
+
+    space: Space
+    first_branch: int
+    points: Array
+    placed: Mask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +112,8 @@ class SearchResult:
         The name by which the user knows the steering metric.
     search_arguments, estimator_arguments : list of str
         The keywords that the search's ``fit`` got, and those for the estimator's.
+    contenders : list of ContenderResult
+        If the space had `Estimators`, in their order.
     """
 
     space: Space
@@ -105,6 +140,7 @@ class SearchResult:
     metric_label: str | None = None
     search_arguments: list[str] = field(default_factory=list)
     estimator_arguments: list[str] = field(default_factory=list)
+    contenders: list[ContenderResult] = field(default_factory=list)
 
     def dump(self) -> State:
         """Turn the result into plain data, which the search keeps and pickles."""
@@ -115,6 +151,7 @@ class SearchResult:
             "layout": self.layout and dict(vars(self.layout)),
             "ending": self.ending and self.ending.value,
             "counts": self.counts and dict(vars(self.counts)),
+            "contenders": [dict(vars(each)) for each in self.contenders],
         }
         return {k: v for k, v in vars(self).items() if k != "dimensions"} | plain
 
@@ -130,6 +167,7 @@ class SearchResult:
             "layout": lambda plain: SplitLayout(**plain),
             "ending": Ending,
             "counts": lambda plain: FitCounts(**plain),
+            "contenders": lambda plain: [ContenderResult(**each) for each in plain],
         }
         fields |= {k: load(state[k]) for k, load in loaders.items() if state.get(k)}
         return cls(**state | fields)
@@ -148,6 +186,16 @@ class SearchResult:
     def pruned(self) -> Mask:
         """Which candidates were stopped early."""
         return np.array([status_of(folds) == Status.PRUNED for folds in self.results])
+
+    def part_around(self, number: int) -> Part:
+        """What shared a model with a candidate: its contender's part, or else all."""
+        own = next((c for c in self.contenders if number in c.candidates), None)
+        if own is None:
+            return Part(self.space, 0, *self.space.place(self.settings))
+        space = Space([self.space.branches[branch] for branch in own.branches])
+        points, placed = space.place(self.settings)
+        is_own = np.isin(np.arange(len(placed)), own.candidates)
+        return Part(space, own.branches[0], points, placed & is_own)
 
     def ranking(self, metric: str | None = None) -> Ranking:
         """Rank the candidates by a metric; by default, the one that steered."""

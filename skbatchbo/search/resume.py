@@ -23,6 +23,7 @@ from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, SearchKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.problem import CVProblem, is_unseeded
 from skbatchbo.known.suggest import leaves_as_given
+from skbatchbo.search.comparison.config import ComparisonConfig
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices, same_value
 
@@ -97,13 +98,7 @@ def _keys(
     search: Any, problem: CVProblem, config: SearchConfig, hashing: _Hashing
 ) -> SearchKeys:
     """Hash the problem and the search."""
-    axes = config.space.full.cube.axes
-    choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
-    codec = Codec(
-        [*choices, *(config.untuned or {}).values()],
-        hashing.fingerprint,
-        hashing.closer_look,
-    )
+    codec = Codec(config.listed_values(), hashing.fingerprint, hashing.closer_look)
     parts = _problem_parts(search, problem, hashing)
     return SearchKeys(
         {name: hashing.fingerprint(part) for name, part in parts.items()},
@@ -174,6 +169,8 @@ def _plan_key(
     ]
     if config.space.is_automatic and hashing.names_the_automatic_space:
         space = "auto"
+    if isinstance(config, ComparisonConfig):
+        space = "estimators", _without_suggested_ranges(space, config)
     default = type(config.strategy)()
     options = {
         k: v for k, v in vars(config.strategy).items() if v != getattr(default, k)
@@ -192,6 +189,15 @@ def _plan_key(
             config.rule and hashing.fingerprint(config.rule.constraint),
         ]
     )
+
+
+def _without_suggested_ranges(branches: list[Any], config: ComparisonConfig) -> Any:
+    """Leave out what another release may suggest otherwise."""
+    suggested = [c.suggested for c in config.contenders for _ in c.space.full.branches]
+    return [
+        (bool(names), [entry for entry in branch if entry[0] not in names])
+        for branch, names in zip(branches, suggested, strict=True)
+    ]
 
 
 def _strategy_name(config: SearchConfig) -> str:
@@ -256,7 +262,8 @@ def _is_round(value: Any) -> bool:
 def _key_in_format_1(
     search: Any, problem: CVProblem, config: SearchConfig
 ) -> str | None:
-    if search.prune or config.rule or config.untuned is not None:
+    is_a_comparison = isinstance(config, ComparisonConfig)
+    if search.prune or config.rule or config.untuned is not None or is_a_comparison:
         return None
     try:
         key = {

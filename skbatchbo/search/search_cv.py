@@ -36,6 +36,11 @@ from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.search import cv_results
+from skbatchbo.search.comparison.config import make_comparison_config
+from skbatchbo.search.comparison.contenders import (
+    compares_estimators,
+    with_placeholders_filled,
+)
 from skbatchbo.search.config import make_config
 from skbatchbo.search.driver import SearchDriver
 from skbatchbo.search.result import SearchResult, result_of
@@ -83,6 +88,7 @@ class BatchBOSearchCV(SearchBase):
         Parameter names with their dimensions: `Real`, `Integer`, `Log2`,
         `Categorical`, lists, ranges, or distributions of SciPy, Optuna or
         scikit-optimize. With a list of dicts, the budget flows to the most promising.
+        `Estimators` compares several estimators in one step of a pipeline.
         "auto" is `suggest_space`, with the estimator as given for a first candidate.
         Its ranges widen where the best results lie on a bound, and a booster's number
         of rounds is read off each candidate's first fit.
@@ -161,7 +167,8 @@ class BatchBOSearchCV(SearchBase):
         The columns of `RandomizedSearchCV`, and ``batch``; with `prune`, ``pruned``.
         The ranks put complete candidates first, then pruned ones, and failures last.
     param_distributions_ : dict or list of dict
-        The space that was searched, as it was at the end.
+        The space that was searched, as it was at the end. `Estimators` is spelt out
+        as one dict for each choice.
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Absent if ``refit=False``.
     best_score_ : float
@@ -407,14 +414,18 @@ class BatchBOSearchCV(SearchBase):
 
     def _make_problem(self, X: Any, y: Any, params: Params) -> CVProblem:
         """Route the metadata and draw the splits, as scikit-learn's searches do."""
-        scorer = self._one_scorer()
+        search = self
+        estimator = with_placeholders_filled(self.estimator, self.param_distributions)
+        if estimator is not self.estimator:
+            search = copy(self).set_params(estimator=estimator)
+        scorer = search._one_scorer()
         X, y = indexable(X, y)
-        fit_params, score_params, split_params = self._route(X, params)
-        cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        fit_params, score_params, split_params = search._route(X, params)
+        cv = check_cv(self.cv, y, classifier=is_classifier(estimator))
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
         return CVProblem(
-            clone(self.estimator),
+            clone(estimator),
             X,
             y,
             splits,
@@ -431,7 +442,9 @@ class BatchBOSearchCV(SearchBase):
         self, problem: CVProblem, options: RunOptions, clock: Clock, root: Any
     ) -> None:
         """Run the search, and keep whatever had finished, however it ends."""
-        config = make_config(self, problem)
+        is_a_comparison = compares_estimators(self.param_distributions)
+        make = make_comparison_config if is_a_comparison else make_config
+        config = make(self, problem)
         context = root and root.subcontext(
             task_name="search",
             max_subtasks=self.n_iter and self.n_iter * problem.n_folds,
@@ -472,7 +485,8 @@ class BatchBOSearchCV(SearchBase):
         self._forget_result()
         if result is None:
             return
-        result = replace(result, metric_label=metric_name(self, result))
+        label = metric_name(problem.estimator, self.scoring, result)
+        result = replace(result, metric_label=label)
         self._result = result.dump()  # plain, so that any way of pickling is safe
         self.param_distributions_ = result.dimensions
         self.batch_size_ = result.batch_size

@@ -1,5 +1,6 @@
 """A search's space, and the part of it that is left to the model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -36,6 +37,21 @@ class SearchSpace:
     rounds: list[Rounds | None]
     is_automatic: bool = False
     ranges: dict[str, Range] = field(default_factory=dict)
+
+    @classmethod
+    def joined(cls, spaces: Sequence["SearchSpace"]) -> Self:
+        """One space with the branches of several, in their order."""
+        written = [
+            [space.dimensions]
+            if isinstance(space.dimensions, dict)
+            else space.dimensions
+            for space in spaces
+        ]
+        return cls(
+            [branch for branches in written for branch in branches],
+            Space([branch for space in spaces for branch in space.full.branches]),
+            [rounds for space in spaces for rounds in space.rounds],
+        )
 
     @cached_property
     def modelled(self) -> Space:

@@ -19,6 +19,10 @@ class Schedule(Protocol):
     """Decides on a search's settings. Candidates are numbered as they are reserved."""
 
     @property
+    def n_designed(self) -> int | None:
+        """The number of candidates that come before any result has a say."""
+
+    @property
     def space(self) -> SearchSpace:
         """The space as it is now."""
 
@@ -79,7 +83,7 @@ class Tuning:
         self.campaign = campaign
         self.space = config.space
         self._starts = campaign.space.distinct(starts)
-        self._n_designed = n_designed
+        self.n_designed = n_designed
         self._n_finished = 0
 
     @property
@@ -109,12 +113,12 @@ class Tuning:
 
     def widen(self) -> None:
         """Let suggested ranges follow the best results beyond their bounds."""
-        if self._n_designed is not None and self._n_finished >= self._n_designed:
+        if self.n_designed is not None and self._n_finished >= self.n_designed:
             self._move_to(widen_by_results(self.space, self.campaign))
 
     def widen_to_hold(self, stored: list[Params]) -> None:
         """Extend suggested ranges as an earlier run must have."""
-        if self._n_designed is not None:
+        if self.n_designed is not None:
             tuned = [params for params in stored if not self.config.is_untuned(params)]
             self._move_to(widen_to_hold(self.space, tuned))
 

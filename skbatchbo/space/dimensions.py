@@ -101,3 +101,28 @@ class Categorical:
     """
 
     choices: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Estimators:
+    """Estimators to compare in one step of a pipeline, each tuned in its own space.
+
+    It is a dimension for `BatchBOSearchCV` only, whose `summary` then ranks them.
+
+    Parameters
+    ----------
+    choices : list
+        Each is an estimator, which gets the space of `suggest_space` for the data that
+        reach it, or a pair ``(estimator, space)`` whose names have no step's prefix.
+        The estimator may be a pipeline. One with no known space competes as it is.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from sklearn.svm import SVC
+    >>> from skbatchbo import Estimators, Log2
+    >>> linear = LogisticRegression(), {"C": Log2(-5, 5)}
+    >>> space = {"model": Estimators([SVC(), linear])}
+    """
+
+    choices: Sequence[Any]

@@ -11,8 +11,9 @@ import numpy as np
 from skbatchbo._checks import is_integer, is_number
 from skbatchbo._warnings import warn_user
 from skbatchbo.space.axes import Axis, Choices, Interval, Quantiles, Steps
-from skbatchbo.space.dimensions import Categorical, Integer, Log2, Real
+from skbatchbo.space.dimensions import Categorical, Estimators, Integer, Log2, Real
 
+_DIMENSIONS = Real, Integer, Log2, Categorical, Estimators
 _MOST_LISTED_VALUES = 100_000
 _DRAWS_FROM_RVS = 1024
 # "log2" is left out, being a value of max_features.
@@ -76,7 +77,7 @@ def _is_range(choice: Any) -> bool:
     package = type(choice).__module__.partition(".")[0]
     theirs = package in ("optuna", "skopt") and hasattr(choice, "low")
     frozen = package == "scipy" and hasattr(choice, "rvs")
-    return theirs or frozen or isinstance(choice, Real | Integer | Log2 | Categorical)
+    return theirs or frozen or isinstance(choice, _DIMENSIONS)
 
 
 def _parse(dimension: Any) -> Axis:
@@ -93,6 +94,11 @@ def _parse(dimension: Any) -> Axis:
             return _log2(dimension.low, dimension.high)
         case Categorical():
             return Choices(_listed(dimension.choices), ordered=False)
+        case Estimators():
+            raise TypeError(
+                "Estimators can stand only in BatchBOSearchCV's param_distributions, "
+                "and not in the space of another's choice. Here, list the estimators."
+            )
         case range() if dimension:
             low, high = sorted((dimension[0], dimension[-1]))
             return Steps(low, high, abs(dimension.step), listing=dimension)

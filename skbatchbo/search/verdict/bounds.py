@@ -49,7 +49,8 @@ def open_bounds(
     also pass the `paired_error` of its lead over its neighbours: a winner's luck looks
     like a slope from every side.
     """
-    space, params = result.space, result.settings[best]
+    space, first_branch, *_ = result.part_around(best)
+    params = result.settings[best]
     if not space.holds(params):
         return
     branch = space.branch_of(space.encode([params])[0])
@@ -67,7 +68,7 @@ def open_bounds(
             is_read = upwards and name in result.read_rounds
             if wider is not None and (is_read or slopes.rises(column, upwards)):
                 end = axis.decode(float(upwards))
-                yield OpenBound(name, branch, upwards, end, wider)
+                yield OpenBound(name, first_branch + branch, upwards, end, wider)
 
 
 @dataclass

@@ -14,7 +14,7 @@ from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.surface import Surface, TooFewResultsError
 from skbatchbo.known.suggest import leaves_as_given
-from skbatchbo.search.result import SearchResult, result_of
+from skbatchbo.search.result import Part, SearchResult, result_of
 from skbatchbo.search.verdict import notices
 from skbatchbo.search.verdict.bounds import open_bounds
 from skbatchbo.search.verdict.estimate import Estimate
@@ -50,7 +50,9 @@ class Findings:
                 "error_score='raise' to see why."
             )
         self.winner = int(winner)
-        self.metric = self.result.metric_label or metric_name(search, self.result)
+        self.metric = self.result.metric_label or metric_name(
+            search.estimator, search.scoring, self.result
+        )
         self._scores = self.result.fold_scores()
 
     def _estimate(self, by_fold: np.ndarray) -> Estimate:
@@ -133,21 +135,20 @@ class Findings:
         """The mean time of a candidate's fit and scoring, with no shared work."""
         return float(np.mean([fold.seconds for fold in self.result.results[number]]))
 
-    @cached_property
-    def _history(self) -> History:
-        """The results that lie in the space."""
-        result = self.result
-        points, placed = result.space.place(result.settings)
-        return Reader.of_scores(result.results, result.metric).read(points, placed)
+    def _history(self, part: Part) -> History:
+        """The results that lie in a part of the space."""
+        reader = Reader.of_scores(self.result.results, self.result.metric)
+        return reader.read(part.points, part.placed)
 
     @cached_property
     def importances(self) -> dict[str, float] | Unknown:
         """As `plot_importances` draws them."""
-        if not self._history.succeeded.any():
+        part = self.result.part_around(self.winner)
+        history = self._history(part)
+        if not history.succeeded.any():
             return Unknown("there are too few results to tell")
-        space = self.result.space
         try:
-            return Surface(space.cube, self._history, -1).importances(space.names)
+            return Surface(part.space.cube, history, -1).importances(part.space.names)
         except TooFewResultsError as error:
             return Unknown(str(error))
 
@@ -162,8 +163,9 @@ class Findings:
         if tie is None and best is not None:
             paired_error = partial(self._paired_error, best)
             estimator = self.search.estimator
+            history = self._history(self.result.part_around(best))
             bounds = open_bounds(
-                self.result, best, self._history, estimator, error, paired_error
+                self.result, best, history, estimator, error, paired_error
             )
             subject = "The winner" if best == self.winner else "The best score"
             found += [

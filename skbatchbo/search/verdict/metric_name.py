@@ -9,15 +9,15 @@ from skbatchbo._compat.sklearn import scorer_parts
 from skbatchbo.search.result import SearchResult
 
 
-def metric_name(search: Any, result: SearchResult) -> str:
+def metric_name(estimator: Any, scoring: Any, result: SearchResult) -> str:
     """Name the steering metric, which ``cv_results_`` calls "score" if it is alone."""
     if result.metric_names:
         return result.metric
-    if isinstance(search.scoring, str):
-        return search.scoring
-    if search.scoring is None:
-        return _name_of_score_method(search.estimator)
-    function, sign, *_ = scorer_parts(search.scoring) or (search.scoring, 1)
+    if isinstance(scoring, str):
+        return scoring
+    if scoring is None:
+        return _name_of_score_method(estimator)
+    function, sign, *_ = scorer_parts(scoring) or (scoring, 1)
     name = getattr(function, "__name__", "")
     name = name if name.isidentifier() else "score"
     return name if sign > 0 else f"neg_{name}"

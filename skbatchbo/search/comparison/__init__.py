@@ -1,0 +1,1 @@
+"""Comparing estimators: one `Tuning` for each, and a budget that they share."""

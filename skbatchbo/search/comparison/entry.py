@@ -1,0 +1,84 @@
+"""How one contender stands in a running comparison."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skbatchbo.cv.failures import exception_in, refuses_the_data
+from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.jobs import SKIPPED
+from skbatchbo.search.comparison.config import ContenderConfig
+from skbatchbo.search.tuning import Tuning
+
+# Costs follow the region that is being searched, so only the latest count.
+_N_TIMED = 4
+
+
+@dataclass(eq=False)
+class Entry:
+    """A contender's tuning, with what it has been given and what that has cost.
+
+    Attributes
+    ----------
+    numbers : list of int
+        The search's number for each of its candidates.
+    finished : list of list of FoldResult
+        Their results, in the order in which they ended.
+    probed_seconds : float
+        What a fit was expected to take, before any had run.
+    left_out : str or None
+        Why it can have no more candidates, if it is for a fault.
+    is_exhausted : bool
+        Whether its tuning has run out of settings, or converged.
+    """
+
+    config: ContenderConfig
+    tuning: Tuning
+    numbers: list[int] = field(default_factory=list)
+    finished: list[Sequence[FoldResult]] = field(default_factory=list)
+    probed_seconds: float = 0.0
+    left_out: str | None = None
+    is_exhausted: bool = False
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it may have another candidate."""
+        return self.left_out is None and not self.is_exhausted
+
+    @property
+    def has_a_score(self) -> bool:
+        """Whether any of its fits has got as far as a score."""
+        return any(result.scores for folds in self.finished for result in folds)
+
+    @property
+    def seconds_spent(self) -> float:
+        """What its finished candidates took."""
+        return sum(r.fit_time + r.score_time for folds in self.finished for r in folds)
+
+    @property
+    def seconds_a_fit(self) -> float:
+        """What to expect of its next fit."""
+        means = [
+            np.mean([r.fit_time + r.score_time for r in folds if _has_run(r)])
+            for folds in self.finished[-_N_TIMED:]
+        ]
+        return float(np.mean(means)) if means else self.probed_seconds
+
+    def record(self, number: int, results: Sequence[FoldResult]) -> None:
+        """Take in the results of the search's candidate `number`."""
+        self.finished.append(results)
+        self.tuning.record(self.numbers.index(number), results)
+        for result in results:
+            self.leave_out_if_refused(result)
+
+    def leave_out_if_refused(self, result: FoldResult) -> None:
+        """Give it up if a fit refused the data, and no setting could change that."""
+        is_final = not self.has_a_score and not self.config.has_written_choices
+        if is_final and refuses_the_data(result):
+            first_line = exception_in(result.error).partition("\n")[0]
+            self.left_out = f"it cannot take the data or the scoring: {first_line}"
+
+
+def _has_run(result: FoldResult) -> bool:
+    return result.status != Status.PRUNED and result.error != SKIPPED
