@@ -24,7 +24,8 @@ def plot_convergence(
 
     A dashed line is the untuned estimator's score, if it is known. Scores far worse
     than the rest are triangles on the edge. Failed, pruned and infeasible candidates
-    are marks on the lower edge. Against time, so are the fits of scouting.
+    are marks on the lower edge. Against time, so are the fits of scouting. Where
+    one search compared `Estimators`, each has its own colour.
 
     Parameters
     ----------
@@ -56,9 +57,18 @@ def plot_convergence(
         order = np.argsort(where, kind="stable")
         losses = run.ranking.best_so_far(order)
         best = run.sign * np.where(losses <= worst_shown, losses, np.nan)
-        (legend[label],) = ax.step(where[order], best, where="post")
+        # Among several searches, colour has to tell those apart.
+        contenders = run.contenders if len(runs) == 1 else {}
+        colour = "0.35" if contenders else None
+        (legend[label],) = ax.step(where[order], best, where="post", color=colour)
         colour = legend[label].get_color()
-        _draw_candidates(ax, run, where, worst_shown, colour)
+        everyone = np.arange(len(where))
+        if not contenders:
+            _draw_candidates(ax, run, everyone, where, worst_shown, colour)
+        for number, (name, own) in enumerate(contenders.items()):
+            legend[literal(name)] = _draw_candidates(
+                ax, run, own, where, worst_shown, f"C{number}"
+            )
         if not np.isnan(run.untuned_score):
             is_shown = run.sign * run.untuned_score <= worst_shown
             name = "untuned" if is_shown else f"untuned: {run.untuned_score:.3g}"
@@ -95,12 +105,22 @@ def _worst_shown(runs: list[Run]) -> float:
 
 
 def _draw_candidates(
-    ax: "Axes", run: Run, where: np.ndarray, worst_shown: float, colour: Any
-) -> None:
-    is_off = run.ranking.complete & (run.ranking.losses[:, 0] > worst_shown)
-    is_on = run.ranking.complete & ~is_off
-    style: dict[str, Any] = {"color": colour, "alpha": 0.45, "linewidths": 0}
-    ax.scatter(where[is_on], run.values[is_on, 0], 14, label="candidates", **style)
+    ax: "Axes",
+    run: Run,
+    numbers: Any,
+    where: np.ndarray,
+    worst_shown: float,
+    colour: Any,
+) -> Any:
+    """Draw those of some candidates that are complete, and return their dots."""
+    is_drawn = run.ranking.complete & np.isin(np.arange(len(where)), numbers)
+    is_off = is_drawn & (run.ranking.losses[:, 0] > worst_shown)
+    is_on = is_drawn & ~is_off
+    alpha, size = (0.8, 22) if run.contenders else (0.45, 14)
+    style: dict[str, Any] = {"color": colour, "alpha": alpha, "linewidths": 0}
+    dots = ax.scatter(
+        where[is_on], run.values[is_on, 0], size, label="candidates", **style
+    )
     if is_off.any():
         is_top = run.sign > 0
         ax.scatter(
@@ -112,3 +132,4 @@ def _draw_candidates(
             s=40,
             **style,
         )
+    return dots

@@ -10,7 +10,7 @@ import numpy as np
 from optuna import Study
 
 from skbatchbo._compat.optuna import all_trials
-from skbatchbo._typing import Array, Mask, Params
+from skbatchbo._typing import Array, Mask
 from skbatchbo.cv.selection import Ranking, Standing, rank_candidates
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
@@ -21,12 +21,15 @@ from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.search.verdict.findings import Findings
 from skbatchbo.space.cube import Cube
-from skbatchbo.space.named import Space
 
 
 @dataclass(frozen=True)
 class Run:
-    """Finished candidates. One that is not `placed` has no point in the cube."""
+    """Finished candidates. One that is not `placed` has no point in the cube.
+
+    Where estimators were compared, `contenders` lists each one's candidates, and the
+    cube is the winner's alone.
+    """
 
     names: list[str | None]
     cube: Cube
@@ -34,12 +37,13 @@ class Run:
     placed: Mask
     reader: Reader
     ranking: Ranking
-    batches: Array
+    batches: np.ndarray
     seconds: Array | None
     score_labels: list[str]
     batch_label: str = "batch"
     scouted_at: Array = field(default_factory=lambda: np.empty(0))
     untuned_score: float = np.nan
+    contenders: dict[str, list[int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.reader.read().succeeded.any():
@@ -141,18 +145,15 @@ def as_run(source: Any, several_objectives: bool = False) -> Run:
     return run
 
 
-def _in_space(space: Space, settings: Sequence[Params], **fields: Any) -> Run:
-    """Make a run of settings in a named space."""
-    X, placed = space.place(settings)
-    return Run(space.names, space.cube, X, placed, **fields)
-
-
 def _from_search(search: BatchBOSearchCV) -> Run:
     findings = Findings(search)
     result = findings.result
-    return _in_space(
-        result.space,
-        result.settings,
+    space, _, points, placed = result.part_around(findings.winner)
+    return Run(
+        space.names,
+        space.cube,
+        points,
+        placed,
         reader=Reader.of_scores(result.results, result.metric),
         ranking=result.ranking(),
         batches=np.array(result.batches),
@@ -160,6 +161,7 @@ def _from_search(search: BatchBOSearchCV) -> Run:
         score_labels=[f"mean CV {findings.metric}"],
         scouted_at=result.scouted_at,
         untuned_score=findings.untuned_score,
+        contenders={c.name: c.candidates for c in result.contenders if c.candidates},
     )
 
 
@@ -169,9 +171,11 @@ def _from_optimizer(optimizer: Optimizer) -> Run:
     told = list(compress(campaign.results, is_shown))
     reader = Reader(campaign.reader.signs, campaign.reader.metrics, told)
     risks = campaign.risks()
-    return _in_space(
-        campaign.space,
-        [results[0].params for results in told],
+    space = campaign.space
+    return Run(
+        space.names,
+        space.cube,
+        *space.place([results[0].params for results in told]),
         reader=reader,
         ranking=rank_candidates(
             reader, risks=None if risks is None else risks[is_shown]

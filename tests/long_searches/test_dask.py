@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from joblib import parallel_config
 from joblib.parallel import get_active_backend
+from sklearn import clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import make_pipeline
 
+from tests.comparison import toys
 from tests.estimators import boosters
 from tests.helpers import Toy, X, logged_fits, toy_search, tried, wait_until, y
 from tests.sharing.test_steps import Logged, calls
@@ -134,3 +136,12 @@ def test_nested_calls_use_the_cluster_and_steps_are_shared(tmp_path):
     )
     assert search.fit(X, y).cv_results_["mean_test_score"].tolist() == [1] * 5
     assert calls(tmp_path / "log") <= 2 * 2
+
+
+def test_estimators_are_compared_as_on_one_machine():
+    search = toys.compare(toys.Bowl(1.0), toys.Bowl(1.1), n_iter=10)
+    with parallel_config(backend="sequential"):
+        local = clone(search).fit(toys.X, toys.y)
+    search.fit(toys.X, toys.y)
+    assert repr(search.cv_results_["params"]) == repr(local.cv_results_["params"])
+    assert search.set_params(timeout=100).fit(toys.X, toys.y).best_score_ > 1

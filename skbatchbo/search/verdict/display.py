@@ -3,15 +3,16 @@
 import math
 import textwrap
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 Data = dict[str, Any]
 
 _WIDTH = 88
 _LABEL_WIDTH = 11
 _LONGEST_VALUE = 60
+_LONGEST_REASON = 200
 _LEAST_SHARE_SHOWN = 0.05
-_SHORT_FORM = "Winner", "Score", "Expected", "Gain", "Cost"
+_SHORT_FORM = "Winner", "Score", "Expected", "Gain", "Compared", "Left out", "Cost"
 _ENDINGS = {
     "n_iter": "It ended at n_iter.",
     "timeout": "It ended at its timeout.",
@@ -23,16 +24,26 @@ _ENDINGS = {
 }
 # Colours are the page's own or translucent, so that they suit light and dark themes.
 _CELL = "text-align:left;vertical-align:top;padding:0.3em 0.8em 0.3em 0;border:none"
+_NUMBER = _CELL.replace("left", "right")
 _CODE = (
     "margin:0.3em 0 0;padding:0.4em 0.6em;white-space:pre-wrap;color:inherit;"
     "background:rgba(128,128,128,0.15);border-radius:4px"
 )
 
 
+class _Row(NamedTuple):
+    """A row's label and its sentences, and any code or table to go under them."""
+
+    label: str
+    text: str
+    code: str | None = None
+    table: list[list[str]] | None = None
+
+
 def as_text(data: Data, *, short: bool = False) -> str:
     """Lay the summary out for a terminal. Code is never wrapped."""
     lines = []
-    for label, text, code in _rows(data):
+    for label, text, code, table in _rows(data):
         if short and code is None and label not in _SHORT_FORM:
             continue
         lines += textwrap.wrap(
@@ -43,15 +54,26 @@ def as_text(data: Data, *, short: bool = False) -> str:
             break_long_words=False,
             break_on_hyphens=False,
         )
-        lines += [" " * (_LABEL_WIDTH + 2) + line for line in (code or "").splitlines()]
+        block = _aligned(table) if table else (code or "").splitlines()
+        lines += [" " * (_LABEL_WIDTH + 2) + line for line in block]
     return "\n".join(lines)
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    """A table's lines: the first column to the left, and the others to the right."""
+    first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
+    return [
+        "  ".join([name.ljust(first), *map(str.rjust, cells, others)])
+        for name, *cells in table
+    ]
 
 
 def as_html(data: Data) -> str:
     """Lay the summary out for a notebook."""
     rows = []
-    for label, text, code in _rows(data):
+    for label, text, code, table in _rows(data):
         block = "" if code is None else f'<pre style="{_CODE}">{escape(code)}</pre>'
+        block += _html_table(table) if table else ""
         rows.append(
             f'<tr style="background:none"><th style="{_CELL}">{label}</th>'
             f'<td style="{_CELL}">{escape(text)}{block}</td></tr>'
@@ -63,19 +85,29 @@ def as_html(data: Data) -> str:
     )
 
 
-def _rows(data: Data) -> list[tuple[str, str, str | None]]:
-    """Each row's label, its sentences, and any code."""
+def _html_table(table: list[list[str]]) -> str:
+    rows = []
+    for number, (name, *cells) in enumerate(table):
+        tag = "td" if number else "th"
+        parts = [f'<{tag} style="{_CELL}">{escape(name)}</{tag}>']
+        parts += [f'<{tag} style="{_NUMBER}">{escape(cell)}</{tag}>' for cell in cells]
+        rows.append(f'<tr style="background:none">{"".join(parts)}</tr>')
+    style = "margin:0;table-layout:auto;font-size:inherit"
+    return f'<table style="{style}">{"".join(rows)}</table>'
+
+
+def _rows(data: Data) -> list[_Row]:
     decimals = _decimals(data["winner"])
-    notices = [("Notice", each["message"], each["code"]) for each in data["notices"]]
     return [
-        ("Winner", _winner(data["winner"]), None),
-        ("Score", _score(data["winner"], data["metric"], decimals), None),
-        ("Expected", _expected(data["expected_score"], data["metric"], decimals), None),
-        ("Gain", _gain(data["gain"], decimals), None),
-        ("Rivals", _rivals(data["rivals"], data["winner"], decimals), None),
-        ("Matters", _importances(data["importances"]), None),
-        *notices,
-        ("Cost", _cost(data["cost"]), None),
+        _Row("Winner", _winner(data["winner"])),
+        _Row("Score", _score(data["winner"], data["metric"], decimals)),
+        _Row("Expected", _expected(data["expected_score"], data["metric"], decimals)),
+        _Row("Gain", _gain(data["gain"], decimals)),
+        *_leaderboard(data["leaderboard"], data["winner"], decimals),
+        _Row("Rivals", _rivals(data["rivals"], data["winner"], decimals)),
+        _Row("Matters", _importances(data["importances"])),
+        *(_Row("Notice", each["message"], each["code"]) for each in data["notices"]),
+        _Row("Cost", _cost(data["cost"])),
     ]
 
 
@@ -161,6 +193,38 @@ def _gain(gain: Data, decimals: int | None) -> str:
     if gain["is_real"]:
         return f"{text} Tuning helped."
     return f"{text} That could be chance." if gain["value"] > 0 else text
+
+
+def _leaderboard(rows: list[Data], winner: Data, decimals: int | None) -> list[_Row]:
+    """A table of the estimators that have a score, and why each other has none."""
+    table = [["", "best", "against winner", "untuned", "tried", "fitting"]]
+    left_out = []
+    for row in rows:
+        if row["index"] is None:
+            reason = textwrap.shorten(row["reason"], _LONGEST_REASON, placeholder="...")
+            left_out.append(
+                _Row("Left out", f"{row['name']}, since {reason.rstrip('.')}.")
+            )
+            continue
+        difference = _number(row["difference"], decimals, "+")
+        if row["standard_error"] is not None:
+            difference += f" ± {_number(row['standard_error'], decimals)}"
+        table.append(
+            [
+                row["name"],
+                _number(row["score"], decimals),
+                "winner" if row["index"] == winner["index"] else difference,
+                _number(row["untuned_score"], decimals),
+                str(row["n_candidates"]),
+                _seconds(row["fit_seconds"]),
+            ]
+        )
+    if len(table) == 1:
+        return left_out
+    text = (
+        "Each estimator at its best, with the standard error of the paired difference."
+    )
+    return [_Row("Compared", text, table=table), *left_out]
 
 
 def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:

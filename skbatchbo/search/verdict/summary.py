@@ -9,6 +9,7 @@ import numpy as np
 
 from skbatchbo.search.verdict import display
 from skbatchbo.search.verdict.findings import Findings, Unknown
+from skbatchbo.search.verdict.leaderboard import leaderboard
 
 
 class Summary:
@@ -24,6 +25,7 @@ class Summary:
                     "reason": findings.held_out.reason,
                 },
                 "gain": _gain(findings),
+                "leaderboard": leaderboard(findings),
                 "rivals": _rivals(findings),
                 "importances": _importances(findings),
                 "notices": [asdict(notice) for notice in findings.notices],

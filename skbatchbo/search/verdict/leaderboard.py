@@ -1,0 +1,43 @@
+"""Each compared estimator at its best, beside the winner."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skbatchbo.search.result import ContenderResult
+from skbatchbo.search.verdict.findings import Findings
+
+
+def leaderboard(findings: Findings) -> list[dict[str, Any]]:
+    """One row for each contender, if the search had any, with the best first."""
+    rows = [_row(findings, contender) for contender in findings.result.contenders]
+    places = {number: place for place, number in enumerate(findings.ranking.order)}
+    return sorted(rows, key=lambda row: places.get(row["index"], math.inf))
+
+
+def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
+    result, ranking = findings.result, findings.ranking
+    own = contender.candidates
+    best = next((number for number in ranking.successes if number in own), None)
+    untuned_score = None
+    if contender.untuned is not None and ranking.complete[contender.untuned]:
+        untuned_score = findings.mean_score(contender.untuned)
+    row = {
+        "name": contender.name,
+        "index": best,
+        **dict.fromkeys(["params", "score", "difference", "standard_error"]),
+        "untuned_score": untuned_score,
+        "n_candidates": len(own),
+        "fit_seconds": np.sum([r.fit_time for n in own for r in result.results[n]]),
+        "reason": None,
+    }
+    if best is None:
+        return row | {"reason": contender.left_out or "every candidate failed"}
+    lead = findings.lead(best, findings.winner)
+    return row | {
+        "params": result.settings[best],
+        "score": findings.mean_score(best),
+        "difference": lead.mean,
+        "standard_error": lead.standard_error,
+    }

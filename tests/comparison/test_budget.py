@@ -1,0 +1,125 @@
+"""Who gets the candidates, and the time."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from sklearn.exceptions import FitFailedWarning
+
+from skbatchbo.search.comparison.probing import extrapolate
+from skbatchbo.search.comparison.promise import expected_gain
+from tests.comparison.toys import Bowl, X, board, compare, n_fits, tops, y
+
+
+def test_the_expected_gain_is_that_of_its_model():
+    losses, n_tried, best, scale = np.array([9, 2, 3, 3, 7, 4.0]), 8, 1.5, 4.0
+    excess = (7 - 2) + (7 - 3) + (7 - 4) + scale / n_tried
+    posterior = stats.invgamma(5, scale=excess)  # of the exponential's mean
+
+    def gain(mean):
+        return posterior.pdf(mean) * mean * np.exp(-(2 - best) / mean)
+
+    expected = integrate.quad(gain, 0, np.inf)[0] / (n_tried + 1)
+    assert expected_gain(losses, n_tried, best, scale) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "seconds", [lambda n: 3.0, lambda n: 2 + n / 50, lambda n: n**2 / 1e4]
+)
+def test_fixed_linear_and_quadratic_costs_are_extrapolated(seconds):
+    timings = {n: seconds(n) for n in (50, 200)}
+    assert extrapolate(timings, 800) == pytest.approx(seconds(800))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_poor_default_is_not_dropped_and_a_hopeless_family_gets_little(seed):
+    choices = Bowl(0.9, depth=0.01), Bowl(1.0, depth=20), Bowl(0.2, depth=0.01)
+    search = compare(*choices, random_state=seed).fit(X, y)
+    assert tops(search)[:3] == [0.9, 1.0, 0.2]
+    assert search.cv_results_["param_m__a"][:3].tolist() == [0, 0, 0]
+    assert search.best_score_ > 0.98
+    assert tops(search).count(1.0) > tops(search).count(0.2)
+
+
+@pytest.mark.parametrize(("cheap", "dear"), [(1.0, 1.001), (1.001, 1.0)])
+def test_under_a_timeout_the_cheap_come_first_and_get_more(cheap, dear, made_up_time):
+    choices = Bowl(dear, cost=1), Bowl(cheap, cost=0.05)
+    search = compare(*choices, timeout=100, n_iter=16).fit(X, y)
+    assert tops(search)[:2] == [cheap, dear]
+    assert tops(search).count(cheap) > tops(search).count(dear)
+
+
+def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
+    choices = Bowl(2.0, cost=20), Bowl(1.0, cost=0.5)
+    search = compare(*choices, timeout=20, n_iter=None).fit(X, y)
+    assert set(tops(search)) == {1.0} and Bowl.now <= 20
+    assert max(rows for top, rows in Bowl.fits if top == 2.0) <= 125
+    summary = " ".join(str(search.summary()).split())
+    assert "too slow for the timeout" in summary and "would take 40 s" in summary
+    assert "ended at its timeout" in summary
+
+
+def test_a_family_that_trails_never_takes_over_half_of_the_time(made_up_time):
+    choices = Bowl(0.99, depth=5, cost=3), Bowl(1.0, depth=0.001, cost=1)
+    search = compare(*choices, timeout=40, n_iter=None).fit(X, y)
+    assert 6 <= 6 * tops(search).count(0.99) <= 20
+
+
+def test_a_slow_family_runs_if_nothing_else_can(made_up_time):
+    search = compare(Bowl(2.0, cost=5), (Bowl(1.0), {}), timeout=20).fit(X, y)
+    assert tops(search) == [1.0, 2.0]
+    search = compare(Bowl(2.0, cost=15), Bowl(1.0, cost=90), timeout=30).fit(X, y)
+    assert tops(search) == [2.0]
+
+
+@pytest.mark.parametrize("timeout", [None, 100])
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_family_that_refuses_the_data_costs_one_fit(timeout, asynchronous):
+    choices = Bowl(2.0, error="Input X contains NaN."), Bowl(1.0)
+    search = compare(*choices, n_iter=8, timeout=timeout, asynchronous=asynchronous)
+    with pytest.warns(FitFailedWarning, match="contains NaN"):
+        search.fit(X, y)
+    assert n_fits(2.0) == 1 and len(tops(search)) == 8
+    assert "cannot take the data" in list(board(search).values())[-1]["reason"]
+
+
+def test_a_family_whose_default_fails_for_another_reason_goes_on():
+    search = compare(Bowl(2.0, error="a is too small"), Bowl(1.0), n_iter=12)
+    with pytest.warns(FitFailedWarning):
+        search.fit(X, y)
+    winner = next(iter(board(search).values()))
+    assert winner["score"] > 1.5 and winner["untuned_score"] is None
+
+
+@pytest.mark.parametrize("timeout", [None, 100])
+def test_if_all_refuse_or_errors_are_to_be_raised_the_error_shows(timeout):
+    refusing = Bowl(2.0, error="Input X contains NaN.")
+    with pytest.raises(ValueError, match=r"(?s)fits failed.*contains NaN"):
+        compare(refusing, timeout=timeout).fit(X, y)
+    with pytest.raises(ValueError, match=r"^Input X contains NaN"):
+        compare(Bowl(), refusing, timeout=timeout, error_score="raise").fit(X, y)
+
+
+def test_pruning_spares_what_may_be_a_familys_best():
+    choices = Bowl(5.0, a=0.8), Bowl(1.0)
+    search = compare(*choices, n_iter=16, cv=5, prune=True).fit(X, y)
+    results = search.cv_results_
+    trails = np.array(tops(search)) == 1.0
+    assert results["pruned"].any()
+    first_folds = results["split0_test_score"][trails]
+    assert not results["pruned"][trails][first_folds.argmax()]
+    assert list(board(search).values())[1]["score"] > 0.9
+
+
+def test_families_that_run_out_leave_the_budget_to_the_others():
+    small = Bowl(2.0), {"a": [0.0, 0.5]}
+    assert tops(compare(small, Bowl(1.0), n_iter=9).fit(X, y)).count(1.0) == 7
+    search = compare(small, (Bowl(1.0), {})).fit(X, y)
+    assert sorted(tops(search)) == [1.0, 2.0, 2.0]
+    assert search.summary().to_dict()["cost"]["ending"] == "exhausted"
+
+
+def test_a_plateau_is_counted_once_every_family_has_had_its_starts():
+    flat = [Bowl(top, depth=0) for top in (1.0, 2.0, 3.0)]
+    search = compare(*flat, n_iter=None, n_iter_no_change=2, tol=0.1).fit(X, y)
+    assert min(map(tops(search).count, (1.0, 2.0, 3.0))) >= 3
+    assert search.summary().to_dict()["cost"]["ending"] == "n_iter_no_change"
