@@ -12,8 +12,8 @@ from tests.comparison.toys import Bowl, X, board, compare, n_fits, tops, y
 
 def test_the_expected_gain_is_that_of_its_model():
     losses, n_tried, best, scale = np.array([9, 2, 3, 3, 7, 4.0]), 8, 1.5, 4.0
-    excess = (7 - 2) + (7 - 3) + (7 - 4) + scale / n_tried
-    posterior = stats.invgamma(5, scale=excess)  # of the exponential's mean
+    excess = (4 - 2) + (4 - 3) + scale / n_tried
+    posterior = stats.invgamma(4, scale=excess)  # of the exponential's mean
 
     def gain(mean):
         return posterior.pdf(mean) * mean * np.exp(-(2 - best) / mean)

@@ -8,8 +8,9 @@ import numpy as np
 
 from skbatchbo._typing import Array
 
-# The number of best results whose spread stands for what is still to be found.
-_N_LEADING = 3
+# The number of best results whose spread stands for what is still to be found. It was
+# chosen on the design sets of benchmarks/comparison.
+_N_LEADING = 2
 
 
 def expected_gain(losses: Array, n_tried: int, best: float, scale: float) -> float:
