@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,8 +69,12 @@ class OneStandardError:
         scored = np.flatnonzero(np.isfinite(means))
         if not len(scored):
             raise ValueError(f"{self!r} has no candidate with a score on every fold.")
-        if not any(name in params for params in settings for name in _names(self)):
-            _check_names(self, {name for params in settings for name in params})
+        searched = {name for params in settings for name in params}
+        # Of a list of dicts, one whose parameter is named may not have been drawn.
+        if searched.isdisjoint(_names(self)) or any(
+            map(partial(_is_a_slip, searched), _names(self))
+        ):
+            _check_names(self, searched)
         best = scored[means[scored].argmax()]
         split = re.compile(rf"split\d+_test_{re.escape(metric)}")
         folds = [
@@ -101,6 +107,11 @@ def check_rule(
 
 def _names(rule: OneStandardError) -> list[str]:
     return [name.removeprefix("-") for name in rule.simpler]
+
+
+def _is_a_slip(searched: set[str], name: str) -> bool:
+    """Whether a name is not searched, and is all but one that is."""
+    return name not in searched and bool(get_close_matches(name, searched, cutoff=0.9))
 
 
 def _check_names(rule: OneStandardError, searched: set[str]) -> None:

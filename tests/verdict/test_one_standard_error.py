@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.svm import SVC
 
 from skbatchbo import OneStandardError
 from tests.helpers import Toy, X, logged_fits, toy_search, y
@@ -70,3 +71,9 @@ def test_a_wrong_name_is_refused_before_any_fit(rule, message, tmp_path):
 def test_it_needs_a_name():
     with pytest.raises(ValueError, match="needs the names"):
         OneStandardError()
+
+
+def test_a_grid_search_hears_of_a_slip_in_a_later_name(iris):
+    rule = OneStandardError("gamma", "coeff0")
+    with pytest.raises(ValueError, match="'coeff0', which is not searched"):
+        GridSearchCV(SVC(), {"gamma": [1], "coef0": [0]}, refit=rule).fit(*iris)
