@@ -91,7 +91,7 @@ def plot_surface(
     whole_numbers = pyplot().MaxNLocator(integer=True)
     ax.figure.colorbar(dots, ax=ax, label=run.batch_label, ticks=whole_numbers)
     ax.figure.colorbar(
-        surface, ax=ax, label=f"predicted {literal(run.score_label)}", format="%.3g"
+        surface, ax=ax, label=f"predicted {literal(run.score_label)}", format="%.4g"
     )
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
     return ax
