@@ -3,10 +3,23 @@
 from typing import Any
 
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.pipeline import Pipeline
 
 from skbatchbo._compat.sklearn import scorer_parts
 from skbatchbo.search.result import SearchResult
+
+_ACCURACIES = [
+    cls.score
+    for cls in (
+        ClassifierMixin,
+        DummyClassifier,
+        KNeighborsClassifier,
+        RadiusNeighborsClassifier,
+    )
+]
+_R2S = [RegressorMixin.score, DummyRegressor.score]
 
 
 def metric_name(estimator: Any, scoring: Any, result: SearchResult) -> str:
@@ -27,6 +40,6 @@ def _name_of_score_method(estimator: Any) -> str:
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
     method = getattr(type(estimator), "score", None)
-    if method is ClassifierMixin.score:
+    if method in _ACCURACIES:
         return "accuracy"
-    return "r2" if method is RegressorMixin.score else "score"
+    return "r2" if method in _R2S else "score"
