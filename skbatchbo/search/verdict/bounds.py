@@ -22,6 +22,8 @@ from skbatchbo.space.cube import Cube
 from skbatchbo.space.dimensions import Integer, Log2, Real
 
 _N_NEIGHBOURS = 3
+# As a share of a range. Over the short step, an accuracy may move by only a row or two.
+_LONG_STEP = 0.4
 
 
 @dataclass(frozen=True)
@@ -86,14 +88,25 @@ class _Slopes:
         return Surface(self.cube, self.history, -1, close_up=True)
 
     def rises(self, column: int, upwards: bool) -> bool:
-        """Whether the last step to a bound gains enough to count."""
+        """Whether the last step to a bound gains, and it or a long one beats noise."""
+        gain, noise = self._over_a_step(column, upwards, STEP_INWARDS)
+        if not gain > SMALLEST_GAIN * self.error:
+            return False
+        if gain > noise:
+            return True
+        gain, noise = self._over_a_step(column, upwards, _LONG_STEP)
+        return gain > max(noise, self.error)
+
+    def _over_a_step(
+        self, column: int, upwards: bool, step: float
+    ) -> tuple[float, float]:
+        """What a step inwards loses, and the noise in the results where it ends."""
         row = self.history.candidates.tolist().index(self.best)
-        step = max(STEP_INWARDS, 1 / self.cube.sizes[column])
+        step = max(step, 1 / self.cube.sizes[column])
         points = np.tile(self.history.X[row], (2, 1))
         points[1, column] += -step if upwards else step
         points = self.cube.snap(points)
-        least = max(SMALLEST_GAIN * self.error, self._noise_near(points[1]))
-        return self._gain(row, points) > least
+        return self._gain(row, points), self._noise_near(points[1])
 
     def _noise_near(self, point: Array) -> float:
         """The median paired error among the complete candidates nearest to a point."""
