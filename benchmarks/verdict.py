@@ -167,6 +167,16 @@ def print_bias(records: list[store.Record], truth: str) -> None:
     print_table(f"How much too good, as a share of the loss in {truth}", header, rows)
 
 
+def print_gain_from_more_rows(records: list[store.Record]) -> None:
+    gains = [
+        1
+        - column(records, "test", name=name).mean()
+        / column(records, "test_at_fold_size", name=name).mean()
+        for name in CLASSES + VALUES
+    ]
+    print(f"\nThe refit's rows lower the loss by {min(gains):.0%} to {max(gains):.0%}.")
+
+
 def print_notices(records: list[store.Record]) -> None:
     rows = []
     for kind in sorted({kind for r in records for kind in r["notices"]}):
@@ -229,6 +239,7 @@ def main() -> None:
     records = store.run_missing(store.RESULTS / "verdict.jsonl", run, jobs)
     print_bias(records, "test")
     print_bias(records, "test_at_fold_size")
+    print_gain_from_more_rows(records)
     print_notices(records)
     jobs = [
         draw | {"model": model, "set_up": set_up}

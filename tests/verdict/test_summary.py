@@ -13,7 +13,8 @@ from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.metrics import make_scorer, mean_squared_error
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, ShuffleSplit
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.svm import SVC
 
@@ -63,6 +64,7 @@ def formula_search(formula, space=None, **options):
         ),
         (Ridge(), lambda model, X, y: model.score(X, y), "score"),
         (SVC(), None, "accuracy"),
+        (KNeighborsClassifier(), None, "accuracy"),
     ],
 )
 def test_the_metric_has_its_own_name(model, scoring, name, iris):
@@ -307,3 +309,45 @@ def test_verbose_ends_with_the_short_form(capsys):
     said = capsys.readouterr().out
     assert said.startswith("Winner     a=0.5") and "bottom of a's range" in said
     assert "Rivals" not in said and said.splitlines()[-1].startswith("Cost")
+
+
+def test_a_long_step_shows_a_slope_that_the_last_one_hides():
+    zigzag = np.outer([1, -1] * 10, [1, -1, 1, -1, 0])
+    table = 0.01 * np.arange(20.0)[:, None] + 0.04 * zigzag
+    assert "on_a_bound" in notices(search_table(table))
+
+
+def test_after_ctrl_c_the_advice_keeps_the_budget():
+    scores = iter(range(18))
+
+    def scorer(*_):
+        for score in scores:
+            return score // 2
+        raise KeyboardInterrupt
+
+    search = toy_search(n_iter=200, scoring=scorer)
+    with pytest.raises(KeyboardInterrupt):
+        search.fit(X, y)
+    assert (
+        "set_params(initial_params=search)"
+        in notices(search)["still_improving"]["code"]
+    )
+
+
+def test_with_overlapping_splits_it_still_says_that_tuning_hurt():
+    cv = ShuffleSplit(3, test_size=0.5, random_state=0)
+    search = BatchBOSearchCV(Ridge(), {"alpha": [10, 100]}, cv=cv, baseline=True)
+    search.fit(*DIABETES)
+    assert "no_gain" in notices(search)
+    assert "The untuned estimator scores 0.3" in " ".join(str(search.summary()).split())
+
+
+def test_shares_from_few_results_are_called_rough():
+    for n_iter, is_rough in (16, True), (32, False):
+        search = formula_search(lambda a, b, c: a + b, n_iter=n_iter)
+        assert ("rough" in str(search.summary())) == is_rough
+
+
+def test_a_refit_functions_pick_is_shown_beside_the_best_score():
+    search = search_table([[1, 1, 1], [5, 5, 5]], refit=lambda results: 0)
+    assert "chosen by refit; the best score is 5" in str(search.summary())

@@ -12,6 +12,8 @@ _LABEL_WIDTH = 11
 _LONGEST_VALUE = 60
 _LONGEST_REASON = 200
 _LEAST_SHARE_SHOWN = 0.05
+# For each parameter. With fewer, one that does nothing can get a large share by chance.
+_RESULTS_TO_TRUST_A_SHARE = 10
 _SHORT_FORM = "Winner", "Score", "Expected", "Gain", "Compared", "Left out", "Cost"
 _ENDINGS = {
     "n_iter": "It ended at n_iter.",
@@ -99,7 +101,7 @@ def _html_table(table: list[list[str]]) -> str:
 def _rows(data: Data) -> list[_Row]:
     decimals = _decimals(data["winner"])
     return [
-        _Row("Winner", _winner(data["winner"])),
+        _Row("Winner", _winner(data["winner"], decimals)),
         _Row("Score", _score(data["winner"], data["metric"], decimals)),
         _Row("Expected", _expected(data["expected_score"], data["metric"], decimals)),
         _Row("Gain", _gain(data["gain"], decimals)),
@@ -151,9 +153,12 @@ def _count(n: int, noun: str) -> str:
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
 
 
-def _winner(winner: Data) -> str:
-    chosen = " (chosen by refit)" if winner["chosen_by_refit"] else ""
-    return _setting(winner["params"]) + chosen
+def _winner(winner: Data, decimals: int | None) -> str:
+    text = _setting(winner["params"])
+    if not winner["chosen_by_refit"]:
+        return text
+    best = _number(winner["best_score"], decimals)
+    return f"{text} (chosen by refit; the best score is {best})"
 
 
 def _score(winner: Data, metric: str, decimals: int | None) -> str:
@@ -178,12 +183,17 @@ def _expected(expected: Data, metric: str, decimals: int | None) -> str:
 
 
 def _gain(gain: Data, decimals: int | None) -> str:
+    untuned = _number(gain["untuned_score"], decimals)
     if gain["value"] is None:
-        return f"Not compared: {gain['reason']}."
+        text = f"Not compared: {gain['reason']}."
+        is_scored = gain["untuned_score"] is not None
+        return f"{text} The untuned estimator scores {untuned}." if is_scored else text
     value, low, high = (
         _number(gain[k], decimals, "+") for k in ("value", "low", "high")
     )
-    untuned = _number(gain["untuned_score"], decimals)
+    where_held_out = _number(gain["untuned_score_on_those_folds"], decimals)
+    if where_held_out != untuned:
+        untuned += f", or {where_held_out} on the folds that count here"
     text = f"{value} over the untuned estimator, which scores {untuned}"
     if gain["low"] is None:
         return f"{text}. One held-out fold cannot tell that from chance."
@@ -231,7 +241,7 @@ def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:
     if rivals["indices"] is None:
         return f"Unknown: {rivals['reason']}."
     if not rivals["indices"]:
-        return "No other complete candidate comes close to the winner."
+        return "Every other complete candidate can be told from the winner."
     fastest = rivals["fastest"]
     return (
         f"{_count(len(rivals['indices']), 'other candidate')} cannot be told from the "
@@ -247,8 +257,13 @@ def _importances(importances: Data) -> str:
         return f"Unknown: {importances['reason']}."
     large = [f"{k} {v:.0%}" for k, v in shares.items() if v >= _LEAST_SHARE_SHOWN]
     small = [name for name, share in shares.items() if share < _LEAST_SHARE_SHOWN]
-    text = f"{', '.join(large)}." if large else ""
-    return f"{text} Hardly at all: {', '.join(small)}.".strip() if small else text
+    sentences = [f"{', '.join(large)}."] if large else []
+    if small:
+        sentences.append(f"Hardly at all: {', '.join(small)}.")
+    n_results = importances["n_results"]
+    if len(shares) > 1 and n_results < _RESULTS_TO_TRUST_A_SHARE * len(shares):
+        sentences.append(f"From only {n_results} results, that is a rough guess.")
+    return " ".join(sentences)
 
 
 def _cost(cost: Data) -> str:

@@ -85,6 +85,13 @@ class Findings:
         """The mean score of the estimator as given, or NaN."""
         return self._estimate(self._untuned_scores).mean
 
+    @property
+    def untuned_score_where_held_out(self) -> float:
+        """The same on the folds that the gain is taken from."""
+        if self.result.untuned is None:
+            return math.nan
+        return self._estimate(self._untuned_scores[self.held_out.folds]).mean
+
     @cached_property
     def gain(self) -> Estimate | Unknown:
         """The lead of each fold's held-out pick over the estimator as given."""
@@ -99,7 +106,10 @@ class Findings:
         gains = self.held_out.scores - self._untuned_scores[self.held_out.folds]
         if np.isnan(gains).any():
             return Unknown("the untuned estimator failed")
-        return self._estimate(gains)
+        # Means of equal scores can differ by rounding, which is no gain and no loss.
+        is_a_tie = abs(gains.mean()) <= 1e-12 * np.abs(self.held_out.scores).max()
+        estimate = self._estimate(gains)
+        return replace(estimate, mean=0.0) if is_a_tie else estimate
 
     @cached_property
     def rivals(self) -> list[int] | Unknown:
@@ -173,10 +183,17 @@ class Findings:
                 notices.still_improving(steps, error, paired_error),
             ]
             # A refit function may give up the gain on purpose.
-            if isinstance(self.gain, Estimate) and best == self.winner:
-                found.append(notices.no_gain(steps, self.gain))
+            if best == self.winner and self._is_no_better_than_untuned():
+                found.append(notices.no_gain(steps))
         found += [notices.many_failed(steps), notices.many_warned(steps, self.winner)]
         return [notice for notice in found if notice is not None]
+
+    def _is_no_better_than_untuned(self) -> bool:
+        """By the gain or, where there is none, even by the winner's flattered score."""
+        if isinstance(self.gain, Estimate):
+            return self.gain.mean <= 0
+        is_scored = bool(np.isfinite(self._untuned_scores).all())
+        return is_scored and self.score.mean <= self.untuned_score
 
 
 def _with_what_was_not_kept(result: SearchResult, search: Any) -> SearchResult:

@@ -18,12 +18,13 @@ class NextSteps:
     result: SearchResult
 
     def search_again(self, arguments: str, preparation: Sequence[str] = ()) -> str:
-        """Run a copy of the search with other `arguments`."""
+        """Run a copy of the search with any other `arguments`."""
+        change = f".set_params({arguments})" if arguments else ""
         return "\n".join(
             [
                 _IMPORT_CLONE,
                 *preparation,
-                f"search = clone(search).set_params({arguments})",
+                f"search = clone(search){change}",
                 f"search.{_fit(self.result.search_arguments)}",
             ]
         )

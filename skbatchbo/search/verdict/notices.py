@@ -18,7 +18,6 @@ from skbatchbo.known.locate import find
 from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
 from skbatchbo.search.verdict.bounds import OpenBound
-from skbatchbo.search.verdict.estimate import Estimate
 from skbatchbo.search.verdict.next_steps import NextSteps
 
 # Two settings can tie by chance, where a score is a count.
@@ -133,9 +132,9 @@ def on_a_bound(
     )
 
 
-def no_gain(steps: NextSteps, gain: Estimate) -> Notice | None:
-    """On held-out folds, tuning did no better than the estimator as given."""
-    if gain.mean > 0 or steps.result.untuned is None:
+def no_gain(steps: NextSteps) -> Notice | None:
+    """Tuning did no better than the estimator as given."""
+    if steps.result.untuned is None:
         return None
     estimator = steps.search.estimator
     # A booster's early stopping was turned off, and its rounds chosen.
@@ -146,8 +145,7 @@ def no_gain(steps: NextSteps, gain: Estimate) -> Notice | None:
     }
     return Notice(
         "no_gain",
-        "Tuning did not help: on held-out folds, the untuned estimator does at least "
-        "as well.",
+        "Tuning did not help: luck aside, the untuned estimator does at least as well.",
         steps.fit_untuned(changes),
     )
 
@@ -155,7 +153,7 @@ def no_gain(steps: NextSteps, gain: Estimate) -> Notice | None:
 def still_improving(
     steps: NextSteps, error: float, paired_error: Callable[[int], float]
 ) -> Notice | None:
-    """The budget ended soon after a gain that is large beside the standard `error`.
+    """The search ended soon after a gain that is large beside the standard `error`.
 
     The gain must also pass the `paired_error` of the lead over the earlier best.
     """
@@ -174,16 +172,19 @@ def still_improving(
     late_gain = losses[-n_late - 1] - losses[-1]
     if late_gain <= max(_LATE_GAIN * error, paired_error(early[0])):
         return None
-    budget = f"n_iter={2 * n_candidates}"
-    if result.ending == Ending.TIMEOUT and search.timeout:
-        budget = f"timeout={2 * search.timeout:g}"
+    changes = []
+    if result.ending == Ending.N_ITER:
+        changes.append(f"n_iter={2 * n_candidates}")
+    elif result.ending == Ending.TIMEOUT and search.timeout:
+        changes.append(f"timeout={2 * search.timeout:g}")
     # A checkpoint resumes by itself, and other starts would make it another search.
-    start = "" if search.checkpoint else ", initial_params=search"
+    if not search.checkpoint:
+        changes.append("initial_params=search")
     return Notice(
         "still_improving",
         f"The search was still improving: its last {n_late} candidates gained "
         f"{late_gain:.2g}.",
-        steps.search_again(budget + start),
+        steps.search_again(", ".join(changes)),
     )
 
 

@@ -56,6 +56,7 @@ def _winner(findings: Findings) -> dict[str, Any]:
         "n_folds_scored": np.isfinite(scores).sum(),
         "seconds": findings.seconds(winner),
         "chosen_by_refit": winner != findings.ranking.winner,
+        "best_score": result.best_score(),
         "other_metrics": {
             name: np.mean([fold.score(name) for fold in result.results[winner]])
             for name in result.metric_names
@@ -78,6 +79,7 @@ def _gain(findings: Findings) -> dict[str, Any]:
         "is_real": known["low"] > 0,
         "n_folds": len(findings.held_out.folds),
         "untuned_score": findings.untuned_score,
+        "untuned_score_on_those_folds": findings.untuned_score_where_held_out,
         "reason": _reason(gain),
     }
 
@@ -102,6 +104,7 @@ def _importances(findings: Findings) -> dict[str, Any]:
     shares = findings.importances
     return {
         "shares": None if isinstance(shares, Unknown) else shares,
+        "n_results": findings.result.part_around(findings.winner).placed.sum(),
         "reason": _reason(shares),
     }
 
