@@ -9,6 +9,7 @@ nav:
   - index.md
   - summary.md
   - estimators.md
+  - comparing.md
   - boosters.md
   - spaces.md
   - pruning.md

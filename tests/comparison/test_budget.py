@@ -5,6 +5,8 @@ import pytest
 from scipy import integrate, stats
 from sklearn.exceptions import FitFailedWarning
 
+from skbatchbo.known import costs
+from skbatchbo.known.families import FAMILIES
 from skbatchbo.search.comparison.probing import extrapolate
 from skbatchbo.search.comparison.promise import expected_gain
 from tests.comparison.toys import Bowl, X, board, compare, n_fits, tops, y
@@ -123,3 +125,7 @@ def test_a_plateau_is_counted_once_every_family_has_had_its_starts():
     search = compare(*flat, n_iter=None, n_iter_no_change=2, tol=0.1).fit(X, y)
     assert min(map(tops(search).count, (1.0, 2.0, 3.0))) >= 3
     assert search.summary().to_dict()["cost"]["ending"] == "n_iter_no_change"
+
+
+def test_every_known_family_has_a_usual_cost():
+    assert sorted(costs._CHEAPEST_FIRST) == sorted(family.name for family in FAMILIES)
