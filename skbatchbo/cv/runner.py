@@ -150,6 +150,7 @@ class CVRunner:
         self.results: list[Sequence[FoldResult]] = []
         self.counts = FitCounts()
         self._reader = Reader.of_scores(metric=metric)
+        self._loop: Loop | None = None
 
     def __enter__(self) -> Self:
         options = self.options
@@ -212,7 +213,7 @@ class CVRunner:
         is_full = subsample is None
         # Under a timeout, a scout is too brief to leave workers waiting for its batch.
         is_hurried = not is_full and options.timeout is not None
-        Loop(
+        self._loop = Loop(
             self._pool,
             ask=partial(self._ask, source, subsample),
             fold_finished=partial(self._fold_finished, source),
@@ -225,7 +226,8 @@ class CVRunner:
             asynchronous=options.asynchronous or is_hurried,
             pruner=self.race if is_full and is_ranked else None,
             reviewer=self._sharing,
-        ).run()
+        )
+        self._loop.run()
 
     def evaluate(
         self, specs: Sequence[FitSpec], folds: Sequence[int]
@@ -234,6 +236,8 @@ class CVRunner:
 
         Nothing is stored, raced or shown, and the timeout does not apply.
         """
+        if self._loop is not None:
+            self._loop.wait_for_running()
         candidates = [
             Candidate(number, 0, spec.params, spec, folds, spec.train_fraction)
             for number, spec in enumerate(specs)

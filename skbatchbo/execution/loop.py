@@ -146,6 +146,11 @@ class Loop:
                 if self._is_in_time() or not self._admit(self._ask(0)):
                     return
 
+    def wait_for_running(self) -> None:
+        """Take in the fits that are still running, so that another loop can follow."""
+        while self._running:
+            self._collect()
+
     def _admit(self, candidates: list[Candidate]) -> bool:
         """Take on candidates, and say whether there were any."""
         for candidate in candidates:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -11,6 +12,8 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV, Real
+from skbatchbo.cv.problem import FitSpec
+from skbatchbo.cv.runner import CVRunner, Proposal
 from tests.helpers import (
     Toy,
     X,
@@ -195,3 +198,17 @@ def test_asynchronous_workers_do_not_wait_for_the_slowest(tmp_path):
         search = toy_search(Blocking(log=tmp_path / "log"), **options).fit(X, y)
     assert len(set(tried(search))) == 20
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_fold_can_be_checked_after_a_run_that_left_fits_running():
+    search = toy_search(Toy(trouble="slow"), cv=3, n_jobs=2, timeout=0.1)
+    batches = iter([[Proposal(0, 0, FitSpec({"a": 0.9}))]])
+    source = Mock(ask=lambda _: next(batches, []))
+    problem = search._make_problem(X, y, {})
+    with (
+        parallel_config(backend="threading"),
+        CVRunner(problem, search._run_options(), metric=None) as runner,
+    ):
+        runner.run(source)
+        ((result,),) = runner.evaluate([FitSpec({"a": 0.8})], [0])
+    assert result.value == pytest.approx(-0.25, abs=1e-3)
