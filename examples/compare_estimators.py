@@ -26,8 +26,9 @@ space = {"model": Estimators(choices)}
 search = BatchBOSearchCV(model, space, n_iter=24, random_state=0).fit(X, y)
 print(search.summary())
 
+leaderboard = search.summary().to_dict()["leaderboard"]
 members = []
-for row in search.summary().to_dict()["leaderboard"][:2]:
+for row in [row for row in leaderboard if row["index"] is not None][:2]:
     params = clone(search.cv_results_["params"][row["index"]], safe=False)
     members.append((row["name"], clone(model).set_params(**params)))
 stack = StackingClassifier(members).fit(X, y)

@@ -16,10 +16,9 @@ from skbatchbo._compat.sklearn import asks_for_predictions
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.cache.pipelines import flatten
 from skbatchbo.cv.failures import (
-    INPUT_CHECK,
-    MISSING_METHOD,
     AllFitsFailedError,
     exception_in,
+    lacks_a_method,
 )
 from skbatchbo.cv.fold import fit_and_score
 from skbatchbo.cv.problem import CVProblem, FitSpec
@@ -31,6 +30,8 @@ from skbatchbo.known.view import count_rows
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 
+# scikit-learn's checks of an estimator's input, as a traceback names them.
+_INPUT_CHECK = re.compile(r", in (validate_data|check_classification_targets)$", re.M)
 _INVALID_PARAMETER = re.compile(r"InvalidParameterError: The '(\w+)' parameter")
 _FOLDS_TO_PROBE = 5
 _FEWEST_CANDIDATES = 4
@@ -74,7 +75,7 @@ class SetupCheck:
     def _fixed_cause(self, results: list[FoldResult], problem: CVProblem) -> str | None:
         """Name a cause that lies outside the space, with the next step."""
         error = results[0].error or ""
-        refuses_the_data = INPUT_CHECK.search(error) is not None
+        refuses_the_data = _INPUT_CHECK.search(error) is not None
         if not refuses_the_data and _fails_on_any_answers(problem, exception_in(error)):
             return (
                 "scoring fails in this way even on perfect predictions. Choose a "
@@ -90,7 +91,7 @@ class SetupCheck:
             return f"{invalid[1]} is not searched. Correct it in the estimator."
         if refuses_the_data:
             return "the estimator refuses the data. Mend them, or add a step that does."
-        if MISSING_METHOD in exception_in(error):
+        if lacks_a_method(results[0]):
             return "the estimator lacks a method. Choose a scoring that does without."
         return None
 

@@ -9,15 +9,17 @@ from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo._warnings import warn_user
 from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.jobs import SKIPPED
 
-# scikit-learn's checks of an estimator's input, as a traceback names them.
-INPUT_CHECK = re.compile(r", in (validate_data|check_classification_targets)$", re.M)
-MISSING_METHOD = "has none of the following attributes"
-
+_MISSING_METHOD = "has none of the following attributes"
 _IN_SCORING = re.compile(r", in _score$", re.M)
+_IN_AN_INPUT_CHECK = re.compile(r", in validate_data$", re.M)
+# Errors about the kind of the data, which neither more rows nor a number can mend.
 _ABOUT_THE_DATA = re.compile(
     r"Input (X )?contains|Negative values in data|could not convert string"
-    r"|(?i:missing values|sparse|dtypes)|\bNaN\b.*\b(X|data|input)\b"
+    r"|Unknown label type|Invalid classes inferred|y should be a 1d array"
+    r"|fit\(\) got an unexpected keyword|fit does not accept the"
+    r"|(?i:missing values|sparse|dtypes)|\bNaN\b"
 )
 _ERRORS_SHOWN = 5
 
@@ -32,22 +34,33 @@ def exception_in(traceback: str | None) -> str:
     return re.sub(r"\A(  .*\n)*", "", last).strip()
 
 
+def first_line_of(failure: FoldResult) -> str:
+    """The type of a failed fit's error, and the start of its message."""
+    return exception_in(failure.error).partition("\n")[0]
+
+
 def has_raised(result: FoldResult) -> bool:
     """Whether a fit ended in an exception, and so has no score at all."""
     return result.status == Status.FAILED and not result.scores
 
 
 def refuses_the_data(result: FoldResult) -> bool:
-    """Whether an estimator refused its input, or lacks a method that is scored."""
+    """Whether an estimator cannot take such X, y or fit parameters as it was given."""
     error = result.error or ""
-    exception = exception_in(error)
     # A metric that complains of its input may have been given a diverged model's.
-    is_about_the_data = _ABOUT_THE_DATA.search(exception) and not _IN_SCORING.search(
-        error
-    )
-    return has_raised(result) and bool(
-        is_about_the_data or INPUT_CHECK.search(error) or MISSING_METHOD in exception
-    )
+    if _IN_SCORING.search(error) and not _IN_AN_INPUT_CHECK.search(error):
+        return False
+    return has_raised(result) and bool(_ABOUT_THE_DATA.search(exception_in(error)))
+
+
+def lacks_a_method(result: FoldResult) -> bool:
+    """Whether the scoring needs a method that the estimator does not have."""
+    return _MISSING_METHOD in exception_in(result.error)
+
+
+def cannot_compete(result: FoldResult) -> bool:
+    """Whether a fit failed in a way that the other folds are sure to repeat."""
+    return refuses_the_data(result) or (has_raised(result) and lacks_a_method(result))
 
 
 def raise_if_failed(result: FoldResult) -> None:
@@ -67,7 +80,7 @@ def report_failures(
 
     `consequence` tells the user what a failure means for their results.
     """
-    results = [result for folds in candidates for result in folds]
+    results = [r for folds in candidates for r in folds if r.error != SKIPPED]
     train_errors = Counter(r.error for r in results if r.error and not r.failed)
     if train_errors:
         warn_user(

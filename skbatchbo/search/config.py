@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -35,6 +35,8 @@ from skbatchbo.strategies.base import Strategy, as_strategy
 
 # Random ways to complete a partial setting, before the rule is taken to forbid it.
 _FILLERS_TO_TRY = 256
+
+_Config = TypeVar("_Config", bound="SearchConfig")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,22 +197,30 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
     config = config_without_starts(search, problem, space)
     n_earlier = number_of_starts(config.n_initial, config.n_iter)
     given, start = checked_starts(search, config, n_earlier)
+    untuned = untuned_setting(problem, space) if is_automatic else None
+    learned = learned_starts(problem.estimator, space.modelled, data)
+    config = replace(config, untuned=untuned, given=given, start=start, learned=learned)
+    return settle_starts(search, config, config.n_iter)
 
-    space = searching_named_rounds(search, space, given)
-    n_initial = design_size(space.modelled.cube, search.n_initial, config.n_iter)
-    learned = []
-    if given is None and isinstance(config.strategy, Auto) and n_initial:
-        learned = learned_starts(problem.estimator, space.modelled, data)
-    has_untuned = is_automatic and given != []
+
+def settle_starts(search: Any, config: _Config, budget: int) -> _Config:
+    """Size the design for a `budget`, and keep the starts that go with those given.
+
+    Any rounds that the starts name are searched, unless an earlier search read them.
+    """
+    named = {name for params in config.given or () for name in params}
+    space = config.space.searching(named - set(_rounds_read_by(search.initial_params)))
+    n_initial = design_size(space.modelled.cube, search.n_initial, budget)
+    n_learned = 0
+    if config.given is None and isinstance(config.strategy, Auto) and n_initial:
+        n_learned = number_of_starts(n_initial, budget)
     return replace(
         config,
         space=space,
         n_initial=n_initial,
         rule=as_rule(space.modelled, search.constraint),
-        untuned=untuned_setting(problem, space) if has_untuned else None,
-        given=given,
-        start=start,
-        learned=learned[: number_of_starts(n_initial, config.n_iter)],
+        untuned=None if config.given == [] else config.untuned,
+        learned=config.learned[:n_learned],
     )
 
 
@@ -275,7 +285,12 @@ def plan_space(
     )
 
 
-def checked_starts(search: Any, config: SearchConfig, n_earlier: int) -> Start:
+def checked_starts(
+    search: Any,
+    config: SearchConfig,
+    n_earlier: int,
+    is_wanted: Callable[[Params], bool] | None = None,
+) -> Start:
     """The settings from `initial_params`; of an earlier search, the best few."""
     return check_initial_params(
         search.initial_params,
@@ -283,15 +298,8 @@ def checked_starts(search: Any, config: SearchConfig, n_earlier: int) -> Start:
         config.rule,
         n_earlier,
         _names_of(config.metric, search.scoring),
+        is_wanted,
     )
-
-
-def searching_named_rounds(
-    search: Any, space: SearchSpace, given: list[Params] | None
-) -> SearchSpace:
-    """Search any rounds that the starts name, unless an earlier search read them."""
-    named = {name for params in given or () for name in params}
-    return space.searching(named.difference(_rounds_read_by(search.initial_params)))
 
 
 def _rounds_read_by(earlier: Any) -> list[str]:

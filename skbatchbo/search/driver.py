@@ -164,9 +164,7 @@ class SearchDriver:
                 problem.split_params | problem.score_params | problem.fit_params
             ),
             estimator_arguments=_given(problem.fit_params),
-            contenders=schedule.contenders()
-            if isinstance(schedule, Comparison)
-            else [],
+            contenders=schedule.contenders(),
         )
 
     def _score_baseline(self, first: list[Params]) -> None:
@@ -213,11 +211,7 @@ class SearchDriver:
             return Ending.N_ITER
         if source.is_on_a_plateau:
             return Ending.PLATEAU
-        schedule = source.schedule
-        lacks_time = isinstance(schedule, Comparison) and schedule.lacks_time
-        if self._runner.is_out_of_time or lacks_time:
-            return Ending.TIMEOUT
-        return Ending.CONVERGED if schedule.converged else Ending.EXHAUSTED
+        return Ending.TIMEOUT if self._runner.is_out_of_time else source.schedule.ending
 
 
 def _given(params: Params) -> list[str]:

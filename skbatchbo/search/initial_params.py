@@ -1,6 +1,6 @@
 """From the argument `initial_params` to the settings that a search tries first."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +29,12 @@ def check_initial_params(
     rule: Rule | None,
     n_earlier: int,
     metric_names: list[str],
+    is_wanted: Callable[[Params], bool] | None = None,
 ) -> Start:
     """Return the settings to try first, with each value as the space has it.
 
-    Of an earlier search they are the best `n_earlier`, moved into the space. It is
-    ranked by the first of `metric_names` that it has, or else by its own metric.
+    Of an earlier search they are the best `n_earlier` that are wanted, moved into the
+    space. It is ranked by the first of `metric_names` that it has, or else by its own.
     """
     if initial_params is None:
         return Start(None, None)
@@ -41,6 +42,10 @@ def check_initial_params(
         if isinstance(initial_params, Iterator):
             initial_params = list(initial_params)
         ranked = ranked_settings(initial_params, space, metric_names)
+        if ranked and is_wanted is not None:
+            ranked = list(filter(is_wanted, ranked))
+            if not ranked:
+                return Start(None, None)
         if ranked is not None:
             settings, moved = _move_into(space, ranked, rule, n_earlier)
             _warn_if_moved(moved)

@@ -30,6 +30,7 @@ class Ending(StrEnum):
 
     N_ITER = "n_iter"
     TIMEOUT = "timeout"
+    TOO_LITTLE_TIME = "too_little_time"
     PLATEAU = "n_iter_no_change"
     CONVERGED = "min_improvement"
     EXHAUSTED = "exhausted"

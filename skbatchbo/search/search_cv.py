@@ -282,6 +282,20 @@ class BatchBOSearchCV(SearchBase):
     def __setstate__(self, state: State) -> None:
         super().__setstate__(migrate_search(without_version(state, self)))
 
+    def __sklearn_tags__(self) -> Any:
+        with suppress(TypeError, ValueError):  # a bad space is for `fit` to refuse
+            search = self._with_placeholders_filled()
+            if search is not self:
+                return search.__sklearn_tags__()
+        return super().__sklearn_tags__()
+
+    def _with_placeholders_filled(self) -> Self:
+        """Itself or, where only `Estimators` say what it predicts, a copy with one."""
+        estimator = with_placeholders_filled(self.estimator, self.param_distributions)
+        if estimator is self.estimator:
+            return self
+        return copy(self).set_params(estimator=estimator)
+
     def __sklearn_clone__(self) -> Self:
         if isinstance(self.initial_params, list | None):
             return super().__sklearn_clone__()
@@ -414,18 +428,15 @@ class BatchBOSearchCV(SearchBase):
 
     def _make_problem(self, X: Any, y: Any, params: Params) -> CVProblem:
         """Route the metadata and draw the splits, as scikit-learn's searches do."""
-        search = self
-        estimator = with_placeholders_filled(self.estimator, self.param_distributions)
-        if estimator is not self.estimator:
-            search = copy(self).set_params(estimator=estimator)
+        search = self._with_placeholders_filled()
         scorer = search._one_scorer()
         X, y = indexable(X, y)
         fit_params, score_params, split_params = search._route(X, params)
-        cv = check_cv(self.cv, y, classifier=is_classifier(estimator))
+        cv = check_cv(self.cv, y, classifier=is_classifier(search.estimator))
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
         return CVProblem(
-            clone(estimator),
+            clone(search.estimator),
             X,
             y,
             splits,

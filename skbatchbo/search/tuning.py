@@ -10,6 +10,7 @@ from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.result import ContenderResult, Ending
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.widening import widen_by_results, widen_to_hold
 from skbatchbo.space.axes import same_value
@@ -31,8 +32,8 @@ class Schedule(Protocol):
         """Every candidate's results."""
 
     @property
-    def converged(self) -> bool:
-        """Whether the strategy's `min_improvement` has ended the proposals."""
+    def ending(self) -> Ending:
+        """Why it has no more settings, once it has none."""
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -58,6 +59,9 @@ class Schedule(Protocol):
 
     def risks(self) -> Array | None:
         """What the strategy ranks the candidates by, if not by their own scores."""
+
+    def contenders(self) -> list[ContenderResult]:
+        """Describe the estimators that it compares, if any."""
 
 
 class Tuning:
@@ -92,9 +96,9 @@ class Tuning:
         return self.campaign.reader
 
     @property
-    def converged(self) -> bool:
-        """Whether the strategy's `min_improvement` cut the last proposal short."""
-        return self.campaign.converged
+    def ending(self) -> Ending:
+        """Why it has no more settings, once it has none."""
+        return Ending.CONVERGED if self.campaign.converged else Ending.EXHAUSTED
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -162,3 +166,7 @@ class Tuning:
     def risks(self) -> Array | None:
         """What the strategy ranks the candidates by, if not by their own scores."""
         return self.campaign.risks()
+
+    def contenders(self) -> list[ContenderResult]:
+        """There are none in one space."""
+        return []

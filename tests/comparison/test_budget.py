@@ -2,14 +2,19 @@
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy import integrate, stats
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import FitFailedWarning
 
+from skbatchbo import Real
 from skbatchbo.known import costs
 from skbatchbo.known.families import FAMILIES
 from skbatchbo.search.comparison.probing import extrapolate
 from skbatchbo.search.comparison.promise import expected_gain
-from tests.comparison.toys import Bowl, X, board, compare, n_fits, tops, y
+from tests.comparison.toys import UNIT, Bowl, X, board, compare, n_fits, tops, y
+from tests.helpers import Toy, logged_fits, wait_until
 
 
 def test_the_expected_gain_is_that_of_its_model():
@@ -56,8 +61,8 @@ def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
     assert set(tops(search)) == {1.0} and Bowl.now <= 20
     assert max(rows for top, rows in Bowl.fits if top == 2.0) <= 125
     summary = " ".join(str(search.summary()).split())
-    assert "too slow for the timeout" in summary and "would take 40 s" in summary
-    assert "ended at its timeout" in summary
+    assert "too slow for the timeout" in summary and "might take 40 s" in summary
+    assert "its timeout" in summary
 
 
 def test_a_family_that_trails_never_takes_over_half_of_the_time(made_up_time):
@@ -129,3 +134,59 @@ def test_a_plateau_is_counted_once_every_family_has_had_its_starts():
 
 def test_every_known_family_has_a_usual_cost():
     assert sorted(costs._CHEAPEST_FIRST) == sorted(family.name for family in FAMILIES)
+
+
+def test_a_probe_that_eats_the_timeout_loses_no_cheap_result(made_up_time):
+    search = compare(Bowl(1.0, cost=1e-3), Bowl(2.0, fixed=30), timeout=10).fit(X, y)
+    assert tops(search) == [1.0]
+
+
+def test_a_large_forest_is_probed_with_few_trees(monkeypatch):
+    sizes = []
+
+    def fit(self, X, y):
+        sizes.append(self.n_estimators)
+        Bowl.now += self.n_estimators / 100
+        raise ArithmeticError
+
+    monkeypatch.setattr("time.perf_counter", lambda: Bowl.now)
+    monkeypatch.setattr(RandomForestRegressor, "fit", fit)
+    forest = RandomForestRegressor(5000), {}
+    search = compare(forest, (DummyRegressor(), {}), timeout=20).fit(X, y)
+    assert sizes == [100]
+    assert "too slow" in board(search)["RandomForestRegressor"]["reason"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+def test_a_complaint_of_too_few_rows_or_features_is_no_refusal():
+    few = Bowl(2.0, error="Found array with 0 feature(s) while 1 is required.")
+    assert compare(few, Bowl(), n_iter=8, timeout=100).fit(X, y).best_score_ > 1.3
+
+
+def test_a_family_that_always_fails_is_closed_with_its_error():
+    broken = Bowl(2.0, error="no licence"), {"depth": Real(1, 2)}
+    with pytest.warns(FitFailedWarning):
+        search = compare(broken, (Bowl(), {}), n_iter=40).fit(X, y)
+    assert 12 <= tops(search).count(2.0) < 16
+    assert "failed: ValueError: no licence" in list(board(search).values())[1]["reason"]
+
+
+class Late(Bowl):
+    """Its fits end only once another estimator has logged six candidates' folds."""
+
+    def __init__(self, log=None, a=0.0):
+        super().__init__(a=a)
+        self.log = log
+
+    def fit(self, X, y=None):
+        wait_until(lambda: len(logged_fits(self.log)) >= 12)
+        return super().fit(X, y)
+
+
+def test_starts_are_kept_for_a_family_whose_first_result_is_late(tmp_path):
+    quick = Toy(log=tmp_path / "log"), UNIT
+    late = Late(tmp_path / "log"), UNIT
+    options = {"n_iter": 10, "asynchronous": True, "n_jobs": 3, "error_score": "raise"}
+    with parallel_config(backend="threading"):
+        search = compare(late, quick, **options).fit(X, y)
+    assert board(search)["Late"]["n_candidates"] >= 4

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from sklearn import clone
+from sklearn.base import is_classifier
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
 from sklearn.ensemble import BaggingClassifier
@@ -101,10 +102,10 @@ def test_several_steps_lists_of_dicts_and_wrappers():
     search = search_of(SVC(), TREE, beside=steps, n_iter=4).fit(*WINE)
     assert len(board(search)) == 4 and "SVC + passthrough" in board(search)
     kernels = SVC(), [{"kernel": ["linear"]}, {"gamma": [0.1, 0.2]}]
-    space = [{"m": Estimators([kernels])}, {"m": [TREE], "m__max_depth": [1, 2]}]
+    space = [{"m": Estimators([kernels])}, {"m": [TREE, GaussianNB()]}]
     search = BatchBOSearchCV(MODEL, space, cv=2).fit(*WINE)
     tried = {name: row["n_candidates"] for name, row in board(search).items()}
-    assert tried == {"SVC": 4, "DecisionTreeClassifier": 2}
+    assert tried == {"SVC": 4, "DecisionTreeClassifier": 1, "GaussianNB": 1}
     bagging = BaggingClassifier(n_estimators=2, random_state=0)
     space = {"estimator": Estimators([TREE, KNeighborsClassifier()])}
     search = BatchBOSearchCV(bagging, space, n_iter=2, cv=2).fit(*WINE)
@@ -117,6 +118,7 @@ def test_a_placeholder_step_gets_the_folds_and_the_score_of_its_choices():
     assert search.best_score_ == cross_val_score(TREE, *WINE, cv=3).mean()
     assert search.summary().to_dict()["metric"] == "accuracy"
     assert search.score(*WINE) == 1
+    assert is_classifier(clone(search))  # or nested folds would not be stratified
 
 
 @pytest.mark.parametrize(
@@ -158,10 +160,10 @@ def test_real_refusals_of_nan_and_of_a_scoring_unless_a_choice_can_help():
     X, y = WINE[0].copy(), WINE[1]
     X[::9, 0] = np.nan
     with pytest.warns(FitFailedWarning):
-        search = search_of(SVC(), TREE).fit(X, y)
+        search = search_of((SVC(), {"kernel": ["rbf", "poly"]}), TREE).fit(X, y)
     assert board(search)["SVC"]["n_candidates"] == 1
     assert "Left out   SVC, since it cannot take" in str(search.summary())
-    with pytest.warns(FitFailedWarning):
+    with pytest.warns(FitFailedWarning, match="^1 fits failed"):
         search = search_of(SVC(), TREE, scoring="neg_log_loss").fit(*WINE)
     assert "predict_proba" in board(search)["SVC"]["reason"]
     imputers = {"scale": [StandardScaler(), SimpleImputer()]}
@@ -213,6 +215,14 @@ def test_what_matters_and_the_advice_are_about_the_winners_family():
     scope = {"search": search, "X": X, "y": y}
     exec(summary["notices"][0]["code"], scope)
     assert scope["search"].best_score_ > search.best_score_
+
+
+def test_the_advice_to_keep_a_placeholders_first_choice_runs():
+    model = Pipeline([("m", "passthrough")])
+    search = search_of((TREE, {}), (SVC(), {}), model=model).fit(*WINE)
+    scope = {"search": search, "X": WINE[0], "y": WINE[1]}
+    exec(search.summary().to_dict()["notices"][0]["code"], scope)
+    assert scope["model"].score(*WINE) == 1
 
 
 def test_a_seed_repeats_whatever_the_workers():
@@ -268,6 +278,9 @@ def test_warm_starts_go_to_their_families():
     for earlier in first, first.cv_results_, first.to_study():
         second = compare(*choices, n_iter=3, initial_params=earlier).fit(X, y)
         assert second.best_score_ == first.best_score_
+    others = compare(Bowl(3.0), Bowl(4.0), n_iter=6)
+    cold = settings(others.fit(X, y))
+    assert settings(others.set_params(initial_params=first).fit(X, y)) == cold
     starts = [{"m": Bowl(2.0), "m__a": 0.25}]
     search = compare(*choices, n_iter=3, initial_params=starts).fit(X, y)
     assert (tops(search)[2], search.cv_results_["param_m__a"][2]) == (2.0, 0.25)

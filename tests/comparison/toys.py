@@ -18,12 +18,12 @@ class Bowl(BaseEstimator):
     now = 0.0
     fits = Counter()  # noqa: RUF012
 
-    def __init__(self, top=1.0, depth=1.0, a=0.0, cost=0.0, error=None):
+    def __init__(self, top=1.0, depth=1.0, a=0.0, cost=0.0, error=None, fixed=0.0):
         self.top, self.depth, self.a = top, depth, a
-        self.cost, self.error = cost, error
+        self.cost, self.error, self.fixed = cost, error, fixed
 
     def fit(self, X, y=None):
-        Bowl.now += self.cost * (len(X) / 500) ** 2
+        Bowl.now += self.fixed + self.cost * (len(X) / 500) ** 2
         Bowl.fits[self.top, len(X)] += 1
         if self.error and self.a < 0.1:
             raise ValueError(self.error)

@@ -52,16 +52,23 @@ class Allocation:
     losses : dict
         For each contender, those of its successes, with estimates for pruned ones.
     n_left : dict
-        The most candidates that each can still propose.
+        For each that may have a turn, the most candidates that it can still propose.
+    n_candidates : int
+        What is left of the search's `n_iter`.
     time : Time or None
         The timeout, if there is one.
     """
 
     def __init__(
-        self, losses: dict[Entry, Array], n_left: dict[Entry, float], time: Time | None
+        self,
+        losses: dict[Entry, Array],
+        n_left: dict[Entry, float],
+        n_candidates: int,
+        time: Time | None,
     ) -> None:
         self._losses = losses
         self._n_left = n_left
+        self._n_candidates = n_candidates
         self._time = time
         self._lowest = {e: own.min(initial=math.inf) for e, own in losses.items()}
         self._best = min(self._lowest.values())
@@ -80,26 +87,42 @@ class Allocation:
         return turns
 
     def _next(self) -> Entry | None:
-        able = [e for e, n_left in self._n_left.items() if self._turns[e] < n_left]
-        # Until its first result, nobody knows if a contender can take the data.
-        waiting = [e for e in able if self._n_tried(e) and not e.finished]
-        ready = [e for e in able if e not in waiting and self._is_in_time(e)]
-        modest = [entry for entry in ready if not self._would_take_too_much(entry)]
-        if not modest and waiting:
-            return None
-        ready = modest or ready
-        if not ready:  # a search needs one result, if only from the last of its time
-            is_idle = self._best == math.inf and not self._turns
-            return min(able, key=self._cost_order, default=None) if is_idle else None
+        """The contender whose turn it is, or None if the batch is to end here."""
+        ready = self._ready()
         untried = [entry for entry in ready if not self._n_tried(entry)]
         if untried:
             return min(untried, key=self._cost_order)
         assured = [entry for entry in ready if self._is_owed_a_start(entry)]
         if assured:
             return min(assured, key=self._order_of_starts)
+        # A contender's starts are kept for it while its first result is on its way.
+        n_kept = sum(N_ASSURED - self._n_tried(entry) for entry in self._waiting())
+        if self._n_candidates - self._turns.total() <= n_kept:
+            return None
         return max(
-            ready, key=lambda entry: (self._promise(entry), -self._n_tried(entry))
+            ready,
+            key=lambda entry: (self._promise(entry), -self._n_tried(entry)),
+            default=None,
         )
+
+    def _able(self) -> list[Entry]:
+        return [e for e, n_left in self._n_left.items() if self._turns[e] < n_left]
+
+    def _waiting(self) -> list[Entry]:
+        """Those with a first candidate out, which will show if they take the data."""
+        return [e for e in self._able() if self._n_tried(e) and not e.finished]
+
+    def _ready(self) -> list[Entry]:
+        """Those that may have the turn: within their limits or, failing any, beyond."""
+        waiting = self._waiting()
+        in_time = [e for e in self._able() if e not in waiting and self._is_in_time(e)]
+        within_limits = [e for e in in_time if not self._would_take_too_much(e)]
+        if within_limits or waiting:
+            return within_limits
+        if in_time or self._best < math.inf or self._turns:
+            return in_time
+        # A search needs one result, however late.
+        return sorted(self._able(), key=self._cost_order)[:1]
 
     def _n_tried(self, entry: Entry) -> int:
         return len(entry.numbers) + self._turns[entry]
@@ -140,8 +163,8 @@ class Allocation:
             return False
         if not self._n_tried(entry):
             return entry.seconds_a_fit > self._time.longest_first_fit
-        is_behind = self._lowest[entry] > self._best
-        return is_behind and self._share_after_one_more(entry) > _MOST_FOR_A_TRAILER
+        may_trail = self._lowest[entry] > self._best or bool(self._waiting())
+        return may_trail and self._share_after_one_more(entry) > _MOST_FOR_A_TRAILER
 
     def _is_in_time(self, entry: Entry) -> bool:
         """Whether its candidate can end in time, after the batch's earlier ones."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,8 @@ from typing_extensions import override
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.problem import CVProblem
-from skbatchbo.engine.campaign import design_size
 from skbatchbo.known.costs import usual_cost_rank
 from skbatchbo.known.locate import find
-from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, dimensions_of
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.comparison.contenders import (
@@ -30,15 +29,14 @@ from skbatchbo.search.config import (
     number_of_starts,
     plan_space,
     preview,
-    searching_named_rounds,
+    settle_starts,
     suggested_ranges,
     untuned_setting,
 )
 from skbatchbo.search.space import SearchSpace
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
-from skbatchbo.strategies import Auto
 
 # Most of an earlier search's best settings are of one contender, and much alike.
 _MOST_EARLIER_SETTINGS = 4
@@ -68,26 +66,33 @@ class ContenderConfig(SearchConfig):
         """The number of its untuned candidate and the user's starts."""
         return (self.untuned is not None) + len(self.given or ())
 
-    @property
-    def has_written_choices(self) -> bool:
-        """Whether a user's choice, as of an imputer, may change the data it takes."""
-        branches = self.space.full.branches
-        return len(branches) > 1 or any(
-            axis.categorical and axis.size != 1 and name not in self.suggested
-            for name, axis in branches[0].items()
-        )
+    def written_choices(self) -> list[Any]:
+        """The values of the user's categorical choices, be they in branches."""
+        values: dict[str, list[Any]] = {}
+        for branch in self.space.full.branches:
+            for name, axis in branch.items():
+                is_written = name not in self.suggested and name not in self.chosen
+                if is_written and isinstance(axis, Choices) and axis.categorical:
+                    values.setdefault(name, []).extend(axis.values)
+        n_branches = len(self.space.full.branches)
+        varied = (own for own in values.values() if len(own) > 1 or n_branches > 1)
+        return [value for own in varied for value in own]
 
-    def distance_to(self, params: Params) -> tuple[int, int, int]:
-        """How unlike its own a setting is, which may be partial. Lower is nearer."""
-        n_other_estimators = sum(
-            name in params and not same_value(params[name], estimator)
+    def has_the_estimators_of(self, params: Params) -> bool:
+        """Whether a setting, which may be partial, names no other estimator."""
+        return all(
+            same_value(params.get(name, estimator), estimator)
             for name, estimator in self.chosen.items()
         )
+
+    def distance_to(self, params: Params) -> tuple[bool, int, int]:
+        """How unlike its own a setting is, which may be partial. Lower is nearer."""
         if self.is_the_untuned_setting(params):
-            return n_other_estimators, 0, 0
+            return False, 0, 0
         space = self.space.full
         nearest, changed = space.nearest(params, np.zeros(space.cube.n_dims))
-        return n_other_estimators, len(changed), len(nearest.keys() ^ params.keys())
+        is_foreign = not self.has_the_estimators_of(params)
+        return is_foreign, len(changed), len(nearest.keys() ^ params.keys())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,31 +121,29 @@ def nearest_contender(contenders: Sequence[ContenderConfig], params: Params) -> 
 def make_comparison_config(search: Any, problem: CVProblem) -> ComparisonConfig:
     """Work out the configuration of a search with `Estimators` in its space."""
     contenders = list_contenders(search.estimator, search.param_distributions)
-    run_steps = any(contender.to_suggest for contender in contenders)
-    builder = _Builder(search, problem, preview(problem, run_steps), len(contenders))
-    drafts = [builder.draft(contender) for contender in contenders]
-    _warn_of_unknown_estimators(drafts)
+    planner = _Planner(search, problem, any(each.to_suggest for each in contenders))
+    plans = list(map(planner.plan, contenders))
+    _warn_of_unknown_estimators(planner.unknown)
 
-    whole = config_without_starts(
-        search, problem, SearchSpace.joined([draft.space for draft in drafts])
-    )
+    space = SearchSpace.joined([plan["space"] for plan in plans])
+    whole = config_without_starts(search, problem, space)
+    names = name_contenders(search.estimator, contenders)
+    configs = [
+        ContenderConfig(**vars(whole) | plan, name=name)
+        for plan, name in zip(plans, names, strict=True)
+    ]
     n_earlier = min(
         number_of_starts(whole.n_initial, whole.n_iter), _MOST_EARLIER_SETTINGS
     )
-    given, start = checked_starts(search, whole, n_earlier)
-    names = name_contenders(search.estimator, contenders)
+    given, start = checked_starts(
+        search, whole, n_earlier, partial(_is_of_use, configs)
+    )
+    # A contender that does well gets about twice an even share of the budget.
+    budget = min(2 * whole.n_iter // len(configs), whole.n_iter)
     configs = [
-        builder.config(whole, draft, name)
-        for draft, name in zip(drafts, names, strict=True)
+        settle_starts(search, replace(config, given=own), budget)
+        for config, own in zip(configs, _share_starts(configs, given), strict=True)
     ]
-    owners = [nearest_contender(configs, params) for params in given or ()]
-    for number, draft in enumerate(drafts):
-        own = [
-            p for p, owner in zip(given or (), owners, strict=True) if owner == number
-        ]
-        configs[number] = builder.with_starts(
-            configs[number], draft, own if own or given == [] else None
-        )
     space = SearchSpace.joined([config.space for config in configs])
     whole = replace(
         whole,
@@ -153,43 +156,46 @@ def make_comparison_config(search: Any, problem: CVProblem) -> ComparisonConfig:
     return ComparisonConfig(**vars(whole), contenders=configs)
 
 
-@dataclass(frozen=True)
-class _Draft:
-    """What can be told of a contender before the search's starts are known."""
-
-    contender: Contender
-    space: SearchSpace
-    suggested: list[str]
-    unknown: list[str]
-    untuned: Params
-    learned: list[Params]
-    cost_rank: int
+def _is_of_use(contenders: list[ContenderConfig], params: Params) -> bool:
+    """Whether an earlier search's setting is a contender's, and not tried anyway."""
+    owner = contenders[nearest_contender(contenders, params)]
+    is_own = owner.has_the_estimators_of(params)
+    return is_own and not owner.is_the_untuned_setting(params)
 
 
-class _Builder:
-    """Makes each contender's configuration."""
+def _share_starts(
+    contenders: list[ContenderConfig], given: list[Params] | None
+) -> list[list[Params] | None]:
+    """Each contender's part of `initial_params`. None leaves it its learned starts."""
+    if given == []:
+        return [[] for _ in contenders]
+    parts: list[list[Params]] = [[] for _ in contenders]
+    for params in given or ():
+        parts[nearest_contender(contenders, params)].append(params)
+    return [part or None for part in parts]
 
-    def __init__(
-        self, search: Any, problem: CVProblem, data: DataPreview, n_contenders: int
-    ) -> None:
+
+class _Planner:
+    """Gives contenders their spaces, and notes the estimators that are `unknown`."""
+
+    def __init__(self, search: Any, problem: CVProblem, run_steps: bool) -> None:
+        self.unknown: list[str] = []
         self._search = search
         self._problem = problem
-        self._data = data
-        self._n_contenders = n_contenders
+        self._data = preview(problem, run_steps)
         self._templates: dict[tuple[str, ...], Any] = {}
 
-    def draft(self, contender: Contender) -> _Draft:
-        """Give a contender its space, and the settings to begin with."""
-        search = self._search
+    def plan(self, contender: Contender) -> dict[str, Any]:
+        """The fields of its `ContenderConfig` that depend on nothing but itself."""
         problem = replace(self._problem, estimator=self._put_in_place(contender.chosen))
-        ranges, unknown = self._suggest(contender, problem)
+        ranges = self._suggest(contender, problem)
         fixed = {step: [estimator] for step, estimator in contender.chosen.items()}
         branches = [
             fixed | dimensions_of(ranges) | own | contender.beside
             for own in contender.own
         ]
         dimensions = branches if len(branches) > 1 else branches[0]
-        space = plan_space(search, self._problem, dimensions, bool(ranges))
+        space = plan_space(self._search, self._problem, dimensions, bool(ranges))
         if len(space.full.branches) == 1:
             may_widen = {k: v for k, v in ranges.items() if isinstance(v, Range)}
             space = replace(space, is_automatic=bool(ranges), ranges=may_widen)
@@ -197,18 +203,16 @@ class _Builder:
             {name: axis for name, axis in branch.items() if name not in fixed}
             for branch in space.modelled.branches
         ]
+        untuned = untuned_setting(problem, space) | contender.chosen
         n_rows = max(len(train) for train, _ in problem.splits)
-        return _Draft(
-            contender,
-            space,
-            suggested=list(ranges),
-            unknown=unknown,
-            untuned=untuned_setting(problem, space)
-            | contender.chosen
-            | _nearest_to_given(problem.estimator, contender.beside),
-            learned=learned_starts(problem.estimator, Space(tunable), self._data),
-            cost_rank=usual_cost_rank(problem.estimator, n_rows),
-        )
+        return {
+            "space": space,
+            "chosen": contender.chosen,
+            "suggested": list(ranges),
+            "untuned": untuned | _nearest_to_given(problem.estimator, contender.beside),
+            "learned": learned_starts(problem.estimator, Space(tunable), self._data),
+            "cost_rank": usual_cost_rank(problem.estimator, n_rows),
+        }
 
     def _put_in_place(self, chosen: Params) -> Any:
         """The estimator with some steps replaced, until this is next called.
@@ -220,55 +224,21 @@ class _Builder:
             self._templates[steps] = clone(self._problem.estimator)
         return self._templates[steps].set_params(**clone(chosen, safe=False))
 
-    def _suggest(
-        self, contender: Contender, problem: CVProblem
-    ) -> tuple[Ranges, list[str]]:
-        """The ranges for the choices with no space, and the names of those unknown."""
+    def _suggest(self, contender: Contender, problem: CVProblem) -> Ranges:
+        """The ranges for those of its choices that came with no space."""
         known = [found.prefix for found in find(problem.estimator)]
-        prefixes, unknown = [], []
+        prefixes = []
         for step in contender.to_suggest:
             if any(prefix.startswith(f"{step}__") for prefix in known):
                 prefixes.append(f"{step}__")
             else:
-                unknown.append(class_name(contender.chosen[step]))
+                self.unknown.append(class_name(contender.chosen[step]))
         ranges = suggested_ranges(self._search, problem, self._data) if prefixes else {}
         return {
             name: each
             for name, each in ranges.items()
             if name.startswith(tuple(prefixes)) and name not in contender.beside
-        }, unknown
-
-    def config(self, whole: SearchConfig, draft: _Draft, name: str) -> ContenderConfig:
-        """A contender's configuration, with no start but the untuned one."""
-        return ContenderConfig(
-            **vars(replace(whole, space=draft.space, untuned=draft.untuned)),
-            name=name,
-            chosen=draft.contender.chosen,
-            suggested=draft.suggested,
-            cost_rank=draft.cost_rank,
-        )
-
-    def with_starts(
-        self, config: ContenderConfig, draft: _Draft, given: list[Params] | None
-    ) -> ContenderConfig:
-        """Add the user's starts for a contender or, with none, the learned ones."""
-        search = self._search
-        space = searching_named_rounds(search, config.space, given)
-        # A contender that does well gets about twice an even share of the budget.
-        budget = min(2 * config.n_iter // self._n_contenders, config.n_iter)
-        n_initial = design_size(space.modelled.cube, search.n_initial, budget)
-        learned = []
-        if given is None and isinstance(config.strategy, Auto) and n_initial:
-            learned = draft.learned[: number_of_starts(n_initial, budget)]
-        return replace(
-            config,
-            space=space,
-            rule=as_rule(space.modelled, search.constraint),
-            n_initial=n_initial,
-            untuned=None if given == [] else config.untuned,
-            given=given,
-            learned=learned,
-        )
+        }
 
 
 def _nearest_to_given(estimator: Any, dimensions: dict[str, Any]) -> Params:
@@ -278,8 +248,8 @@ def _nearest_to_given(estimator: Any, dimensions: dict[str, Any]) -> Params:
     return space.nearest(given, np.full(space.cube.n_dims, 0.5))[0]
 
 
-def _warn_of_unknown_estimators(drafts: list[_Draft]) -> None:
-    names = dict.fromkeys(name for draft in drafts for name in draft.unknown)
+def _warn_of_unknown_estimators(unknown: list[str]) -> None:
+    names = dict.fromkeys(unknown)
     if names:
         warn_user(
             f"No search space is known for {', '.join(names)}, which will compete "

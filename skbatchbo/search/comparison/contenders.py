@@ -15,7 +15,7 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.problem import configure
 from skbatchbo.known.locate import WRAPPED
 from skbatchbo.search.validation import check_parameter_names
-from skbatchbo.space.dimensions import Estimators
+from skbatchbo.space.dimensions import Categorical, Estimators
 from skbatchbo.space.named import Space
 
 Dimensions = dict[str, Any]
@@ -73,7 +73,7 @@ def list_contenders(estimator: Any, dimensions: Any) -> list[Contender]:
                 f"in {{'model': Estimators([...])}}. Got {branch!r} in a dict's place."
             )
         compared = {k: v for k, v in branch.items() if isinstance(v, Estimators)}
-        compared = compared or _fixed_estimators(branch)
+        compared = compared or _listed_estimators(branch)
         beside = {k: v for k, v in branch.items() if k not in compared}
         by_step = [_read(estimator, step, each) for step, each in compared.items()]
         contenders += [_combine(choices, beside) for choices in product(*by_step)]
@@ -124,7 +124,7 @@ def _step_names(estimator: Any) -> str:
 
 def _short_repr(estimator: Any) -> str:
     if isinstance(estimator, Pipeline):
-        estimator = estimator.steps[-1][1]
+        return " + ".join(_short_repr(step) for _, step in estimator.steps)
     text = " ".join(repr(estimator).split())
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
 
@@ -133,12 +133,17 @@ def _as_a_list(dimensions: Any) -> list[Any]:
     return list(dimensions) if isinstance(dimensions, list | tuple) else [dimensions]
 
 
-def _fixed_estimators(branch: Mapping[str, Any]) -> dict[str, Estimators]:
-    """Read a plain dict's ``{"model": [SVC()]}`` as one choice, with no space."""
+def _listed_estimators(branch: Mapping[str, Any]) -> dict[str, Estimators]:
+    """Read a plain dict's ``{"model": [SVC(), ...]}`` as choices with no space."""
+    lists = {
+        k: v.choices if isinstance(v, Categorical) else v for k, v in branch.items()
+    }
     return {
-        name: Estimators([(listed[0], {})])
-        for name, listed in branch.items()
-        if isinstance(listed, list) and len(listed) == 1 and _is_estimator(listed[0])
+        name: Estimators([(estimator, {}) for estimator in listed])
+        for name, listed in lists.items()
+        if isinstance(listed, list | tuple)
+        and listed
+        and all(map(_is_estimator, listed))
     }
 
 

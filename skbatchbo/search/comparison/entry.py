@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skbatchbo.cv.failures import exception_in, refuses_the_data
+from skbatchbo.cv.failures import cannot_compete, first_line_of, refuses_the_data
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.jobs import SKIPPED
 from skbatchbo.search.comparison.config import ContenderConfig
@@ -13,6 +13,8 @@ from skbatchbo.search.tuning import Tuning
 
 # Costs follow the region that is being searched, so only the latest count.
 _N_TIMED = 4
+# The candidates after which one that has never scored is left out.
+_MOST_REFUSALS, _MOST_FAILURES = 4, 12
 
 
 @dataclass(eq=False)
@@ -27,6 +29,8 @@ class Entry:
         Their results, in the order in which they ended.
     probed_seconds : float
         What a fit was expected to take, before any had run.
+    awaits_a_probe : bool
+        Whether that is still to be measured.
     left_out : str or None
         Why it can have no more candidates, if it is for a fault.
     is_exhausted : bool
@@ -38,6 +42,7 @@ class Entry:
     numbers: list[int] = field(default_factory=list)
     finished: list[Sequence[FoldResult]] = field(default_factory=list)
     probed_seconds: float = 0.0
+    awaits_a_probe: bool = False
     left_out: str | None = None
     is_exhausted: bool = False
 
@@ -69,15 +74,28 @@ class Entry:
         """Take in the results of the search's candidate `number`."""
         self.finished.append(results)
         self.tuning.record(self.numbers.index(number), results)
-        for result in results:
-            self.leave_out_if_refused(result)
+        if self.has_a_score:
+            return
+        failure = next((r for r in results if r.failed and r.error != SKIPPED), None)
+        if failure is None:
+            return
+        most = _MOST_REFUSALS if cannot_compete(failure) else _MOST_FAILURES
+        if self.is_beyond_help(failure) or len(self.finished) >= most:
+            self.leave_out(failure)
 
-    def leave_out_if_refused(self, result: FoldResult) -> None:
-        """Give it up if a fit refused the data, and no setting could change that."""
-        is_final = not self.has_a_score and not self.config.has_written_choices
-        if is_final and refuses_the_data(result):
-            first_line = exception_in(result.error).partition("\n")[0]
-            self.left_out = f"it cannot take the data or the scoring: {first_line}"
+    def is_beyond_help(self, result: FoldResult) -> bool:
+        """Whether a fit failed in a way that none of the user's choices may mend."""
+        choices = self.config.written_choices()
+        if refuses_the_data(result):  # another step, such as an imputer, might
+            return not any(hasattr(choice, "fit") for choice in choices)
+        return cannot_compete(result) and not choices
+
+    def leave_out(self, failure: FoldResult) -> None:
+        """Give it no more candidates, on account of a failed fit."""
+        cause = "every candidate failed"
+        if cannot_compete(failure):
+            cause = "it cannot take the data or the scoring"
+        self.left_out = f"{cause}: {first_line_of(failure)}"
 
 
 def _has_run(result: FoldResult) -> bool:

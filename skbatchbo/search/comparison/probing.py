@@ -1,19 +1,23 @@
 """Judging what a fit will cost, from fits on subsamples."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from skbatchbo.cv.failures import refuses_the_data
-from skbatchbo.cv.problem import FitSpec
+from skbatchbo._checks import is_integer
+from skbatchbo.cv.failures import cannot_compete
+from skbatchbo.cv.problem import FitSpec, configure
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.subsample import largest_fold
 from skbatchbo.engine.record import FoldResult
+from skbatchbo.known.locate import find
 
 _GROWTH = 4  # from one subsample to the next
 _FEWEST_ROWS = 50
 # Two sizes tell a fixed cost from one that grows.
 _FEWEST_SUBSAMPLES = 2
 _STEEPEST_POWER = 3
+_TREE_COUNTS = "n_estimators", "max_iter", "iterations"
+_MOST_TREES = 100
 
 
 class Probe(NamedTuple):
@@ -28,6 +32,7 @@ def probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
     splits = runner.problem.splits
     n_rows = len(splits[largest_fold(splits)][0])
     n_subsamples = int(math.log(max(n_rows / _FEWEST_ROWS, 1), _GROWTH))
+    spec, factor = _with_few_trees(runner.problem.estimator, spec)
     timings: dict[int, float] = {}
     for step in range(max(n_subsamples, _FEWEST_SUBSAMPLES), 0, -1):
         subsample = runner.problem.subsample(float(_GROWTH) ** -step)
@@ -37,16 +42,28 @@ def probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
         small = FitSpec(spec.params, subsample=subsample, rounds=spec.rounds)
         ((result,),) = runner.evaluate([small], [subsample.fold])
         runner.counts.add(result)
-        if refuses_the_data(result):
+        if cannot_compete(result):
             return Probe(result.seconds, result)
-        timings[size] = result.seconds
-        is_cheap = result.seconds * (n_rows / size) ** 2 <= affordable
-        is_next_too_slow = extrapolate(timings, _GROWTH * size) > affordable
-        if (is_cheap and not result.failed) or result.seconds > affordable:
+        seconds = timings[size] = factor * result.seconds
+        if seconds > affordable or runner.is_out_of_time:
             break
-        if runner.is_out_of_time or (is_next_too_slow and len(timings) > 1):
+        is_cheap = seconds * (n_rows / size) ** 2 <= affordable and not result.failed
+        is_next_too_slow = extrapolate(timings, _GROWTH * size) > affordable
+        if len(timings) >= _FEWEST_SUBSAMPLES and (is_cheap or is_next_too_slow):
             break
     return Probe(extrapolate(timings, n_rows) if timings else 0.0)
+
+
+def _with_few_trees(template: Any, spec: FitSpec) -> tuple[FitSpec, float]:
+    """Shrink a large ensemble, which is slow even on few rows, and give the factor."""
+    estimator = configure(template, spec.params)
+    members, given = find(estimator), estimator.get_params()
+    if len(members) != 1 or not members[0].family.is_tree_ensemble or spec.rounds:
+        return spec, 1.0
+    for name in (members[0].prefix + count for count in _TREE_COUNTS):
+        if is_integer(given.get(name)) and given[name] > _MOST_TREES:
+            return spec.with_params({name: _MOST_TREES}), given[name] / _MOST_TREES
+    return spec, 1.0
 
 
 def extrapolate(timings: dict[int, float], n_rows: int) -> float:

@@ -11,7 +11,7 @@ from sklearn.exceptions import FitFailedWarning
 from skbatchbo._typing import Array, Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.acquisition.region import NothingAllowedError
-from skbatchbo.cv.failures import has_raised, refuses_the_data
+from skbatchbo.cv.failures import cannot_compete, has_raised
 from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.cv.selection import rank_candidates
@@ -25,11 +25,12 @@ from skbatchbo.search.comparison.config import (
 )
 from skbatchbo.search.comparison.entry import Entry
 from skbatchbo.search.comparison.probing import probe
-from skbatchbo.search.result import ContenderResult
+from skbatchbo.search.result import ContenderResult, Ending
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.tuning import Tuning
 from skbatchbo.space.axes import same_value
 
+_SLIGHT = 0.003  # of the timeout
 _FORBIDDEN = "the constraint allows none of its settings"
 
 
@@ -44,7 +45,9 @@ class Comparison:
         self._results: dict[int, Sequence[FoldResult]] = {}
         self._proposed: list[tuple[Params, Entry]] = []
         self._have_news: list[Entry] = []
-        self._unprobed = list(self._entries) if runner.options.timeout else []
+        self._n_iter = config.n_iter
+        for entry in self._entries:
+            entry.awaits_a_probe = entry.is_open and runner.options.timeout is not None
 
     @property
     def n_designed(self) -> int:
@@ -58,20 +61,17 @@ class Comparison:
         return replace(joined, ranges=self._leader.tuning.space.ranges)
 
     @property
-    def converged(self) -> bool:
-        """Whether the strategy's `min_improvement` has ended any contender's tuning."""
-        return any(entry.tuning.converged for entry in self._entries)
+    def ending(self) -> Ending:
+        """Why it has no more settings, once it has none."""
+        if self._time() and any(entry.is_open for entry in self._entries):
+            return Ending.TOO_LITTLE_TIME
+        endings = [entry.tuning.ending for entry in self._entries]
+        return Ending.CONVERGED if Ending.CONVERGED in endings else Ending.EXHAUSTED
 
     @property
     def diagnostics(self) -> dict[str, float]:
         """What the strategy reported about its latest fit for the leader."""
         return self._leader.tuning.diagnostics
-
-    @property
-    def lacks_time(self) -> bool:
-        """Whether a contender would go on, if it had the time for a candidate."""
-        is_timed = self._runner.options.timeout is not None
-        return is_timed and any(entry.is_open for entry in self._entries)
 
     @property
     def _leader(self) -> Entry:
@@ -82,8 +82,7 @@ class Comparison:
         """Expect an earlier run's settings to be reserved first."""
         for entry, settings in self._by_owner(stored).items():
             entry.tuning.resume(settings)
-            if entry in self._unprobed:
-                self._unprobed.remove(entry)
+            entry.awaits_a_probe = False
 
     def widen(self) -> None:
         """Let suggested ranges follow each contender's best results."""
@@ -97,8 +96,9 @@ class Comparison:
 
     def propose(self, n: int) -> list[Params]:
         """Share out `n` candidates, and ask each contender for its part."""
-        if n > 0:
-            self._probe()
+        time = self._time()
+        if n > 0 and time is not None:
+            self._probe(time)
         batches: dict[Entry, list[Params]] = {}
         while True:
             turns = self._allocation(batches).share_out(n)
@@ -123,8 +123,9 @@ class Comparison:
         n_left = {
             entry: math.inf if entry.is_open else len(batches.get(entry, ()))
             for entry in self._entries
+            if not entry.awaits_a_probe
         }
-        return Allocation(losses, n_left, self._time())
+        return Allocation(losses, n_left, self._n_iter - len(self.reader), self._time())
 
     def _time(self) -> Time | None:
         runner = self._runner
@@ -137,26 +138,39 @@ class Comparison:
             runner.n_workers,
         )
 
-    def _probe(self) -> None:
-        """Under a timeout, find out what each contender's first fit will cost."""
-        time = self._time()
-        while self._unprobed and time and not self._runner.is_out_of_time:
-            entry = self._unprobed.pop(0)
-            for params in entry.tuning.propose(1) if entry.is_open else ():
-                spec = FitSpec(params, rounds=entry.tuning.space.rounds_to_read(params))
-                found = probe(self._runner, spec, time.longest_first_fit)
-                entry.probed_seconds = found.seconds
-                if found.refusal is not None:
-                    self._leave_out_unless_needed(entry, found.refusal)
+    def _probe(self, time: Time) -> None:
+        """Find out what the contenders' first fits will cost, the likely cheap first.
 
-    def _leave_out_unless_needed(self, entry: Entry, refusal: FoldResult) -> None:
-        """Act on a probe's refusal, unless a real fit is to raise the error."""
-        others_are_open = any(e.is_open for e in self._entries if e is not entry)
-        if others_are_open and not self._runner.problem.raise_errors:
-            entry.leave_out_if_refused(refusal)
-        if entry.left_out is not None:
-            message = f"{entry.config.name} is left out, since {entry.left_out}"
-            warn_user(message, FitFailedWarning)
+        A probe cannot be cut short. So until the search has a result, none is risked
+        while a cheaper contender is ready to give one.
+        """
+        has_a_result = any(entry.has_a_score for entry in self._entries)
+        ready: list[Entry] = []
+        for entry in sorted(self._entries, key=lambda entry: entry.config.cost_rank):
+            if entry.awaits_a_probe:
+                has_a_cheaper = any(_is_cheaper(each, entry, time) for each in ready)
+                if self._runner.is_out_of_time or (has_a_cheaper and not has_a_result):
+                    return
+                self._probe_one(entry, time)
+            is_affordable = entry.probed_seconds <= time.longest_first_fit
+            if entry.is_open and is_affordable and not entry.finished:
+                ready.append(entry)
+
+    def _probe_one(self, entry: Entry, time: Time) -> None:
+        entry.awaits_a_probe = False
+        for params in entry.tuning.propose(1):
+            spec = FitSpec(params, rounds=entry.tuning.space.rounds_to_read(params))
+            entry.probed_seconds, refusal = probe(
+                self._runner, spec, time.longest_first_fit
+            )
+            # Otherwise a real fit is needed, to raise the error.
+            may_go = not self._runner.problem.raise_errors and any(
+                other.is_open for other in self._entries if other is not entry
+            )
+            if refusal is not None and may_go and entry.is_beyond_help(refusal):
+                entry.leave_out(refusal)
+                message = f"{entry.config.name} is left out, since {entry.left_out}"
+                warn_user(message, FitFailedWarning)
 
     def reserve(self, settings: list[Params], batch: int) -> list[Proposal]:
         """Make settings the next candidates."""
@@ -180,7 +194,7 @@ class Comparison:
         """Say when a contender's candidate is to be given up, and when spared."""
         stops_if = None
         if not entry.has_a_score:
-            stops_if = refuses_the_data if entry.numbers else has_raised
+            stops_if = cannot_compete if entry.numbers else has_raised
         successes = rank_candidates(self.reader).successes
         best = next((n for n in successes if self._owners[n] is entry), None)
         if best is None:
@@ -247,8 +261,14 @@ class Comparison:
         seconds = time.of_a_candidate(entry.probed_seconds)
         return (
             f"it is too slow for the timeout: judging by a subsample, a candidate "
-            f"would take {float(f'{seconds:.2g}'):g} s"
+            f"might take {float(f'{seconds:.2g}'):g} s"
         )
+
+
+def _is_cheaper(probed: Entry, other: Entry, time: Time) -> bool:
+    """Whether a probed contender costs next to nothing, or usually the less."""
+    is_slight = time.of_a_candidate(probed.probed_seconds) <= _SLIGHT * time.timeout
+    return is_slight or probed.config.cost_rank < other.config.cost_rank
 
 
 def _enter(config: ComparisonConfig) -> list[Entry]:

@@ -18,6 +18,7 @@ _SHORT_FORM = "Winner", "Score", "Expected", "Gain", "Compared", "Left out", "Co
 _ENDINGS = {
     "n_iter": "It ended at n_iter.",
     "timeout": "It ended at its timeout.",
+    "too_little_time": "It ended when no more candidates fitted into its timeout.",
     "n_iter_no_change": "It ended with no gain in n_iter_no_change candidates.",
     "min_improvement": "It ended when the expected gain fell below min_improvement.",
     "exhausted": "It ended when every allowed setting had been tried.",

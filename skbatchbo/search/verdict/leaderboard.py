@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from skbatchbo.cv.failures import first_line_of
+from skbatchbo.execution.jobs import SKIPPED
 from skbatchbo.search.result import ContenderResult
 from skbatchbo.search.verdict.findings import Findings
 
@@ -33,7 +35,9 @@ def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
         "reason": None,
     }
     if best is None:
-        return row | {"reason": contender.left_out or "every candidate failed"}
+        return row | {
+            "reason": contender.left_out or _why_none_is_complete(findings, own)
+        }
     lead = findings.lead(best, findings.winner)
     return row | {
         "params": result.settings[best],
@@ -41,3 +45,10 @@ def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
         "difference": lead.mean,
         "standard_error": lead.standard_error,
     }
+
+
+def _why_none_is_complete(findings: Findings, candidates: list[int]) -> str:
+    results = (r for number in candidates for r in findings.result.results[number])
+    failure = next((r for r in results if r.failed and r.error != SKIPPED), None)
+    cause = "" if failure is None else f": {first_line_of(failure)}"
+    return f"every candidate failed{cause}"

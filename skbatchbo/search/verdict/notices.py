@@ -19,6 +19,7 @@ from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
 from skbatchbo.search.verdict.bounds import OpenBound
 from skbatchbo.search.verdict.next_steps import NextSteps
+from skbatchbo.space.axes import same_value
 
 # Two settings can tie by chance, where a score is a count.
 _FEWEST_TIED = 3
@@ -143,10 +144,18 @@ def no_gain(steps: NextSteps) -> Notice | None:
         for name, value in steps.result.untuned[0].params.items()
         if not leaves_as_given(estimator, {name: value})
     }
+    code = steps.fit_untuned(changes)
+    if any(hasattr(value, "get_params") for value in changes.values()):
+        # A choice stood in for a placeholder, and its repr would need imports.
+        params = steps.result.untuned[0].params
+        settings = enumerate(steps.result.settings)
+        code = steps.fit_candidate(
+            next(n for n, p in settings if same_value(p, params))
+        )
     return Notice(
         "no_gain",
         "Tuning did not help: luck aside, the untuned estimator does at least as well.",
-        steps.fit_untuned(changes),
+        code,
     )
 
 
@@ -159,7 +168,8 @@ def still_improving(
     """
     search, result = steps.search, steps.result
     n_candidates = len(result.results)
-    has_more = result.ending in (Ending.N_ITER, Ending.TIMEOUT, Ending.INTERRUPTED)
+    is_out_of_time = result.ending in (Ending.TIMEOUT, Ending.TOO_LITTLE_TIME)
+    has_more = is_out_of_time or result.ending in (Ending.N_ITER, Ending.INTERRUPTED)
     is_whole_grid = bool(result.space.grid(n_candidates))
     if not has_more or is_whole_grid or n_candidates < _FEWEST_FOR_A_TREND:
         return None
@@ -175,7 +185,7 @@ def still_improving(
     changes = []
     if result.ending == Ending.N_ITER:
         changes.append(f"n_iter={2 * n_candidates}")
-    elif result.ending == Ending.TIMEOUT and search.timeout:
+    elif is_out_of_time and search.timeout:
         changes.append(f"timeout={2 * search.timeout:g}")
     # A checkpoint resumes by itself, and other starts would make it another search.
     if not search.checkpoint:
