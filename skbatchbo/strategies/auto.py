@@ -11,7 +11,7 @@ from skbatchbo.acquisition.maximiser import Maximiser
 from skbatchbo.strategies.accelerated_ego import resample
 from skbatchbo.strategies.base import KrigingStrategy
 from skbatchbo.strategies.context import Context
-from skbatchbo.strategies.escapes import escape
+from skbatchbo.strategies.escapes import escape, explore
 from skbatchbo.strategies.improvement import Outlook
 
 _POOL_SIZE = 256
@@ -85,9 +85,11 @@ class Auto(KrigingStrategy):
     def _escape(self, context: Context, outlook: Outlook) -> Array | None:
         model = outlook.models[0]
         turn = context.n_results + len(model.y) - len(context.targets.y) + 1
-        if turn % self._escapes_every or context.front is not None:
+        if context.front is not None:
             return None
-        return escape(context, model, _maximiser(context))
+        if turn % self._escapes_every == 0:
+            return escape(context, model, _maximiser(context))
+        return explore(context, model) if turn % self._escapes_every == 1 else None
 
     def _pool(self, context: Context) -> Array:
         region, rng = context.region, context.rng

@@ -17,6 +17,10 @@ _NEGLECT = 0.6  # of an even share of the results
 _STALLED_FOR = 12
 _LEAST_GAIN = 0.01  # in deviations of the results, as is the next
 _LEAP = 0.5
+# Among choices, a stall is taken seriously sooner.
+_STALLED_AMONG_CHOICES_FOR = 8
+_LEAST_GAIN_AMONG_CHOICES = 0.05
+_POOL_OF_THE_UNKNOWN = 64
 
 
 def escape(context: Context, model: Kriging, maximiser: Maximiser) -> Array | None:
@@ -31,7 +35,7 @@ def escape(context: Context, model: Kriging, maximiser: Maximiser) -> Array | No
         region, own = region.fixed_at(*choice), model.X[:, choice[0]] == choice[1]
         bar = model.y[own].min(initial=np.median(y))
         centres = np.vstack([centres, model.X[own][np.argsort(model.y[own])[:3]]])
-    elif y[:-_STALLED_FOR].min(initial=np.inf) < y.min() + _LEAST_GAIN:
+    elif _has_stalled(y, _STALLED_FOR, _LEAST_GAIN):
         bar = model.y.min() - _LEAP
     else:
         return None
@@ -41,6 +45,33 @@ def escape(context: Context, model: Kriging, maximiser: Maximiser) -> Array | No
         pool = region.fresh(np.vstack([region.sobol(128, rng), local]))
         return maximiser(score, region, pool, rng)
     return None
+
+
+def _has_stalled(y: Array, n_results: int, least_gain: float) -> bool:
+    """Whether the last `n_results` have gained less than `least_gain`."""
+    return bool(y[:-n_results].min(initial=np.inf) < y.min() + least_gain)
+
+
+def explore(context: Context, model: Kriging) -> Array | None:
+    """After a stall among categorical choices, a point where the model knows least.
+
+    A choice can change what the other parameters do. The model then misjudges it from
+    the other choices' results, and any criterion keeps to the values that suit those.
+    """
+    y, region = context.targets.y, context.region
+    has_choices = (region.cube.categorical & (region.cube.sizes > 1)).any()
+    if not has_choices or len(y) < _FEWEST_RESULTS:
+        return None
+    if not _has_stalled(y, _STALLED_AMONG_CHOICES_FOR, _LEAST_GAIN_AMONG_CHOICES):
+        return None
+    pool = region.sobol(_POOL_OF_THE_UNKNOWN, context.rng)
+    pool = pool[region.is_fresh(pool) & context.looks_feasible(pool)]
+    if not len(pool):
+        return None
+    if context.log_cost is not None:
+        costs = context.log_cost.mean(pool)
+        pool = pool[costs <= np.median(costs)]
+    return pool[model.kernel(pool, model.X).max(axis=1).argmin()]
 
 
 def _neglected_choice(region: Region, X: Array) -> tuple[int, float] | None:

@@ -239,3 +239,13 @@ def test_bayesian_ego_reports_a_sample_size_that_grows_with_its_chain():
 def test_a_bad_option_is_named(kind, option, value):
     with pytest.raises(ValueError, match=option):
         kind(**{option: value})
+
+
+def test_after_a_stall_among_choices_the_default_tries_where_it_knows_least():
+    optimizer = Optimizer(SQUARE | {"kind": ["a", "b"]}, random_state=0)
+    crowd = 0.2 * np.random.default_rng(0).random((16, 2))
+    crowd[0] = 0.1
+    told = [{"x": x, "y": y, "kind": "ab"[i % 2]} for i, (x, y) in enumerate(crowd)]
+    optimizer.tell(told, ((crowd - 0.1) ** 2).sum(axis=1).tolist())
+    first = optimizer.ask(4)[0]
+    assert min(first["x"], first["y"]) > 0.7
