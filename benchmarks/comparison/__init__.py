@@ -1,0 +1,1 @@
+"""Choosing among families of estimators, at equal processor time."""

@@ -1,0 +1,48 @@
+"""Print the comparison's tables from the stored runs."""
+
+from collections import Counter
+
+import numpy as np
+
+from benchmarks import store
+from benchmarks.comparison.run import FOLDER
+from benchmarks.comparison.tasks import HELD_OUT
+from benchmarks.tables import column, print_table
+
+OURS = "estimators"
+OTHERS = "flaml", "flaml-same-families", "tpe", "lightgbm", "svm", "extra_trees"
+
+
+def _log_losses(records: list[store.Record]) -> np.ndarray:
+    """By set and seed. A seed gives every tuner the same rows."""
+    in_order = sorted(records, key=lambda record: record["seed"])
+    return np.log([column(in_order, "loss", name=name) for name in HELD_OUT])
+
+
+def main() -> None:
+    runs = {tuner: store.load(FOLDER / f"{tuner}.jsonl") for tuner in (OURS, *OTHERS)}
+    log_ratios = {
+        tuner: _log_losses(runs[OURS]) - _log_losses(runs[tuner]) for tuner in OTHERS
+    }
+    rows = []
+    for number, name in enumerate(HELD_OUT):
+        winners = Counter(r["family"] for r in runs[OURS] if r["name"] == name)
+        ratios = [f"{np.exp(each[number].mean()):.2f}" for each in log_ratios.values()]
+        rows.append([name, *ratios, ", ".join(dict(winners.most_common()))])
+    means = []
+    for each in log_ratios.values():
+        mean = np.exp(each.mean())
+        error = np.sqrt(each.var(axis=1, ddof=1).mean() / each.size)
+        means.append(f"{mean:.3f} ± {mean * error:.3f}")
+    seconds = {
+        tuner: column(records, "seconds").mean() for tuner, records in runs.items()
+    }
+    rows += [
+        ["geometric mean", *means, ""],
+        ["seconds, with the refit", *(f"{seconds[t]:.1f}" for t in (*OTHERS, OURS))],
+    ]
+    print_table("Our test loss over another's", ["set", *OTHERS, "our winners"], rows)
+
+
+if __name__ == "__main__":
+    main()
