@@ -8,7 +8,8 @@ from skbatchbo.engine.campaign import design_size
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
-from skbatchbo.search.config import SearchConfig, number_of_starts
+from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.make_config import number_of_starts
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever

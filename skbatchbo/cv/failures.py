@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sklearn.exceptions import FitFailedWarning
 
@@ -32,6 +32,11 @@ def exception_in(traceback: str | None) -> str:
     """The last exception's type and message, without the frames that led to it."""
     last = (traceback or "").rpartition("Traceback (most recent call last):\n")[2]
     return re.sub(r"\A(  .*\n)*", "", last).strip()
+
+
+def first_failure(results: Iterable[FoldResult]) -> FoldResult | None:
+    """The first fit that ran and failed, if any did."""
+    return next((r for r in results if r.failed and r.error != SKIPPED), None)
 
 
 def first_line_of(failure: FoldResult) -> str:

@@ -36,13 +36,13 @@ from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.search import cv_results
-from skbatchbo.search.comparison.config import make_comparison_config
 from skbatchbo.search.comparison.contenders import (
     compares_estimators,
     with_placeholders_filled,
 )
-from skbatchbo.search.config import make_config
+from skbatchbo.search.comparison.make_config import make_comparison_config
 from skbatchbo.search.driver import SearchDriver
+from skbatchbo.search.make_config import make_config
 from skbatchbo.search.result import SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked

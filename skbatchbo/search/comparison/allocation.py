@@ -3,8 +3,10 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import Self
 
 from skbatchbo._typing import Array
+from skbatchbo.cv.runner import CVRunner
 from skbatchbo.search.comparison.entry import Entry
 from skbatchbo.search.comparison.promise import expected_gain, prior_scale
 
@@ -26,6 +28,15 @@ class Time:
     left: float
     n_folds: int
     n_workers: int
+
+    @classmethod
+    def of(cls, runner: CVRunner) -> Self | None:
+        """A runner's time as it is now, if it has a timeout."""
+        timeout = runner.options.timeout
+        if timeout is None:
+            return None
+        left = timeout - runner.clock()
+        return cls(timeout, left, runner.problem.n_folds, runner.n_workers)
 
     def of_a_candidate(self, seconds_a_fit: float) -> float:
         """The wall time that a candidate takes, if it has the workers to itself."""

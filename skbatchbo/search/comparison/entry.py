@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skbatchbo.cv.failures import cannot_compete, first_line_of, refuses_the_data
+from skbatchbo.cv.failures import (
+    cannot_compete,
+    first_failure,
+    first_line_of,
+    refuses_the_data,
+)
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.jobs import SKIPPED
 from skbatchbo.search.comparison.config import ContenderConfig
@@ -74,10 +79,8 @@ class Entry:
         """Take in the results of the search's candidate `number`."""
         self.finished.append(results)
         self.tuning.record(self.numbers.index(number), results)
-        if self.has_a_score:
-            return
-        failure = next((r for r in results if r.failed and r.error != SKIPPED), None)
-        if failure is None:
+        failure = first_failure(results)
+        if failure is None or self.has_a_score:
             return
         most = _MOST_REFUSALS if cannot_compete(failure) else _MOST_FAILURES
         if self.is_beyond_help(failure) or len(self.finished) >= most:

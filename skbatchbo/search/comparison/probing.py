@@ -3,13 +3,18 @@
 import math
 from typing import Any, NamedTuple
 
+from sklearn.exceptions import FitFailedWarning
+
 from skbatchbo._checks import is_integer
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.failures import cannot_compete
 from skbatchbo.cv.problem import FitSpec, configure
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.subsample import largest_fold
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.known.locate import find
+from skbatchbo.search.comparison.allocation import Time
+from skbatchbo.search.comparison.entry import Entry
 
 _GROWTH = 4  # from one subsample to the next
 _FEWEST_ROWS = 50
@@ -18,6 +23,7 @@ _FEWEST_SUBSAMPLES = 2
 _STEEPEST_POWER = 3
 _TREE_COUNTS = "n_estimators", "max_iter", "iterations"
 _MOST_TREES = 100
+_SLIGHT = 0.003  # of the timeout
 
 
 class Probe(NamedTuple):
@@ -27,7 +33,48 @@ class Probe(NamedTuple):
     refusal: FoldResult | None = None
 
 
-def probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
+def probe_entries(runner: CVRunner, entries: list[Entry], time: Time) -> None:
+    """Find out what the contenders' first fits will cost, the likely cheap first.
+
+    A probe cannot be cut short. So until the search has a result, none is risked while
+    a cheaper contender is ready to give one.
+    """
+    has_a_result = any(entry.has_a_score for entry in entries)
+    ready: list[Entry] = []
+    for entry in sorted(entries, key=lambda entry: entry.config.cost_rank):
+        if entry.awaits_a_probe:
+            has_a_cheaper = any(_is_cheaper(each, entry, time) for each in ready)
+            if runner.is_out_of_time or (has_a_cheaper and not has_a_result):
+                return
+            # The last one left must fail in a real fit, so that the search raises.
+            has_rivals = any(other.is_open for other in entries if other is not entry)
+            may_leave_out = has_rivals and not runner.problem.raise_errors
+            _probe_entry(runner, entry, time, may_leave_out)
+        is_affordable = entry.probed_seconds <= time.longest_first_fit
+        if entry.is_open and is_affordable and not entry.finished:
+            ready.append(entry)
+
+
+def _is_cheaper(probed: Entry, other: Entry, time: Time) -> bool:
+    """Whether a probed contender costs next to nothing, or usually the less."""
+    is_slight = time.of_a_candidate(probed.probed_seconds) <= _SLIGHT * time.timeout
+    return is_slight or probed.config.cost_rank < other.config.cost_rank
+
+
+def _probe_entry(
+    runner: CVRunner, entry: Entry, time: Time, may_leave_out: bool
+) -> None:
+    entry.awaits_a_probe = False
+    for params in entry.tuning.propose(1):
+        spec = FitSpec(params, rounds=entry.tuning.space.rounds_to_read(params))
+        entry.probed_seconds, refusal = _probe(runner, spec, time.longest_first_fit)
+        if refusal is not None and may_leave_out and entry.is_beyond_help(refusal):
+            entry.leave_out(refusal)
+            message = f"{entry.config.name} is left out, since {entry.left_out}"
+            warn_user(message, FitFailedWarning)
+
+
+def _probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
     """Fit on ever larger subsamples, until clear if a full fit is `affordable`."""
     splits = runner.problem.splits
     n_rows = len(splits[largest_fold(splits)][0])

@@ -6,13 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo._typing import Array, Params
-from skbatchbo._warnings import warn_user
 from skbatchbo.acquisition.region import NothingAllowedError
 from skbatchbo.cv.failures import cannot_compete, has_raised
-from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
@@ -24,13 +21,12 @@ from skbatchbo.search.comparison.config import (
     nearest_contender,
 )
 from skbatchbo.search.comparison.entry import Entry
-from skbatchbo.search.comparison.probing import probe
+from skbatchbo.search.comparison.probing import probe_entries
 from skbatchbo.search.result import ContenderResult, Ending
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.tuning import Tuning
 from skbatchbo.space.axes import same_value
 
-_SLIGHT = 0.003  # of the timeout
 _FORBIDDEN = "the constraint allows none of its settings"
 
 
@@ -63,7 +59,7 @@ class Comparison:
     @property
     def ending(self) -> Ending:
         """Why it has no more settings, once it has none."""
-        if self._time() and any(entry.is_open for entry in self._entries):
+        if Time.of(self._runner) and any(entry.is_open for entry in self._entries):
             return Ending.TOO_LITTLE_TIME
         endings = [entry.tuning.ending for entry in self._entries]
         return Ending.CONVERGED if Ending.CONVERGED in endings else Ending.EXHAUSTED
@@ -96,9 +92,9 @@ class Comparison:
 
     def propose(self, n: int) -> list[Params]:
         """Share out `n` candidates, and ask each contender for its part."""
-        time = self._time()
+        time = Time.of(self._runner)
         if n > 0 and time is not None:
-            self._probe(time)
+            probe_entries(self._runner, self._entries, time)
         batches: dict[Entry, list[Params]] = {}
         while True:
             turns = self._allocation(batches).share_out(n)
@@ -125,61 +121,15 @@ class Comparison:
             for entry in self._entries
             if not entry.awaits_a_probe
         }
-        return Allocation(losses, n_left, self._n_iter - len(self.reader), self._time())
-
-    def _time(self) -> Time | None:
-        runner = self._runner
-        if runner.options.timeout is None:
-            return None
-        return Time(
-            runner.options.timeout,
-            runner.options.timeout - runner.clock(),
-            runner.problem.n_folds,
-            runner.n_workers,
+        return Allocation(
+            losses, n_left, self._n_iter - len(self.reader), Time.of(self._runner)
         )
-
-    def _probe(self, time: Time) -> None:
-        """Find out what the contenders' first fits will cost, the likely cheap first.
-
-        A probe cannot be cut short. So until the search has a result, none is risked
-        while a cheaper contender is ready to give one.
-        """
-        has_a_result = any(entry.has_a_score for entry in self._entries)
-        ready: list[Entry] = []
-        for entry in sorted(self._entries, key=lambda entry: entry.config.cost_rank):
-            if entry.awaits_a_probe:
-                has_a_cheaper = any(_is_cheaper(each, entry, time) for each in ready)
-                if self._runner.is_out_of_time or (has_a_cheaper and not has_a_result):
-                    return
-                self._probe_one(entry, time)
-            is_affordable = entry.probed_seconds <= time.longest_first_fit
-            if entry.is_open and is_affordable and not entry.finished:
-                ready.append(entry)
-
-    def _probe_one(self, entry: Entry, time: Time) -> None:
-        entry.awaits_a_probe = False
-        for params in entry.tuning.propose(1):
-            spec = FitSpec(params, rounds=entry.tuning.space.rounds_to_read(params))
-            entry.probed_seconds, refusal = probe(
-                self._runner, spec, time.longest_first_fit
-            )
-            # Otherwise a real fit is needed, to raise the error.
-            may_go = not self._runner.problem.raise_errors and any(
-                other.is_open for other in self._entries if other is not entry
-            )
-            if refusal is not None and may_go and entry.is_beyond_help(refusal):
-                entry.leave_out(refusal)
-                message = f"{entry.config.name} is left out, since {entry.left_out}"
-                warn_user(message, FitFailedWarning)
 
     def reserve(self, settings: list[Params], batch: int) -> list[Proposal]:
         """Make settings the next candidates."""
         proposals = []
         for params in settings:
-            entry = self._owner(params)
-            self._proposed = [
-                (p, e) for p, e in self._proposed if not (e is entry and p is params)
-            ]
+            entry = self._owner(params, claim=True)
             (proposal,) = entry.tuning.reserve([params], batch)
             number = len(self._owners)
             proposals.append(
@@ -203,12 +153,16 @@ class Comparison:
         scores = [result.score(entry.config.metric) for result in self._results[best]]
         return replace(proposal, spared_above=np.array(scores))
 
-    def _owner(self, params: Params) -> Entry:
-        """The contender that proposed a setting or, if none just did, that may have."""
-        for is_a_match in (lambda p: p is params), (lambda p: same_value(p, params)):
-            for proposed, entry in self._proposed:
-                if is_a_match(proposed):
-                    return entry
+    def _owner(self, params: Params, *, claim: bool = False) -> Entry:
+        """The contender that just proposed a setting, or else the nearest to it.
+
+        Two can propose the same, so a proposal is forgotten once there is a `claim`.
+        """
+        for place, (proposed, entry) in enumerate(self._proposed):
+            if proposed is params or same_value(proposed, params):
+                if claim:
+                    del self._proposed[place]
+                return entry
         configs = [entry.config for entry in self._entries]
         return self._entries[nearest_contender(configs, params)]
 
@@ -255,7 +209,7 @@ class Comparison:
         return described
 
     def _why_not_run(self, entry: Entry) -> str:
-        time = self._time()
+        time = Time.of(self._runner)
         if time is None or entry.probed_seconds <= time.longest_first_fit:
             return "the search ended before its first candidate did"
         seconds = time.of_a_candidate(entry.probed_seconds)
@@ -263,12 +217,6 @@ class Comparison:
             f"it is too slow for the timeout: judging by a subsample, a candidate "
             f"might take {float(f'{seconds:.2g}'):g} s"
         )
-
-
-def _is_cheaper(probed: Entry, other: Entry, time: Time) -> bool:
-    """Whether a probed contender costs next to nothing, or usually the less."""
-    is_slight = time.of_a_candidate(probed.probed_seconds) <= _SLIGHT * time.timeout
-    return is_slight or probed.config.cost_rank < other.config.cost_rank
 
 
 def _enter(config: ComparisonConfig) -> list[Entry]:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skbatchbo.cv.failures import first_line_of
-from skbatchbo.execution.jobs import SKIPPED
+from skbatchbo.cv.failures import first_failure, first_line_of
 from skbatchbo.search.result import ContenderResult
 from skbatchbo.search.verdict.findings import Findings
 
@@ -49,6 +48,6 @@ def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
 
 def _why_none_is_complete(findings: Findings, candidates: list[int]) -> str:
     results = (r for number in candidates for r in findings.result.results[number])
-    failure = next((r for r in results if r.failed and r.error != SKIPPED), None)
+    failure = first_failure(results)
     cause = "" if failure is None else f": {first_line_of(failure)}"
     return f"every candidate failed{cause}"
