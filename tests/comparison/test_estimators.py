@@ -12,7 +12,7 @@ from sklearn.decomposition import PCA
 from sklearn.ensemble import BaggingClassifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
@@ -170,6 +170,13 @@ def test_real_refusals_of_nan_and_of_a_scoring_unless_a_choice_can_help():
     with pytest.warns(FitFailedWarning):
         search = search_of(SVC(), TREE, beside=imputers).fit(X, y)
     assert board(search)["SVC"]["score"] > 0.5
+
+
+def test_a_fixed_choice_can_give_the_method_that_the_default_lacks():
+    sgd = SGDClassifier(random_state=0), {"loss": ["log_loss"]}
+    with pytest.warns(FitFailedWarning):
+        search = search_of(sgd, TREE, scoring="neg_log_loss", n_iter=4).fit(*WINE)
+    assert board(search)["SGDClassifier"]["params"]["m__loss"] == "log_loss"
 
 
 def test_the_leaderboard_agrees_with_the_results_and_survives_a_pickle():

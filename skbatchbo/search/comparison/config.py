@@ -36,17 +36,18 @@ class ContenderConfig(SearchConfig):
         """The number of its untuned candidate and the user's starts."""
         return (self.untuned is not None) + len(self.given or ())
 
-    def written_choices(self) -> list[Any]:
-        """The values of the user's categorical choices, be they in branches."""
-        values: dict[str, list[Any]] = {}
-        for branch in self.space.full.branches:
-            for name, axis in branch.items():
-                is_written = name not in self.suggested and name not in self.chosen
-                if is_written and isinstance(axis, Choices) and axis.categorical:
-                    values.setdefault(name, []).extend(axis.values)
-        n_branches = len(self.space.full.branches)
-        varied = (own for own in values.values() if len(own) > 1 or n_branches > 1)
-        return [value for own in varied for value in own]
+    def other_choices(self) -> list[Any]:
+        """The user's categorical values, but for those of the untuned setting."""
+        untuned = self.untuned or {}
+        return [
+            value
+            for branch in self.space.full.branches
+            for name, axis in branch.items()
+            if name not in self.suggested and name not in self.chosen
+            if isinstance(axis, Choices) and axis.categorical
+            for value in axis.values
+            if not (name in untuned and same_value(value, untuned[name]))
+        ]
 
     def has_the_estimators_of(self, params: Params) -> bool:
         """Whether a setting, which may be partial, names no other estimator."""
@@ -73,9 +74,8 @@ class ComparisonConfig(SearchConfig):
 
     @override
     def restore(self, params: Params) -> Params:
-        return self.contenders[nearest_contender(self.contenders, params)].restore(
-            params
-        )
+        owner = self.contenders[nearest_contender(self.contenders, params)]
+        return owner.restore(params)
 
     @override
     def listed_values(self) -> list[Any]:

@@ -88,7 +88,7 @@ class Entry:
 
     def is_beyond_help(self, result: FoldResult) -> bool:
         """Whether a fit failed in a way that none of the user's choices may mend."""
-        choices = self.config.written_choices()
+        choices = self.config.other_choices()
         if refuses_the_data(result):  # another step, such as an imputer, might
             return not any(hasattr(choice, "fit") for choice in choices)
         return cannot_compete(result) and not choices
