@@ -63,6 +63,11 @@ class CVProblem:
         """The number of splits."""
         return len(self.splits)
 
+    @property
+    def most_train_rows(self) -> int:
+        """The size of the largest training set."""
+        return max(len(train) for train, _ in self.splits)
+
     def pairing_key(self, metric: str | None) -> str:
         """Name the splits and a metric: scores with one key can be paired by fold.
 

@@ -177,7 +177,7 @@ class TrialSource:
             return spec
         prefix, booster = final_booster(spec.estimator, problem.fit_params)
         score_params = spec.routes["score"] if spec.routes else {}
-        n_rows = max(len(train) for train, _ in problem.splits)
+        n_rows = problem.most_train_rows
         is_followed = can_follow(problem.scorer, score_params, problem.splits)
         if booster is None or not is_followed or not booster.can_be_cut(n_rows):
             warn_user(

@@ -172,7 +172,7 @@ class _Planner:
             problem.scorer, problem.score_params, problem.splits
         ):
             return None
-        n_rows = max(len(train) for train, _ in problem.splits)
+        n_rows = problem.most_train_rows
         example = branch.example()
         names = set()
         for params in (example, *(example | {k: v} for k, v in branch.choices())):

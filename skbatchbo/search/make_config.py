@@ -114,7 +114,7 @@ def preview(problem: CVProblem, run_steps: bool) -> DataPreview:
 
 def suggested_ranges(search: Any, problem: CVProblem, data: DataPreview) -> Ranges:
     """The ranges of the known estimators inside the problem's."""
-    n_rows = max(len(train) for train, _ in problem.splits)
+    n_rows = problem.most_train_rows
     is_needed = partial(_may_refer_to, search)
     return suggest_ranges(
         problem.estimator, data, n_rows, problem.fit_params, is_needed

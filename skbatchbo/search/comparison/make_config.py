@@ -129,14 +129,13 @@ class _Planner:
             for branch in space.modelled.branches
         ]
         untuned = untuned_setting(problem, space) | contender.chosen
-        n_rows = max(len(train) for train, _ in problem.splits)
         return {
             "space": space,
             "chosen": contender.chosen,
             "suggested": list(ranges),
             "untuned": untuned | _nearest_to_given(problem.estimator, contender.beside),
             "learned": learned_starts(problem.estimator, Space(tunable), self._data),
-            "cost_rank": usual_cost_rank(problem.estimator, n_rows),
+            "cost_rank": usual_cost_rank(problem.estimator, problem.most_train_rows),
         }
 
     def _put_in_place(self, chosen: Params) -> Any:
