@@ -127,26 +127,27 @@ class Comparison:
 
     def reserve(self, settings: list[Params], batch: int) -> list[Proposal]:
         """Make settings the next candidates."""
+        successes = rank_candidates(self.reader).successes
         proposals = []
         for params in settings:
             entry = self._owner(params, claim=True)
             (proposal,) = entry.tuning.reserve([params], batch)
             number = len(self._owners)
-            proposals.append(
-                replace(self._on_its_terms(proposal, entry), number=number)
-            )
+            best = next((n for n in successes if self._owners[n] is entry), None)
+            proposal = self._on_its_terms(proposal, entry, best)
+            proposals.append(replace(proposal, number=number))
             self._owners.append(entry)
             entry.numbers.append(number)
             self.reader.put(number, [FoldResult(status=Status.RUNNING)])
         return proposals
 
-    def _on_its_terms(self, proposal: Proposal, entry: Entry) -> Proposal:
-        """Say when a contender's candidate is to be given up, and when spared."""
+    def _on_its_terms(
+        self, proposal: Proposal, entry: Entry, best: int | None
+    ) -> Proposal:
+        """Say when to give a candidate up, or spare it by its contender's `best`."""
         stops_if = None
         if not entry.has_a_score:
             stops_if = cannot_compete if entry.numbers else has_raised
-        successes = rank_candidates(self.reader).successes
-        best = next((n for n in successes if self._owners[n] is entry), None)
         if best is None:
             return replace(proposal, prunable=False, stops_if=stops_if)
         # The leaderboard is to show each contender at its best, however far behind.
