@@ -34,6 +34,11 @@ def exception_in(traceback: str | None) -> str:
     return re.sub(r"\A(  .*\n)*", "", last).strip()
 
 
+def was_run(result: FoldResult) -> bool:
+    """Whether a fold was fitted, and neither pruned nor skipped."""
+    return result.status != Status.PRUNED and result.error != SKIPPED
+
+
 def first_failure(results: Iterable[FoldResult]) -> FoldResult | None:
     """The first fit that ran and failed, if any did."""
     return next((r for r in results if r.failed and r.error != SKIPPED), None)

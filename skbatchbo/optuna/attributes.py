@@ -14,8 +14,8 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 from skbatchbo._checks import is_number
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Params
+from skbatchbo.cv.failures import first_failure
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status, mean_score
-from skbatchbo.execution.jobs import SKIPPED
 
 FORMAT_VERSION = 1
 _PLAN = "skbatchbo:plan"
@@ -83,8 +83,8 @@ def user_attributes(
         "fit_times": [result.fit_time for result in results],
         "score_times": [result.score_time for result in results],
     }
-    errors = [r.error for r in results if r.failed and r.error != SKIPPED]
-    return attributes | ({"error": errors[0]} if errors else {})
+    failure = first_failure(results)
+    return attributes | ({} if failure is None else {"error": failure.error})
 
 
 def booster_attributes(params: Params) -> dict[str, Any]:

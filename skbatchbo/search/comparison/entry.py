@@ -10,9 +10,9 @@ from skbatchbo.cv.failures import (
     first_failure,
     first_line_of,
     refuses_the_data,
+    was_run,
 )
-from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.execution.jobs import SKIPPED
+from skbatchbo.engine.record import FoldResult
 from skbatchbo.search.comparison.config import ContenderConfig
 from skbatchbo.search.tuning import Tuning
 
@@ -70,7 +70,7 @@ class Entry:
     def seconds_a_fit(self) -> float:
         """What to expect of its next fit."""
         means = [
-            np.mean([r.fit_time + r.score_time for r in folds if _has_run(r)])
+            np.mean([r.fit_time + r.score_time for r in folds if was_run(r)])
             for folds in self.finished[-_N_TIMED:]
         ]
         return float(np.mean(means)) if means else self.probed_seconds
@@ -99,7 +99,3 @@ class Entry:
         if cannot_compete(failure):
             cause = "it cannot take the data or the scoring"
         self.left_out = f"{cause}: {first_line_of(failure)}"
-
-
-def _has_run(result: FoldResult) -> bool:
-    return result.status != Status.PRUNED and result.error != SKIPPED

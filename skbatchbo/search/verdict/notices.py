@@ -10,10 +10,10 @@ from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
+from skbatchbo.cv.failures import was_run
 from skbatchbo.cv.fit_warnings import count_warnings
 from skbatchbo.cv.problem import configure
 from skbatchbo.engine.record import Status
-from skbatchbo.execution.jobs import SKIPPED
 from skbatchbo.known.locate import find
 from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
@@ -201,12 +201,7 @@ def still_improving(
 def many_failed(steps: NextSteps) -> Notice | None:
     """A good part of the fits failed."""
     result = steps.result
-    fits = [
-        fit
-        for folds in result.results
-        for fit in folds
-        if fit.status != Status.PRUNED and fit.error != SKIPPED
-    ]
+    fits = [fit for folds in result.results for fit in folds if was_run(fit)]
     failures = [fit for fit in fits if fit.failed]
     if not failures or len(failures) < _MANY_FITS * len(fits):
         return None
