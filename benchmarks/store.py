@@ -1,6 +1,7 @@
-"""Resumable runs: one JSON line for each finished job."""
+"""Resumable runs: one JSON line for each finished job, with its commit."""
 
 import json
+import subprocess
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,22 @@ from joblib import Parallel, delayed
 RESULTS = Path(__file__).parent / "results"
 
 Record = dict[str, Any]
+
+
+def current_commit(repository: Path = RESULTS.parents[1]) -> str | None:
+    """The commit that is checked out, with "-dirty" if the code differs from it."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "-C", str(repository), *arguments]
+        return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL)
+
+    code = ["skbatchbo", "benchmarks", ":!benchmarks/results"]
+    try:
+        commit = git("rev-parse", "--short", "HEAD").strip()
+        changes = git("status", "--porcelain", "--", *code)
+    except (OSError, subprocess.CalledProcessError):  # no git, or no clone
+        return None
+    return f"{commit}-dirty" if changes else commit
 
 
 def load(path: Path) -> list[Record]:
@@ -26,12 +43,13 @@ def run_missing(
     if not jobs:
         return []
     fields = list(jobs[0])
+    commit = current_commit()
 
     def key(record: Record) -> str:
         return json.dumps([record.get(field) for field in fields])
 
     def run(job: Record) -> Record:
-        return {"job": job, "result": function(**job)}
+        return {"job": job, "result": function(**job), "commit": commit}
 
     finished = {key(record) for record in load(path)}
     path.parent.mkdir(parents=True, exist_ok=True)

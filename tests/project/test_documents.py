@@ -1,6 +1,7 @@
 """The manual, the examples and the reproductions all run."""
 
 import importlib
+import json
 import re
 import runpy
 import subprocess
@@ -110,3 +111,23 @@ def test_importing_brings_no_extra():
         )
         == "set()\n"
     )
+
+
+def test_a_stored_run_names_the_commit_that_made_it(tmp_path):
+    from benchmarks.store import current_commit, run_missing
+
+    def git(*arguments):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        command = ["git", "-C", tmp_path, *identity, *arguments]
+        return subprocess.check_output(command, text=True).strip()
+
+    assert current_commit(tmp_path) is None
+    git("init", "-q")
+    git("commit", "-q", "--allow-empty", "-m", "Begin")
+    commit = git("rev-parse", "--short", "HEAD")
+    results = tmp_path / "benchmarks" / "results" / "runs.jsonl"
+    run_missing(results, lambda seed: {"square": seed**2}, [{"seed": 3}])
+    assert json.loads(results.read_text())["commit"] == current_commit()
+    assert current_commit(tmp_path) == commit  # new results are no change to the code
+    (tmp_path / "benchmarks" / "run.py").touch()
+    assert current_commit(tmp_path) == f"{commit}-dirty"
