@@ -131,7 +131,7 @@ def report(settings: Settings, separable: bool) -> None:
     cases = [
         ("ackley2", "aEGO", q, m, 20) for m in settings.some(TABLE_1) for q in (5, 10)
     ]
-    for table, columns, n_seeds in ((LOW, LOW_COLUMNS, 20), (HIGH, HIGH_COLUMNS, 2)):
+    for table, columns, n_seeds in ((LOW, LOW_COLUMNS, 20), (HIGH, HIGH_COLUMNS, 10)):
         for name in settings.some(table):
             cases += [
                 (name, method, q, table[name][1], n_seeds) for method, q in columns

@@ -91,9 +91,9 @@ def main() -> None:
     names = settings.some(TABLE_3)
     jobs = [
         {"problem": name, "method": method, "seed": seed}
+        for seed in settings.seeds(10)
         for method in METHODS
         for name in names
-        for seed in settings.seeds(3 if method == "qEGO" else 6)
     ]
     records = settings.run("optim_mice", run, jobs)
     for level, columns in (("5%", slice(2, 4)), ("1%", slice(0, 2))):
