@@ -32,7 +32,7 @@ def shortfalls(runs: list[store.Record], count: int) -> np.ndarray:
 
 
 def report(records: list[store.Record], goal: str, half: str) -> None:
-    counts = (12, 24, 48) if goal == "single" else (48,)
+    counts = (12, 24, 48) if goal in ("single", "smooth") else (48,)
     shares, seconds = defaultdict(list), defaultdict(list)
     names = tasks.half(half, goal)
     for task in names:

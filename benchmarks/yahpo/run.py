@@ -13,7 +13,7 @@ from benchmarks.yahpo import tasks
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 FOLDER = store.RESULTS / "yahpo"
-GOALS = ("single", "constrained", "two-objectives")
+GOALS = ("single", "smooth", "constrained", "two-objectives")
 PEERS = {
     "random": lambda seed: optuna.samplers.RandomSampler(seed),
     "tpe": lambda seed: optuna.samplers.TPESampler(seed=seed, constant_liar=True),
@@ -56,7 +56,9 @@ def run(sampler: str, goal: str, task: str, seed: int) -> store.Record:
         return record | {"front": sorted(front)}
     curve = [[0, round(problem.probes[:, 0].max(), 6)]]  # until something is feasible
     for count, (error, cost) in enumerate(found, 1):
-        if error < curve[-1][1] and (goal == "single" or cost <= problem.cost_limit):
+        if error < curve[-1][1] and (
+            goal != "constrained" or cost <= problem.cost_limit
+        ):
             curve.append([count, round(error, 6)])
     return record | {"curve": curve}
 

@@ -1,6 +1,6 @@
-"""Surrogate tasks of YAHPO Gym (Pfisterer et al. 2022), and two with real fits.
+"""Surrogate tasks of YAHPO Gym (Pfisterer et al. 2022), and some of our own.
 
-A task maps settings to two losses: the error rate, and the log10 of a cost.
+A task maps settings to two losses: an error, and the log10 of a cost.
 """
 
 import json
@@ -17,6 +17,7 @@ from optuna.distributions import FloatDistribution, IntDistribution
 from sklearn.tree import DecisionTreeClassifier
 
 from benchmarks.tuning import tasks as real
+from benchmarks.yahpo import smooth
 
 FOLDER = Path(
     os.environ.get("SKBATCHBO_YAHPO", Path(__file__).parents[3] / "shared" / "yahpo")
@@ -27,6 +28,18 @@ _TUNED = {
         *("min_child_weight", "colsample_bytree", "colsample_bylevel"),
     ),
     "rbv2_rpart": ("cp", "maxdepth", "minbucket", "minsplit"),
+}
+# A slice of XGBoost's surface tunes seven parameters, and holds these fixed.
+_FIXED_IN_A_SLICE = {"gamma": 1e-3, "alpha": 1e-3, "colsample_bylevel": 0.9}
+_OWN_SMOOTH_TASKS = {
+    "design": (
+        *("ridge/airfoil", "network/0", "ridge/autoMPG6", "network/1"),
+        *("ridge/yacht_hydrodynamics", "network/2"),
+    ),
+    "held-out": (
+        *("ridge/qsar-fish-toxicity", "network/100", "ridge/winequality_red"),
+        *("network/101", "ridge/casp", "network/102"),
+    ),
 }
 _FULL_FIDELITY = {"rbv2_xgboost": [0, 0, 1, 10], "rbv2_rpart": [1, 10]}
 _ACCURACY, _TRAINING_TIME = 0, 6
@@ -97,6 +110,14 @@ def _surrogate(scenario: str, task_id: str) -> Task:
     return Task(space, partial(_predict, scenario, task_id))
 
 
+def _slice(task_id: str) -> Task:
+    whole = _surrogate("rbv2_xgboost", task_id)
+    space = {k: d for k, d in whole.space.items() if k not in _FIXED_IN_A_SLICE}
+    return Task(
+        space, lambda batch: whole.losses([_FIXED_IN_A_SLICE | p for p in batch])
+    )
+
+
 def _fit(
     data: str, model: Any, size: Callable[[Any], int], batch: list[Params]
 ) -> np.ndarray:
@@ -111,7 +132,15 @@ def _fit(
 
 @cache
 def get(name: str) -> Task:
-    """The task "scenario/id", or a real one whose cost is the model's size."""
+    """The task of a name such as "rbv2_rpart/3". A real one costs its model's size."""
+    kind, which = name.split("/")
+    if kind == "slice":
+        return _slice(which)
+    if kind == "ridge":
+        losses = partial(smooth.ridge_losses, which)
+        return Task(smooth.ridge_space(which), losses, n_probes=200)
+    if kind == "network":
+        return Task(smooth.NETWORK_SPACE, partial(smooth.network_losses, int(which)))
     if name == "real/svm-svmguide2":
         losses = partial(_fit, "svmguide2", real.svc, lambda svc: len(svc.support_))
         return Task(real.RBF, losses, n_probes=200)
@@ -120,12 +149,16 @@ def get(name: str) -> Task:
         losses = partial(_fit, "german_numer", tree, lambda t: t.get_n_leaves())
         space = {k: d for k, d in real.TREE.items() if k != "splitter"}
         return Task(space, losses, n_probes=200)
-    return _surrogate(*name.split("/"))
+    return _surrogate(kind, which)
 
 
 @cache
 def half(which: str, goal: str) -> list[str]:
     """Tasks by a fixed rule: in order of id, the unsaturated ones alternate."""
+    own = _OWN_SMOOTH_TASKS[which]
+    if goal == "smooth":
+        whole = half(which, "single")[:3]
+        return [*(name.replace("rbv2_xgboost", "slice") for name in whole), *own]
     counts = (8, 4) if goal == "single" else (4, 1)
     chosen = []
     for scenario, count in zip(_TUNED, counts, strict=True):
@@ -135,4 +168,4 @@ def half(which: str, goal: str) -> list[str]:
         chosen += usable[which == "held-out" :: 2][:count]
     if goal != "single" and which == "held-out":
         chosen += ["real/svm-svmguide2", "real/tree-german"]
-    return chosen
+    return chosen if goal == "single" else [*chosen, *own[:2]]
