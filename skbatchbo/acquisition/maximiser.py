@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import fmin_l_bfgs_b
+from typing_extensions import override
 
-from skbatchbo._typing import Array
+from skbatchbo._typing import Array, Mask
 from skbatchbo.acquisition.functions import Acquisition, Smooth
 from skbatchbo.acquisition.region import Region
+
+# Of Rprop's step: its first length, and how it grows and shrinks.
+_FIRST_STEP, _GROWTH, _SHRINKAGE = 0.05, 1.5, 0.4
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,7 @@ class Maximiser:
 
     def _ascend(self, acquisition: Smooth, region: Region, starts: Array) -> Array:
         """Climb from all starts in one L-BFGS-B run, along their fine-grained axes."""
-        cube = region.cube
-        free = cube.active(starts) & (cube.sizes > 32) & ~cube.categorical
-        free &= region.low < region.high
+        free = _free_coordinates(region, starts)
         if not free.any():
             return starts
         points, columns = starts.copy(), free.nonzero()[1]
@@ -87,6 +89,37 @@ class Maximiser:
         )
         points[free] = best / stretch
         return region.snap(points)
+
+
+class RoughMaximiser(Maximiser):
+    """The same with a few steps of Rprop, which cost less than setting up L-BFGS-B.
+
+    Each coordinate moves by the sign of its gradient, with a step that grows until the
+    sign turns (Riedmiller and Braun 1993).
+    """
+
+    @override
+    def _ascend(self, acquisition: Smooth, region: Region, starts: Array) -> Array:
+        points, peaks = starts, starts.copy()
+        heights = np.full(len(starts), -np.inf)
+        steps = _FIRST_STEP * _free_coordinates(region, starts)
+        signs = np.zeros_like(starts)
+        for _ in range(self.gradient_steps):
+            values, gradients = acquisition.with_gradient(points)
+            is_higher = values > heights
+            peaks[is_higher], heights[is_higher] = points[is_higher], values[is_higher]
+            turns, signs = signs * gradients, np.sign(np.nan_to_num(gradients))
+            steps[turns > 0] *= _GROWTH
+            steps[turns < 0] *= _SHRINKAGE
+            points = (points + steps * signs).clip(region.low, region.high)
+        return region.snap(peaks)
+
+
+def _free_coordinates(region: Region, points: Array) -> Mask:
+    """Which coordinates of each point apply, and are fine enough to follow a slope."""
+    cube = region.cube
+    is_fine = (cube.sizes > 32) & ~cube.categorical & (region.low < region.high)
+    return cube.active(points) & is_fine
 
 
 def _last_allowed(region: Region, starts: Array, ends: Array) -> Array:
