@@ -7,22 +7,22 @@ from typing import ClassVar
 import numpy as np
 
 from skbatchbo._typing import Array
-from skbatchbo.acquisition.maximiser import Maximiser
+from skbatchbo.acquisition.functions import NearCentre, add
+from skbatchbo.acquisition.maximiser import Maximiser, RoughMaximiser
+from skbatchbo.acquisition.region import Region
+from skbatchbo.space.design import default_design_size
 from skbatchbo.strategies.accelerated_ego import resample
 from skbatchbo.strategies.base import KrigingStrategy
 from skbatchbo.strategies.context import Context
 from skbatchbo.strategies.escapes import escape, explore
 from skbatchbo.strategies.improvement import Outlook
+from skbatchbo.surrogate.fitting import Prior
 
-_POOL_SIZE = 256
+_POOL_SIZE, _POOL_SIZE_PER_AXIS = 256, 64
 _N_CENTRES = 5
 _RADII = (0.01, 0.2)
 _MOST_BELIEVED = 8
 _SHORTLIST = 128
-_CLIMBER = Maximiser(n_starts=4, radii=(), gradient_steps=20)
-_CLIMBER_ON_STEPS = Maximiser(
-    n_starts=4, n_neighbours=60, radii=(0.05,), gradient_steps=20
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +31,9 @@ class Auto(KrigingStrategy):
 
     A batch begins with the EI maximiser, and each point is believed before the next is
     chosen. Where the model finds noise, the others are resampled by EI, as in
-    accelerated EGO. Every fourth point may be spent on leaving a local optimum. Takes
-    the options of `Strategy`, with ``warp=True`` and ``max_points=256`` as defaults.
+    accelerated EGO. Every fourth point may be spent on leaving a local optimum. While
+    results are few, it prefers the middle of the box. Takes the options of `Strategy`,
+    with ``warp=True`` and ``max_points=256`` as defaults.
 
     The recipe may be improved between releases, so a seed repeats a search only
     within one.
@@ -45,29 +46,39 @@ class Auto(KrigingStrategy):
 
     name = "auto"
     _takes_several_objectives = True
+    # Choices differ more than the two ends of a range do.
+    _prior = Prior(choice_ratio=0.5)
     _max_fit_points = 128
     _max_fit_steps = 15
     # Noise that stays under its prior's median has not shown in the results.
     _most_noise_when_smooth: ClassVar[float] = 1.05e-3
     _escapes_every: ClassVar[int] = 4
+    # Chosen on the design tasks, where 25 to 60 did equally well.
+    _pull_to_centre: ClassVar[float] = 40.0
 
     warp: bool = True
     max_points: int = 256
 
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng, outlook = context.region, context.rng, self._outlook(context)
-        self._stop_if_converged(context, outlook.log_gain())
+        # A short design is enough to steer by, but not to give up on.
+        if context.n_results >= default_design_size(region.n_dims):
+            self._stop_if_converged(context, outlook.log_gain())
         # A front's many trade-offs keep its points apart, noise or not.
         is_single = len(outlook.models) == 1
         is_noisy = is_single and outlook.models[0].noise >= self._most_noise_when_smooth
-        pool = self._pool(context)
+        # Later points rest on made-up results, so precision is lost on them, unless
+        # they must find a front or a constraint's edge.
+        is_plain = is_single and not context.limits
+        pool, prior = self._pool(context), self._location_prior(context)
         for place in range(_MOST_BELIEVED):
             point = self._escape(context, outlook)
             if point is None:
-                score = context.weigh(outlook.log_gain())
+                score = context.weigh(add(outlook.log_gain(), prior))
                 scores = score(pool)
                 if place == 0 or not is_noisy:
-                    point = _maximiser(context)(score, region, pool, rng, scores)
+                    maximiser = _maximiser(region, is_rough=place > 0 and is_plain)
+                    point = maximiser(score, region, pool, rng, scores)
                 else:
                     point = pool[resample(scores, rng)[0]]
                 if len(pool) > _SHORTLIST and is_single:
@@ -80,7 +91,7 @@ class Auto(KrigingStrategy):
         while True:
             # A large batch draws on several pools, not on the dregs of one.
             pool = self._pool(context)
-            yield from pool[resample(score(pool), rng)[: _POOL_SIZE // 8]]
+            yield from pool[resample(score(pool), rng)[: len(pool) // 16 + 1]]
 
     def _escape(self, context: Context, outlook: Outlook) -> Array | None:
         model = outlook.models[0]
@@ -88,16 +99,40 @@ class Auto(KrigingStrategy):
         if context.front is not None:
             return None
         if turn % self._escapes_every == 0:
-            return escape(context, model, _maximiser(context))
+            return escape(context, model, _maximiser(context.region, is_rough=True))
         return explore(context, model) if turn % self._escapes_every == 1 else None
+
+    def _location_prior(self, context: Context) -> NearCentre:
+        """A preference for the middle of the box, which fades as results come in.
+
+        With few results, EI is highest in the corners, for no reason but that they are
+        far from everything. The form is that of πBO (Hvarfner et al. 2022).
+        """
+        region = context.region
+        widths = region.high - region.low
+        is_ordered = ~region.cube.categorical & (widths > 0)
+        # The ends of a front lie on the bounds more often than one optimum does.
+        pull = self._pull_to_centre / (4 if context.more_targets else 1)
+        weights = np.zeros(region.n_dims)
+        weights[is_ordered] = pull / widths[is_ordered] ** 2
+        return NearCentre(region.low + widths / 2, weights / context.n_results)
 
     def _pool(self, context: Context) -> Array:
         region, rng = context.region, context.rng
-        local = region.near(context.best_points(_N_CENTRES), _POOL_SIZE, _RADII, rng)
-        return region.fresh(np.vstack([region.sobol(_POOL_SIZE, rng), local]))
+        size = min(_POOL_SIZE_PER_AXIS * region.n_dims, _POOL_SIZE)
+        local = region.near(context.best_points(_N_CENTRES), size, _RADII, rng)
+        return region.fresh(np.vstack([region.sobol(size, rng), local]))
 
 
-def _maximiser(context: Context) -> Maximiser:
-    """Gradients cannot move along choices and coarse steps, or along a rule's edge."""
-    is_fine = (context.region.cube.sizes > 32).all() and context.region.rule is None
-    return _CLIMBER if is_fine else _CLIMBER_ON_STEPS
+def _maximiser(region: Region, is_rough: bool) -> Maximiser:
+    """Choose a maximiser, with a local search first where gradients are of no use.
+
+    They cannot move along choices and coarse steps, or along a rule's edge.
+    """
+    is_fine = (region.cube.sizes > 32).all() and region.rule is None
+    radii = () if is_fine else (0.05,)
+    if is_rough:
+        return RoughMaximiser(
+            n_starts=4, n_neighbours=60, radii=radii, gradient_steps=4
+        )
+    return Maximiser(n_starts=4, n_neighbours=60, radii=radii, gradient_steps=20)

@@ -21,13 +21,15 @@ _LOG_NOISE_BOUNDS = (np.log(1e-8), np.log(10.0))
 class Prior:
     """Independent log-normal priors, as a median and the deviation of the log.
 
-    The median length is for one dimension and grows as √d, as distances do.
+    The median length is for one dimension and grows as √d, as distances do. That of a
+    categorical axis is `choice_ratio` times as long.
     """
 
     length: float = 0.35
     length_spread: float = 1.0
     noise: float = 1e-3
     noise_spread: float = 3.0
+    choice_ratio: float = 1.0
 
 
 FLAT = Prior(length_spread=np.inf)
@@ -50,7 +52,9 @@ class Fitter:
     def prior_median(self) -> Array:
         """The θ from which a first fit starts."""
         length = self.prior.length * np.sqrt(len(self.categorical))
-        return np.log(self._per_parameter(length, self.prior.noise))
+        median = self._per_parameter(length, self.prior.noise)
+        median[np.flatnonzero(self.categorical)] *= self.prior.choice_ratio
+        return np.log(median)
 
     def _unpack(self, theta: Array) -> tuple[Kernel, float]:
         lengths = np.exp(theta[: len(self.categorical)])
