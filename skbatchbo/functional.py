@@ -12,7 +12,8 @@ from skbatchbo._checks import as_number, check_count, draw_seed, is_number
 from skbatchbo._typing import Params
 from skbatchbo.cv.failures import report_failures
 from skbatchbo.cv.selection import rank_campaign
-from skbatchbo.engine.campaign import Campaign, design_size
+from skbatchbo.engine.campaign import Campaign
+from skbatchbo.engine.initial_design import design_margin, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.execution.jobs import Candidate
@@ -90,11 +91,13 @@ def minimize(
     if callable(constraint) and call.takes_array:
         rule = constraint
         constraint = lambda params: rule(call.argument(params))  # noqa: E731
+    strategy = as_strategy(strategy)
     campaign = Campaign(
         space,
-        as_strategy(strategy),
+        strategy,
         Reader([1], [None]),
-        n_initial=design_size(space.cube, n_initial, n_calls),
+        n_initial=design_size(space.cube, strategy, n_initial, n_calls),
+        margin=design_margin(strategy, n_initial),
         seed=draw_seed(random_state),
         rule=as_rule(space, constraint),
     )

@@ -10,7 +10,8 @@ import numpy as np
 from skbatchbo._checks import as_number, check_count, check_option, draw_seed
 from skbatchbo._typing import Params
 from skbatchbo.cv.selection import rank_campaign
-from skbatchbo.engine.campaign import Campaign, design_size
+from skbatchbo.engine.campaign import Campaign
+from skbatchbo.engine.initial_design import design_margin, design_size
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
 from skbatchbo.pickling.plain import (
@@ -79,11 +80,13 @@ class Optimizer:
             check_option("direction", each, _SIGNS)
         space = Space(space)
         signs = [_SIGNS[each] for each in directions]
+        strategy = as_strategy(strategy)
         self._live_campaign = Campaign(
             space,
-            as_strategy(strategy),
+            strategy,
             Reader(signs, objective_names(len(signs))),
-            n_initial=design_size(space.cube, n_initial),
+            n_initial=design_size(space.cube, strategy, n_initial),
+            margin=design_margin(strategy, n_initial),
             seed=draw_seed(random_state),
             rule=as_rule(space, constraint),
         )

@@ -4,12 +4,15 @@ from typing import Any
 
 from benchmarks.tuning.tasks import Task, splits
 from skbatchbo import Optimizer
-from skbatchbo.engine.campaign import design_size
+from skbatchbo.engine.initial_design import design_margin, design_size
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.make_config import number_of_starts
+from skbatchbo.search.make_config import (
+    STARTS_ADDED_TO_A_DESIGN,
+    number_of_learned_starts,
+)
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
@@ -23,10 +26,15 @@ class WithoutEscapes(Auto):
     _escapes_every = 10**9
 
 
+class WithoutPull(Auto):
+    _pull_to_centre = 0.0
+
+
 STRATEGIES = {
     "auto-plain": Auto(),
     "auto-resampling": Resampling(),
     "auto-no-escapes": WithoutEscapes(),
+    "auto-no-pull": WithoutPull(),
     "believer": KrigingBeliever(warp=True),
 }
 
@@ -36,10 +44,11 @@ class Started:
 
     def __init__(self, task: Task, seed: int, budget: int) -> None:
         space, (X, y, _, _) = Space(task.space), splits(task.data)[-1]
-        n_initial = design_size(space.cube, "auto", budget)
         data = DataPreview(X, y, len(y), run_steps=False)
         learned = learned_starts(task.estimator, space, data)
-        learned = learned[: number_of_starts(n_initial, budget)]
+        n_starts = min(len(learned), STARTS_ADDED_TO_A_DESIGN)
+        n_initial = design_size(space.cube, Auto(), "auto", budget, n_starts)
+        learned = learned[: number_of_learned_starts(n_initial, budget)]
         config = SearchConfig(
             estimator=task.estimator,
             space=SearchSpace(task.space, space, [None] * len(space.branches)),
@@ -47,6 +56,8 @@ class Started:
             seed=seed,
             n_iter=budget,
             n_initial=n_initial,
+            n_warm_up=n_initial,
+            design_margin=design_margin(Auto(), "auto"),
             learned=learned,
         )
         self.campaign = config.new_campaign()

@@ -10,12 +10,11 @@ import numpy as np
 
 from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.acquisition.region import Region
+from skbatchbo.engine.initial_design import make_design, with_margin
 from skbatchbo.engine.priors import Priors
 from skbatchbo.engine.proposer import Proposer, predict
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.space.cube import Cube
-from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import Rule
 from skbatchbo.strategies.base import ConvergedError, Strategy, check_objectives
@@ -56,6 +55,8 @@ class Campaign:
         *,
         n_initial: int,
         seed: int,
+        n_starts: int = 0,
+        margin: float = 0.0,
         rule: Rule | None = None,
         weigh_time: bool = False,
     ) -> None:
@@ -72,9 +73,9 @@ class Campaign:
         self._settings: list[Params] = []
         self._prior_results: Sequence[FoldResult] = ()
         self._priors: Priors | None = None
-        self.design = maximin_latin_hypercube(
-            n_initial, space.cube.n_dims, self._rng(Stream.DESIGN)
-        )
+        rng = self._rng(Stream.DESIGN)
+        design = make_design(space.cube.n_dims, n_initial, n_starts, rng)
+        self.design = with_margin(design, space.cube, margin)
         if rule is not None:
             rng = self._rng(Stream.ALLOWED_DESIGN)
             self.design = self._region(self._points).allowed_design(self.design, rng)
@@ -210,11 +211,3 @@ class Campaign:
         for point in region.leftovers(rng):
             region.take(point)
             yield point
-
-
-def design_size(cube: Cube, n_initial: int | str, budget: int | None = None) -> int:
-    """The size of the initial design; "auto" leaves half of a budget to the model."""
-    if not isinstance(n_initial, str):
-        return n_initial
-    size = default_design_size(int((cube.sizes > 1).sum()))
-    return size if budget is None else min(size, max(budget // 2, 2))

@@ -9,8 +9,8 @@ import numpy as np
 
 from skbatchbo._typing import Array, Params
 from skbatchbo.acquisition.region import Region
-from skbatchbo.engine.campaign import design_size
 from skbatchbo.engine.history import History
+from skbatchbo.engine.initial_design import design_margin, design_size, with_margin
 from skbatchbo.engine.proposer import Proposer
 from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
@@ -100,21 +100,19 @@ class Batches:
         snapshot = self.study_history.snapshot(list(request.running.values()))
         cube, history = snapshot.cube, snapshot.history
         region = Region(cube, snapshot.taken, request.box)
-        if self._is_starting(cube, history):
+        n_startup = design_size(cube, self.strategy, self.n_startup)
+        n_known = len(history.X) + len(history.pending)
+        if n_known < n_startup or not history.is_informative():
             # Each trial has its own point of the design, so no batch lasts.
-            designed = region.place(
-                self._design.point(request.number, cube.n_dims)[None]
-            )
+            point = self._design.point(request.number, cube.n_dims)
+            margin = design_margin(self.strategy, self.n_startup)
+            # A design that goes on, as all results are equal, must reach the bounds.
+            margin *= n_known < n_startup
+            designed = region.place(with_margin(point[None], cube, margin))
             situation, points = (), iter(designed[region.is_fresh(designed)])
             return _Batch(situation, cube, _endless(points, region, request.rng))
         points = _endless(self._modelled(history, region, request), region, request.rng)
         return _Batch(self._situation(request, request.running), cube, points)
-
-    def _is_starting(self, cube: Cube, history: History) -> bool:
-        n_known = len(history.X) + len(history.pending)
-        return (
-            n_known < design_size(cube, self.n_startup) or not history.is_informative()
-        )
 
     def _modelled(
         self, history: History, region: Region, request: PointRequest

@@ -30,6 +30,11 @@ class SearchConfig:
         What the settings are set on.
     space : SearchSpace
         The space that it begins with.
+    n_initial : int
+        The size of the initial design, which the starts lead.
+    n_warm_up : int
+        The candidates before a search is judged: as broken, as stalled, or as pressing
+        on a bound. A design that is shortened for the model's sake is too few for that.
     metric : str or None
         The metric that steers. None is the scorer's first.
     untuned : dict or None
@@ -52,6 +57,8 @@ class SearchConfig:
     seed: int
     n_iter: int
     n_initial: int
+    n_warm_up: int
+    design_margin: float = 0.0
     metric: str | None = None
     rule: Rule | None = None
     weigh_time: bool = False
@@ -75,6 +82,8 @@ class SearchConfig:
             self.strategy,
             Reader.of_scores(metric=self.metric),
             n_initial=self.n_initial if with_design else 0,
+            n_starts=len(self.learned) + (self.untuned is not None),
+            margin=self.design_margin,
             seed=self.seed + seed_offset,
             rule=self.rule,
             weigh_time=self.weigh_time,

@@ -51,7 +51,7 @@ class SearchDriver:
             options,
             metric=config.metric,
             checkpoint=checkpoint,
-            setup_check=setup_check(config.n_initial, config.n_iter, config.space.full),
+            setup_check=setup_check(config.n_warm_up, config.n_iter, config.space.full),
         )
         self._runner = self._new_runner(clock=clock)
         self._scouting = Scouting()
@@ -183,7 +183,7 @@ class SearchDriver:
             campaign.set_priors(self._scouting.ranked)
         else:
             starts = first + (self._whole_grid(len(first)) or config.learned_settings())
-            n_designed = max(config.n_initial, len(starts))
+            n_designed = max(config.n_warm_up, len(starts))
             campaign = config.new_campaign()
         return Tuning(config, campaign, starts, n_designed)
 

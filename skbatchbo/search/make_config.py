@@ -12,7 +12,7 @@ from skbatchbo._checks import draw_seed
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
 from skbatchbo.cv.problem import CVProblem
-from skbatchbo.engine.campaign import design_size
+from skbatchbo.engine.initial_design import design_margin, design_size, full_design_size
 from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, dimensions_of
@@ -30,6 +30,8 @@ from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
 from skbatchbo.strategies import Auto
 from skbatchbo.strategies.base import as_strategy
+
+STARTS_ADDED_TO_A_DESIGN = 4
 
 _Config = TypeVar("_Config", bound=SearchConfig)
 
@@ -49,7 +51,7 @@ def make_config(search: Any, problem: CVProblem) -> SearchConfig:
         ranges={name: each for name, each in ranges.items() if isinstance(each, Range)},
     )
     config = config_without_starts(search, problem, space)
-    n_earlier = number_of_starts(config.n_initial, config.n_iter)
+    n_earlier = number_of_earlier_settings(config.n_warm_up, config.n_iter)
     given, start = checked_starts(search, config, n_earlier)
     untuned = untuned_setting(problem, space) if is_automatic else None
     learned = learned_starts(problem.estimator, space.modelled, data)
@@ -64,17 +66,20 @@ def settle_starts(search: Any, config: _Config, budget: int) -> _Config:
     """
     named = {name for params in config.given or () for name in params}
     space = config.space.searching(named - set(_rounds_read_by(search.initial_params)))
-    n_initial = design_size(space.modelled.cube, search.n_initial, budget)
-    n_learned = 0
-    if config.given is None and isinstance(config.strategy, Auto) and n_initial:
-        n_learned = number_of_starts(n_initial, budget)
+    cube, strategy = space.modelled.cube, config.strategy
+    learned = (
+        config.learned if config.given is None and isinstance(strategy, Auto) else []
+    )
+    n_starts = min(len(learned), STARTS_ADDED_TO_A_DESIGN)
+    n_initial = design_size(cube, strategy, search.n_initial, budget, n_starts)
     return replace(
         config,
         space=space,
         n_initial=n_initial,
+        n_warm_up=full_design_size(cube, search.n_initial, budget),
         rule=as_rule(space.modelled, search.constraint),
         untuned=None if config.given == [] else config.untuned,
-        learned=config.learned[:n_learned],
+        learned=learned[: number_of_learned_starts(n_initial, budget)],
     )
 
 
@@ -85,13 +90,16 @@ def config_without_starts(
     if isinstance(search.refit, OneStandardError):
         check_rule(search.refit, space.full.names, metric_names(problem.scorer))
     n_iter = sys.maxsize if search.n_iter is None else search.n_iter
+    strategy = as_strategy(search.strategy)
     return SearchConfig(
         estimator=problem.estimator,
         space=space,
-        strategy=as_strategy(search.strategy),
+        strategy=strategy,
         seed=draw_seed(search.random_state),
         n_iter=n_iter,
-        n_initial=design_size(space.full.cube, search.n_initial, n_iter),
+        n_initial=design_size(space.full.cube, strategy, search.n_initial, n_iter),
+        n_warm_up=full_design_size(space.full.cube, search.n_initial, n_iter),
+        design_margin=design_margin(strategy, search.n_initial),
         metric=_steering_metric(search.refit, problem.scorer),
         rule=as_rule(space.full, search.constraint),
         weigh_time=search.timeout is not None,
@@ -180,13 +188,17 @@ def untuned_setting(problem: CVProblem, space: SearchSpace) -> Params:
     return setting
 
 
-def number_of_starts(n_initial: int, n_iter: int) -> int:
-    """The most candidates to take from known settings.
+def number_of_learned_starts(n_initial: int, n_iter: int) -> int:
+    """The most learned starts: half of the design, so misleading ones cost little."""
+    return max(min(n_initial, n_iter) // 2, 1) if n_initial else 0
 
-    They leave a quarter of the design and half of the budget, so that misleading ones
-    cost little.
+
+def number_of_earlier_settings(n_warm_up: int, n_iter: int) -> int:
+    """The most candidates to take from an earlier search.
+
+    They leave a quarter of the warm-up and half of the budget for new ones.
     """
-    return max(min(n_initial * 3 // 4, n_iter // 2), 1)
+    return max(min(n_warm_up * 3 // 4, n_iter // 2), 1)
 
 
 def _steering_metric(refit: Any, scorer: Any) -> str | None:

@@ -101,7 +101,10 @@ def test_a_sampler(name):
     assert ("constraints" in study.trials[0].system_attrs) == ("limits" in name)
     # The same seed gives the same design.
     stored = load(name.replace("sampler:", "study:"))[0]
-    assert study.trials[2].params == stored.trials[2].params
+    expected = stored.trials[2].params["a"]
+    if "limits" in name:  # the automatic design now keeps an eighth of [0, 4] free
+        expected = 0.5 + 0.75 * expected
+    assert study.trials[2].params["a"] == pytest.approx(expected)
 
 
 @each("study")

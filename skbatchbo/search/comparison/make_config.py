@@ -28,7 +28,7 @@ from skbatchbo.search.comparison.contenders import (
 from skbatchbo.search.make_config import (
     checked_starts,
     config_without_starts,
-    number_of_starts,
+    number_of_earlier_settings,
     plan_space,
     preview,
     settle_starts,
@@ -58,7 +58,8 @@ def make_comparison_config(search: Any, problem: CVProblem) -> ComparisonConfig:
         for plan, name in zip(plans, names, strict=True)
     ]
     n_earlier = min(
-        number_of_starts(whole.n_initial, whole.n_iter), _MOST_EARLIER_SETTINGS
+        number_of_earlier_settings(whole.n_warm_up, whole.n_iter),
+        _MOST_EARLIER_SETTINGS,
     )
     given, start = checked_starts(
         search, whole, n_earlier, partial(_is_of_use, configs)
@@ -75,6 +76,7 @@ def make_comparison_config(search: Any, problem: CVProblem) -> ComparisonConfig:
         space=space,
         rule=as_rule(space.modelled, search.constraint),
         n_initial=len(configs),
+        n_warm_up=len(configs),
         given=given,
         start=start,
     )

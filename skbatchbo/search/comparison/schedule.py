@@ -239,5 +239,5 @@ def _enter(config: ComparisonConfig) -> list[Entry]:
 
 def _begin_tuning(config: ContenderConfig) -> Tuning:
     starts = config.first_settings() + config.learned_settings()
-    n_designed = max(config.n_initial, len(starts))
+    n_designed = max(config.n_warm_up, len(starts))
     return Tuning(config, config.new_campaign(), starts, n_designed)

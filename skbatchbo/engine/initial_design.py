@@ -1,0 +1,72 @@
+"""The points that are tried before there is a model."""
+
+import numpy as np
+
+from skbatchbo._typing import Array
+from skbatchbo.space.cube import Cube
+from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
+from skbatchbo.strategies import Auto, Strategy
+
+_SHORTEST_DESIGN = 4
+_MARGIN_OF_A_SHORT_DESIGN = 1 / 8
+
+
+def design_size(
+    cube: Cube,
+    strategy: Strategy,
+    n_initial: int | str,
+    budget: int | None = None,
+    n_starts: int = 0,
+) -> int:
+    """The size of the initial design, with `n_starts` learned starts in it.
+
+    "auto" leaves half of a `budget` to the model. The default strategy needs fewer
+    points than the others, as it keeps to the middle of the box while it knows little.
+    """
+    if not isinstance(n_initial, str):
+        return n_initial
+    if not isinstance(strategy, Auto):
+        return full_design_size(cube, n_initial, budget)
+    size = max(_SHORTEST_DESIGN, full_design_size(cube, n_initial) // 2 - 1)
+    return _within_half(size + n_starts, budget)
+
+
+def full_design_size(
+    cube: Cube, n_initial: int | str, budget: int | None = None
+) -> int:
+    """The size of a design that is not shortened for the default strategy."""
+    if not isinstance(n_initial, str):
+        return n_initial
+    return _within_half(default_design_size(int((cube.sizes > 1).sum())), budget)
+
+
+def _within_half(size: int, budget: int | None) -> int:
+    return size if budget is None else min(size, max(budget // 2, 2))
+
+
+def design_margin(strategy: Strategy, n_initial: int | str) -> float:
+    """The share of each range that the design leaves free at either end.
+
+    A setting on a bound often fails outright, and says little about the others. A short
+    design cannot afford that.
+    """
+    is_short = isinstance(strategy, Auto) and isinstance(n_initial, str)
+    return _MARGIN_OF_A_SHORT_DESIGN if is_short else 0.0
+
+
+def with_margin(points: Array, cube: Cube, margin: float) -> Array:
+    """Draw points in from the bounds of the ordered axes."""
+    margins = margin * ~cube.categorical
+    return margins + points * (1 - 2 * margins)
+
+
+def make_design(
+    n_dims: int, size: int, n_starts: int, rng: np.random.Generator
+) -> Array:
+    """A design whose first `n_starts` rows can give way to starts.
+
+    The other rows are a Latin hypercube of their own, so they still span the box.
+    """
+    n_others = max(size - n_starts, 0)
+    others = maximin_latin_hypercube(n_others, n_dims, rng)
+    return np.vstack([maximin_latin_hypercube(size - n_others, n_dims, rng), others])
