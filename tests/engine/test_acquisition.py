@@ -8,8 +8,13 @@ from sklearn.gaussian_process.kernels import Matern
 from skbatchbo import Categorical, Integer, Real
 from skbatchbo.acquisition import criteria
 from skbatchbo.acquisition.exploration import explore
-from skbatchbo.acquisition.functions import AddedImprovement, Averaged, Pointwise
-from skbatchbo.acquisition.maximiser import Maximiser
+from skbatchbo.acquisition.functions import (
+    AddedImprovement,
+    Averaged,
+    NearCentre,
+    Pointwise,
+)
+from skbatchbo.acquisition.maximiser import Maximiser, RoughMaximiser
 from skbatchbo.acquisition.region import Region
 from skbatchbo.space.named import Space
 from skbatchbo.surrogate.kernels import Kernel, matern52
@@ -156,3 +161,22 @@ def test_maximiser_finds_the_best_real_point_of_a_mixed_space():
     found = Maximiser()(log_ei, region, region.fresh(region.sobol(128, rng)), rng)[None]
     assert_allclose(cube.snap(found), found)
     assert log_ei(found)[0] >= log_ei(cube.snap(rng.random((100_000, 3)))).max() - 1e-5
+
+
+def test_the_prior_on_the_optimums_place_is_a_normal_density():
+    centre, deviations = np.array([0.5, 0.2]), np.array([0.3, 2.0])
+    prior, points = NearCentre(centre, 0.5 / deviations**2), rng.random((5, 2))
+    normal = stats.multivariate_normal(centre, deviations**2)
+    values, gradient = prior.with_gradient(points)
+    assert_allclose(values, normal.logpdf(points) - normal.logpdf(centre))
+    numeric = [(prior(points + h) - prior(points - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
+    assert_allclose(gradient, np.transpose(numeric), rtol=1e-5)
+
+
+def test_rprop_finds_a_peak_and_a_bound_and_leaves_coarse_axes_alone():
+    space = {"x": Real(0, 1), "y": Real(0, 1), "n": Integer(1, 4)}
+    region = Region(Space(space).cube, np.empty((0, 3)))
+    hill = NearCentre(np.array([0.3, 1.5, 1.0]), np.array([100, 0.01, 1]))
+    start = np.array([[0.6, 0.7, 0.125]])
+    found = RoughMaximiser(1, radii=(), gradient_steps=20)(hill, region, start, rng)
+    assert_allclose(found, [0.3, 1, 0.125], atol=2e-3)
