@@ -26,6 +26,7 @@ from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.comparison.config import ComparisonConfig
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices, same_value
+from skbatchbo.strategies import BayesianEGO, Strategy
 
 _CONFIG_DEFAULTS = {"transform_output": "default", "array_api_dispatch": False}
 
@@ -100,11 +101,29 @@ def _keys(
     """Hash the problem and the search."""
     codec = Codec(config.listed_values(), hashing.fingerprint, hashing.closer_look)
     parts = _problem_parts(search, problem, hashing)
+    plan_key = partial(_plan_key, search, config, codec, hashing)
+    options, former_options = _strategy_options(config.strategy)
     return SearchKeys(
         {name: hashing.fingerprint(part) for name, part in parts.items()},
-        _plan_key(search, config, codec, hashing),
+        plan_key(options),
         codec,
+        None if former_options is None else plan_key(former_options),
     )
+
+
+def _strategy_options(strategy: Strategy) -> tuple[Params, Params | None]:
+    """The options that are not the defaults, and any other way they were once written.
+
+    `BayesianEGO`'s default kernel has changed, so its kernel is always named. A key
+    without one is an earlier release's, whose search chose none or the old default.
+    """
+    default = type(strategy)()
+    options = {k: v for k, v in vars(strategy).items() if v != getattr(default, k)}
+    if not isinstance(strategy, BayesianEGO):
+        return options, None
+    others = {k: v for k, v in options.items() if k != "kernel"}
+    may_be_unnamed = strategy.kernel in (default.kernel, "matern12")
+    return {"kernel": strategy.kernel} | others, others if may_be_unnamed else None
 
 
 def _splits_part(search: Any, problem: CVProblem) -> Any:
@@ -155,7 +174,7 @@ def _given(params: Params) -> list[Any]:
 
 
 def _plan_key(
-    search: Any, config: SearchConfig, codec: Codec, hashing: _Hashing
+    search: Any, config: SearchConfig, codec: Codec, hashing: _Hashing, options: Params
 ) -> str:
     """All that says which scores are asked for, but for budgets, which may grow."""
     space: Any = [
@@ -171,10 +190,6 @@ def _plan_key(
         space = "auto"
     if isinstance(config, ComparisonConfig):
         space = "estimators", _without_suggested_ranges(space, config)
-    default = type(config.strategy)()
-    options = {
-        k: v for k, v in vars(config.strategy).items() if v != getattr(default, k)
-    }
     start = None if hashing.start is None else list(map(codec.dump, hashing.start))
     return hashing.fingerprint(
         [

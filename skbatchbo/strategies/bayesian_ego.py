@@ -22,11 +22,13 @@ from skbatchbo.surrogate.mcmc import Chain, effective_sample_size
 class BayesianEGO(Strategy):
     """Expected improvement averaged over sampled mean, range, variance and noise.
 
-    The defaults are the thesis's model. The chain carries on from batch to batch,
-    and its smallest effective sample size is reported in the search's diagnostics.
-    In a batch, each draw believes its own prediction of the chosen points. Also
-    takes the options of `Strategy`, with ``kernel="matern12"`` (the exponential
-    kernel) and ``max_points=200`` as defaults.
+    The chain carries on from batch to batch, and its smallest effective sample size
+    is reported in the search's diagnostics. In a batch, each draw believes its own
+    prediction of the chosen points. Also takes the options of `Strategy`, with
+    ``kernel="gaussian"`` and ``max_points=200`` as defaults.
+
+    ``kernel="matern12"`` gives the thesis's model. That kernel is not the default
+    because it tends to stay in the first minimum that it finds.
 
     Parameters
     ----------
@@ -58,7 +60,7 @@ class BayesianEGO(Strategy):
 
     name = "bayesian_ego"
 
-    kernel: str = "matern12"
+    kernel: str = "gaussian"
     max_points: int = 200
     isotropic: bool = True
     prior_variance: float = 100.0

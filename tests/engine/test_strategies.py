@@ -249,3 +249,10 @@ def test_after_a_stall_among_choices_the_default_tries_where_it_knows_least():
     optimizer.tell(told, ((crowd - 0.1) ** 2).sum(axis=1).tolist())
     first = optimizer.ask(4)[0]
     assert min(first["x"], first["y"]) > 0.7
+
+
+def test_bayesian_ego_by_name_leaves_forresters_local_minimum():
+    forrester = PROBLEMS["forrester"]
+    options = {"n_calls": 12, "n_initial": 3, "batch_size": 1, "random_state": 0}
+    found = minimize(forrester, forrester.bounds, strategy="bayesian_ego", **options)
+    assert found.fun < -5  # the local minimum is -0.99

@@ -2,7 +2,8 @@
 
 The fixture of format 1 is `troubled(path, 0.2)`, as commit 8b9dabb ran it. Those of
 format 2 are `with_choices` for each of `SPACES`, and `automatic_lasso` plain and for
-each of `VARIED`, as commit 3f71aae ran them.
+each of `VARIED`, and `bayesian_lasso` for each of `KERNELS`, as commit 3f71aae ran
+them.
 """
 
 import shutil
@@ -21,7 +22,8 @@ from sklearn.preprocessing import (
     StandardScaler,
 )
 
-from skbatchbo import BatchBOSearchCV
+from skbatchbo import BatchBOSearchCV, Real
+from skbatchbo.strategies import BayesianEGO
 from tests.helpers import ROOT, Toy, X, toy_search, y
 from tests.long_searches.test_checkpoint import query, same_results
 
@@ -193,3 +195,25 @@ def test_stale_scores_of_format_2_are_caught_and_not_adopted_again(format_2):
         with_choices(format_2, SPACES["scalers"])
     for space in SPACES.values():
         assert is_from_format_2(with_choices(format_2, space), format_2) == [False] * 2
+
+
+KERNELS = [{}, {"kernel": "matern12"}, {"kernel": "gaussian"}, {"kernel": "matern52"}]
+
+
+def bayesian_lasso(path, **options):
+    """An unseeded search, which repeats itself only if it is resumed."""
+    strategy = BayesianEGO(n_steps=8, n_draws=1, **options)
+    space = {"alpha": Real(1e-3, 1)}
+    return automatic_lasso(path, 3, None, param_distributions=space, strategy=strategy)
+
+
+@pytest.mark.parametrize("options", KERNELS)
+def test_bayesian_ego_resumes_though_its_default_kernel_changed(options, tmp_path):
+    fixture = FIXTURE.with_name("checkpoint-v2-bayesian.db")
+    path = shutil.copy(fixture, tmp_path / "2.db")
+    assert all(is_from_format_2(bayesian_lasso(path, **options), path))
+
+
+def test_bayesian_egos_two_kernels_are_two_searches(tmp_path):
+    first, second = (bayesian_lasso(tmp_path / "run.db", **o) for o in KERNELS[:2])
+    assert first.cv_results_["params"][0] != second.cv_results_["params"][0]

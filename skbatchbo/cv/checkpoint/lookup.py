@@ -26,11 +26,14 @@ class SearchKeys:
         The hash of all that says which scores are asked for.
     codec : Codec
         Writes its settings.
+    former_plan : str, optional
+        What an earlier release may have written for `plan`.
     """
 
     parts: dict[str, str]
     plan: str
     codec: Codec
+    former_plan: str | None = None
 
 
 @dataclass(frozen=True)
@@ -118,9 +121,9 @@ class Lookup:
 
     def _own_plan(self, problems: list[Problem], keys: SearchKeys) -> Plan | None:
         ids = {problem.id for problem in problems}
-        plans = [
-            p for p in self._tables.plans() if p.key == keys.plan and p.problem in ids
-        ]
+        stored = [plan for plan in self._tables.plans() if plan.problem in ids]
+        plans = [plan for plan in stored if plan.key == keys.plan]
+        plans = plans or [plan for plan in stored if plan.key == keys.former_plan]
         return plans[-1] if plans else None
 
     def _like_plan(self, problems: list[Problem], keys: SearchKeys) -> Plan | None:
