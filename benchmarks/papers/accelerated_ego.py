@@ -1,7 +1,5 @@
 """Tables 1, 4, 5, 6 and 8 of Ning, Xiao and Xiong (2020)."""
 
-from functools import partial
-
 import numpy as np
 from scipy.optimize import minimize
 
@@ -15,7 +13,7 @@ from benchmarks.papers.common import (
     uniform_design,
 )
 from benchmarks.store import Record
-from benchmarks.tables import column, print_table, spread
+from benchmarks.tables import column, mean_and_error, print_table
 from skbatchbo.problems import PROBLEMS
 from skbatchbo.strategies import AcceleratedEGO, ConstantLiar
 
@@ -50,6 +48,21 @@ TABLE_5_RATIOS = {
 }
 # The paper does not cap its stages. A run that reaches ours counts as a failure.
 MAX_STAGES = {1: 100, 4: 50, 5: 50, 8: 30, 10: 30, 12: 24}
+# The paper names no kernel or trend, and does not print its designs.
+READINGS = {
+    "plain": {},
+    "radial kernel": {"separable": False},
+    "Matérn 3/2": {"kernel": "matern32"},
+    "quadratic trend": {"trend": "quadratic"},
+    "centred design": {"centred": True},
+    "Matérn 3/2, centred design": {"kernel": "matern32", "centred": True},
+}
+# For those: the batch size, pool and seeds, then what is compared and the paper's mean.
+READ_ON = {
+    "ackley2": (5, 100, 20, "stages", 4.73),
+    "ackley10": (15, 750, 10, "best", 0.97),
+    "levy10": (15, 750, 10, "best", 5.54),
+}
 
 
 def run(
@@ -58,19 +71,20 @@ def run(
     q: int,
     pool: int,
     seed: int,
+    reading: str = "plain",
     quick: bool = False,
-    separable: bool = True,
 ) -> Record:
     n_initial, _, tolerance, _ = (LOW | HIGH).get(problem, (21, None, 1e-2, None))
     function = PROBLEMS[problem]
-    accelerated = method == "aEGO"
+    options = EXACT | {"separable": True} | READINGS[reading]
+    is_centred = options.pop("centred", False)
     outcome = search(
         function,
         function.bounds,
-        AcceleratedEGO(pool_size=pool, separable=separable, **EXACT)
-        if accelerated
-        else ConstantLiar(separable=separable, **EXACT),
-        uniform_design(n_initial, len(function.bounds), seed),
+        AcceleratedEGO(pool_size=pool, **options)
+        if method == "aEGO"
+        else ConstantLiar(**options),
+        uniform_design(n_initial, len(function.bounds), seed, is_centred),
         seed,
         batch_size=q,
         max_stages=1 if quick else 150 // q if problem in HIGH else MAX_STAGES[q],
@@ -85,21 +99,15 @@ def run(
     }
 
 
-def stages_cell(
-    records: list[Record], paper: float, **where: object
-) -> tuple[str, bool]:
+def stages_cell(records: list[Record], paper: float, **where: object) -> str:
     stages = column(records, "stages", **where)
     reached = column(records, "reached", **where)
-    met = stages.mean() <= 1.15 * paper
-    misses = "" if reached.all() else f" [{reached.sum():.0f}]"
-    return f"{spread(stages, 1)}{misses} / {paper:.1f}", met
+    successes = "" if reached.all() else f" [{reached.sum():.0f}]"
+    return f"{mean_and_error([stages], 1)}{successes} / {paper:.1f}"
 
 
-def value_cell(
-    records: list[Record], paper: float, **where: object
-) -> tuple[str, bool]:
-    best = column(records, "best", **where)
-    return f"{spread(best)} / {paper}", best.mean() <= paper
+def value_cell(records: list[Record], paper: float, **where: object) -> str:
+    return f"{mean_and_error([column(records, 'best', **where)])} / {paper}"
 
 
 def starts_in_global_basin(seed: int) -> bool:
@@ -126,8 +134,28 @@ def report_by_basin(records: list[Record]) -> None:
     print_table("Hartmann-6, by the basin of the best initial point", header, rows)
 
 
-def report(settings: Settings, separable: bool) -> None:
-    print(f"\n## With a {'product' if separable else 'radial'} kernel")
+def report_readings(settings: Settings) -> None:
+    problems, readings = settings.some(READ_ON), settings.some(READINGS)
+    jobs = [
+        {"problem": problem, "method": "aEGO", "q": q, "pool": pool}
+        | {"reading": reading, "seed": seed}
+        for problem in problems
+        for q, pool, n_seeds, _, _ in [READ_ON[problem]]
+        for reading in readings
+        for seed in settings.seeds(n_seeds)
+    ]
+    records = settings.run("accelerated_ego_readings", run, jobs)
+
+    def cell(problem: str, reading: str) -> str:
+        values = column(records, READ_ON[problem][3], problem=problem, reading=reading)
+        return mean_and_error([values])
+
+    rows = [[reading, *(cell(p, reading) for p in problems)] for reading in readings]
+    rows.append(["the paper", *(READ_ON[problem][4] for problem in problems)])
+    print_table("Other readings of the paper", ["reading", *problems], rows)
+
+
+def report(settings: Settings) -> None:
     cases = [
         ("ackley2", "aEGO", q, m, 20) for m in settings.some(TABLE_1) for q in (5, 10)
     ]
@@ -141,18 +169,11 @@ def report(settings: Settings, separable: bool) -> None:
         for problem, method, q, pool, n_seeds in cases
         for seed in settings.seeds(10 if problem == "hartmann6" else n_seeds)
     ]
-    name = "accelerated_ego" if separable else "accelerated_ego_radial"
-    records = settings.run(name, partial(run, separable=separable), jobs)
-    verdicts = []
-
-    def marked(cell: tuple[str, bool]) -> str:
-        verdicts.append(cell[1])
-        return cell[0] if cell[1] else f"**{cell[0]}**"
-
+    records = settings.run("accelerated_ego", run, jobs)
     rows = [
         [m]
         + [
-            marked(stages_cell(records, paper, problem="ackley2", pool=m, q=q))
+            stages_cell(records, paper, problem="ackley2", pool=m, q=q)
             for q, paper in zip((5, 10), TABLE_1[m], strict=True)
         ]
         for m in settings.some(TABLE_1)
@@ -165,13 +186,12 @@ def report(settings: Settings, separable: bool) -> None:
         rows = [
             [name]
             + [
-                marked(cell(records, paper, problem=name, method=method, q=q))
+                cell(records, paper, problem=name, method=method, q=q)
                 for (method, q), paper in zip(columns, table[name][3], strict=True)
             ]
             for name in settings.some(table)
         ]
         print_table(title, ["function", *(f"{m} {q}" for m, q in columns)], rows)
-    print(f"\n{sum(verdicts)} of {len(verdicts)} cells are met.")
     report_by_basin(records)
 
     def time_ratio(name: str, q: int) -> float:
@@ -193,8 +213,8 @@ def report(settings: Settings, separable: bool) -> None:
 
 def main() -> None:
     settings = parse_settings(__doc__)
-    for separable in (True, False):
-        report(settings, separable)
+    report(settings)
+    report_readings(settings)
     if data.FOLDER.is_dir():
         svm_study.report(settings)
     else:

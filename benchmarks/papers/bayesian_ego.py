@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.papers.common import EXACT, parse_settings, search
 from benchmarks.store import Record
-from benchmarks.tables import column, print_table, spread
+from benchmarks.tables import column, mean_and_error, print_table, spread
 from skbatchbo.problems import PROBLEMS, inventory_cost
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.strategies import BayesianEGO, BootstrapEGO, KrigingBeliever
@@ -13,7 +13,8 @@ THRESHOLD = float(np.exp(-20))
 METHODS = {
     "classic": KrigingBeliever(kernel="gaussian", min_improvement=THRESHOLD, **EXACT),
     "bootstrapped": BootstrapEGO(kernel="gaussian", min_improvement=THRESHOLD, **EXACT),
-    "Bayesian": BayesianEGO(min_improvement=THRESHOLD),
+    "Bayesian": BayesianEGO(kernel="matern12", min_improvement=THRESHOLD),
+    "Bayesian, our default": BayesianEGO(min_improvement=THRESHOLD),
 }
 ON_FORRESTER = {
     "classic, no threshold": KrigingBeliever(kernel="gaussian", **EXACT),
@@ -65,7 +66,7 @@ def run_inventory(seed: int, quick: bool = False) -> Record:
     outcome = search(
         lambda policy: inventory_cost(*policy, random_state=rng),
         POLICY_BOX,
-        BayesianEGO(criterion="eqi", quantile=0.75),
+        BayesianEGO(kernel="matern12", criterion="eqi", quantile=0.75),
         maximin_latin_hypercube(21, 2, rng),
         seed,
         max_stages=1 if quick else 25,
@@ -91,11 +92,11 @@ def main() -> None:
     rows = []
     for name in names:
         rows.append([name])
-        for method, thesis in zip(METHODS, TABLES[name][2], strict=True):
+        means = (*TABLES[name][2], TABLES[name][2][-1])
+        for method, thesis in zip(METHODS, means, strict=True):
             best = column(records, "best", problem=name, method=method)
-            aim = thesis + ROUNDING
-            text = f"{spread(best, 4)} [{(best <= aim).sum()}] / {thesis}"
-            rows[-1].append(text if best.mean() <= aim else f"**{text}**")
+            n_as_good = (best <= thesis + ROUNDING).sum()
+            rows[-1].append(f"{mean_and_error([best], 3)} [{n_as_good}] / {thesis}")
         for field, digits in (("step_seconds", 2), ("ess", 0)):
             values = column(records, field, problem=name, method="Bayesian")
             rows[-1].append(f"{values.mean():.{digits}f}")
@@ -104,13 +105,15 @@ def main() -> None:
 
     jobs = [
         {"problem": "forrester", "method": method, "seed": seed}
-        for method in ON_FORRESTER
+        for method in METHODS | ON_FORRESTER
         for seed in settings.seeds()
     ]
     records, rows = settings.run("bayesian_ego", run, jobs), []
-    for method in ON_FORRESTER:
+    for method in METHODS | ON_FORRESTER:
         best = column(records, "best", method=method)
-        rows.append([method, spread(best, 4), f"{(best < -5).sum()} of {len(best)}"])
+        rows.append(
+            [method, mean_and_error([best], 3), f"{(best < -5).sum()} of {len(best)}"]
+        )
     print_table(
         "Forrester's function", ["method", "best value", "in the global basin"], rows
     )

@@ -96,6 +96,7 @@ def search(
 
 
 @cache
-def uniform_design(n: int, n_dims: int, seed: int) -> np.ndarray:
-    """A Latin hypercube of low centred discrepancy, as uniform designs are."""
-    return qmc.LatinHypercube(n_dims, optimization="random-cd", seed=seed).random(n)
+def uniform_design(n: int, n_dims: int, seed: int, centred: bool = False) -> np.ndarray:
+    """A Latin hypercube of low discrepancy. `centred` puts points mid-cell."""
+    options = {"scramble": not centred, "optimization": "random-cd", "seed": seed}
+    return qmc.LatinHypercube(n_dims, **options).random(n)

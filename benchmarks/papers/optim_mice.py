@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.papers.common import EXACT, parse_settings, search
 from benchmarks.store import Record
-from benchmarks.tables import column, print_table
+from benchmarks.tables import column, mean_and_error, print_table
 from skbatchbo.problems import PROBLEMS
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.strategies import QEI, UCBPE, OptimMICE
@@ -74,16 +74,11 @@ def run(problem: str, method: str, seed: int, quick: bool = False) -> Record:
     return dict(zip(("1%", "5%"), first, strict=True))
 
 
-def cell(
-    evaluations: np.ndarray, paper_mean: int, paper_count: int
-) -> tuple[str, bool]:
+def cell(evaluations: np.ndarray, paper_mean: int, paper_count: int) -> str:
     reached = evaluations[~np.isnan(evaluations)]
-    share = len(reached) / len(evaluations)
-    ours = f"{reached.mean():.0f} ± {reached.std():.0f}" if share else "–"
-    fast = not paper_count or (share > 0 and reached.mean() <= 1.15 * paper_mean)
-    theirs = f"{paper_mean or '–'} [{paper_count}/50]"
-    text = f"{ours} [{len(reached)}/{len(evaluations)}] / {theirs}"
-    return text, fast and share >= paper_count / 50
+    ours = mean_and_error([reached], 0) if len(reached) else "–"
+    theirs = f"{paper_mean or '–'} [{2 * paper_count}%]"
+    return f"{ours} [{len(reached) / len(evaluations):.0%}] / {theirs}"
 
 
 def main() -> None:
@@ -97,15 +92,12 @@ def main() -> None:
     ]
     records = settings.run("optim_mice", run, jobs)
     for level, columns in (("5%", slice(2, 4)), ("1%", slice(0, 2))):
-        rows, n_met = [], dict.fromkeys(METHODS, 0)
+        rows = []
         for name in names:
             rows.append([name])
             for method, paper in zip(METHODS, TABLE_3[name][2:], strict=True):
                 ours = column(records, level, problem=name, method=method)
-                text, met = cell(ours, *paper[columns])
-                n_met[method] += met
-                rows[-1].append(text if met else f"**{text}**")
-        rows.append(["met", *(f"{n} of {len(names)}" for n in n_met.values())])
+                rows[-1].append(cell(ours, *paper[columns]))
         print_table(
             f"Table 3: evaluations to the {level} target", ["function", *METHODS], rows
         )

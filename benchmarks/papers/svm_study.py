@@ -14,12 +14,13 @@ from sklearn.svm import SVC
 from benchmarks import data
 from benchmarks.papers.common import Settings, search, uniform_design
 from benchmarks.store import Record
-from benchmarks.tables import column, print_table, spread
+from benchmarks.tables import column, mean_and_error, print_table, spread
 from skbatchbo import BatchBOSearchCV, Log2
 from skbatchbo.strategies import AcceleratedEGO, ConstantLiar
 
 MAX_ITER = 10_000
 N_SPLITS = 2  # each with its own test set, folds and grid
+N_SEEDS = {"svmguide2": 20}  # the other sets have ten
 # CV accuracy of the grid, EGO, Constant Liar and accelerated EGO.
 TABLE_8 = {
     "heart": (0.853, 0.853, 0.851, 0.853),
@@ -115,6 +116,7 @@ def report(settings: Settings) -> None:
         for name in names
         for method, n_seeds in seeds.items()
         for seed in settings.seeds(n_seeds)
+        if seed < N_SEEDS.get(name, 10)
     ]
     records = settings.run("svm_study", run, jobs)
 
@@ -135,7 +137,7 @@ def report(settings: Settings) -> None:
                     name,
                     method,
                     spread(column(records, "cv", name=name, method=method), 3),
-                    gaps if gap(name, method) >= paper_gap - 0.005 else f"**{gaps}**",
+                    gaps,
                     spread(column(records, "test", name=name, method=method), 3),
                     f"{time_share:.2f}",
                 ]
@@ -149,8 +151,16 @@ def report(settings: Settings) -> None:
         "time / grid",
     ]
     print_table("Table 8: the SVM study", header, rows)
+
+    def gap_with_error(name: str, method: str) -> str:
+        runs = [r for r in records if (r["name"], r["method"]) == (name, method)]
+        grids = [r for r in records if (r["name"], r["method"]) == (name, "grid")]
+        grid = {r["seed"]: r["cv"] for r in grids}
+        gaps = [r["cv"] - grid[r["seed"] % N_SPLITS] for r in runs]
+        return mean_and_error([np.array(gaps)], 4)
+
     rows = [
-        [name, *(f"{gap(name, m):+.4f}" for m in AT_THEIR_DEFAULTS)] for name in names
+        [name, *(gap_with_error(name, m) for m in AT_THEIR_DEFAULTS)] for name in names
     ]
     title = "The same data through BatchBOSearchCV: CV accuracy less the grid's"
     print_table(title, ["data", *AT_THEIR_DEFAULTS], rows)
