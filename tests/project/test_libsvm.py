@@ -27,7 +27,7 @@ FORMS = {
     "typography": CLEAN.replace("-", "\u2212").replace(" ", "\xa0").encode(),
     "unsorted": b"1 qid:4 3:-20 1:.5\n-1\n-1.0 2:7.\n",
     "from zero": b"1 0:0.5 2:-20\n-1\n-1 1:7\n",
-    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
 }
