@@ -201,10 +201,9 @@ def test_learned_starts_are_moved_into_the_users_space():
         and (one.kernel == "rbf").all()
     )
     assert one.C.max() == 8 and (one.tol != other.tol).all()
-    plain = first_settings(initial_params=[])
-    assert (
-        plain.equals(first_settings(strategy="accelerated_ego")) and plain.C.max() < 8
-    )
+    plain = first_settings(initial_params=[], n_initial=8)
+    assert plain.equals(first_settings(strategy="accelerated_ego"))
+    assert plain.C.max() < 8
     assert (first_settings(16, constraint=lambda p: p["C"] < 2).C < 2).all()
 
 

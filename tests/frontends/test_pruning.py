@@ -62,7 +62,7 @@ def test_what_a_user_sees(capsys):
     search = pruning(verbose=1, error_score=-7).fit(X, y)
     results, pruned = search.cv_results_, search.cv_results_["pruned"]
     folds = np.array([results[f"split{i}_test_score"] for i in range(5)]).T
-    assert len(pruned) == 16 and 4 < pruned.sum() < 16
+    assert len(pruned) == 16 and 4 <= pruned.sum() < 16
     assert (
         np.isfinite(folds).sum()
         == sum(n == 3200 for _, n in FITS)

@@ -29,7 +29,8 @@ def lattice(trial):
 
 
 def studied(objective=bowl, n_trials=12, sampler=None, **options):
-    study = optuna.create_study(sampler=sampler or BatchBOSampler(seed=0), **options)
+    sampler = sampler or BatchBOSampler(seed=0, n_startup_trials=8)
+    study = optuna.create_study(sampler=sampler, **options)
     study.optimize(objective, n_trials=n_trials, catch=ArithmeticError)
     return study
 
@@ -89,7 +90,9 @@ def test_a_sequential_study_uses_each_result_at_once(batches):
     ("size", "expected"), [("auto", [(8, 0)]), (4, [(8, 0), (8, 4)])]
 )
 def test_trials_asked_together_are_one_batch(size, expected, batches):
-    study = studied(n_trials=8, sampler=BatchBOSampler(batch_size=size, seed=0))
+    study = studied(
+        n_trials=8, sampler=BatchBOSampler(batch_size=size, n_startup_trials=8, seed=0)
+    )
     assert len(set(points([study.ask(SQUARE) for _ in range(6)]))) == 6
     assert batches == expected
 

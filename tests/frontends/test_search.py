@@ -62,7 +62,7 @@ def test_every_candidate_has_the_same_splits(cv):
 @pytest.mark.parametrize("error_score", [np.nan, -1e9])
 def test_failures_get_the_error_score_one_warning_and_are_avoided(trouble, error_score):
     search = toy_search(
-        Toy(trouble=trouble, limit=0.5), n_iter=32, error_score=error_score
+        Toy(trouble=trouble, limit=0.5), n_iter=32, n_initial=8, error_score=error_score
     )
     with pytest.warns(FitFailedWarning) as caught:
         search.fit(X, y)

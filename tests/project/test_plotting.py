@@ -35,10 +35,9 @@ def draw_and_close():
 @pytest.fixture(scope="module")
 def search():
     space = {"a": Log2(-4, 0), "b": [None, r"$\nope$", (1, 2)], "limit": Real(0.6, 0.7)}
+    options = {"n_iter": 24, "n_initial": 8, "error_score": -1e9}
     with pytest.warns(FitFailedWarning):
-        return toy_search(Toy(trouble="raise"), space, n_iter=24, error_score=-1e9).fit(
-            X, y
-        )
+        return toy_search(Toy(trouble="raise"), space, **options).fit(X, y)
 
 
 def labelled(ax, label):

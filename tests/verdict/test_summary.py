@@ -129,7 +129,8 @@ def test_a_diverged_score_hides_no_other_parameter():
     def formula(a, b, c):
         return -((b - 0.5) ** 2) - 1e30 * (a > 0.9)
 
-    shares = formula_search(formula, n_iter=32).summary().to_dict()["importances"]
+    search = formula_search(formula, n_iter=32, n_initial=10)  # one has a > 0.9
+    shares = search.summary().to_dict()["importances"]
     assert (
         min(shares["shares"]["a"], shares["shares"]["b"]) > 0.03 > shares["shares"]["c"]
     )
