@@ -4,9 +4,11 @@ import argparse
 import multiprocessing
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 
 import numpy as np
 import optuna
@@ -15,7 +17,7 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import RandomizedSearchCV
 
 from benchmarks.memory import peak_megabytes
-from benchmarks.tables import print_table
+from benchmarks.tables import mean_and_error, print_table
 from skbatchbo import BatchBOSampler, BatchBOSearchCV
 from skbatchbo.strategies.base import STRATEGIES
 
@@ -23,17 +25,18 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
 
 SIZES = ((2, 40), (6, 100), (12, 300))
-SAMPLERS: dict[str, Callable[[], optuna.samplers.BaseSampler]] = {
-    "GPSampler": partial(optuna.samplers.GPSampler, seed=0),
-    "TPE": partial(optuna.samplers.TPESampler, seed=0, constant_liar=True),
-} | {name: partial(BatchBOSampler, name, seed=0) for name in sorted(STRATEGIES)}
+SAMPLERS: dict[str, Callable[..., optuna.samplers.BaseSampler]] = {
+    "GPSampler": optuna.samplers.GPSampler,
+    "TPE": partial(optuna.samplers.TPESampler, constant_liar=True),
+} | {name: partial(BatchBOSampler, name) for name in sorted(STRATEGIES)}
+N_SEEDS = {"auto": 10, "GPSampler": 5, "TPE": 5}  # the others have one
 
 
 def batch_seconds(
-    sampler: str, n_dims: int, n: int, size: int = 8, rounds: int = 5
+    sampler: str, n_dims: int, n: int, size: int = 8, rounds: int = 5, seed: int = 0
 ) -> list[float]:
     """Times of successive batches, the second of which starts from `n` results."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     space = {
         f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(n_dims)
     }
@@ -42,7 +45,7 @@ def batch_seconds(
         x = np.array(list(params.values()))
         return float(np.sum((x - 0.3) ** 2 + 0.1 * np.sin(9 * x)) + 0.02 * rng.normal())
 
-    study = optuna.create_study(sampler=SAMPLERS[sampler]())
+    study = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed))
     for x in rng.random((n - size, n_dims)):
         params = dict(zip(space, x.tolist(), strict=True))
         study.add_trial(
@@ -61,18 +64,19 @@ def batch_seconds(
 
 
 def proposals() -> None:
-    medians = {
-        name: np.array([np.median(batch_seconds(name, *size)[1:]) for size in SIZES])
-        for name in SAMPLERS
-    }
-    rows = [
-        [name]
-        + [
-            f"{1e3 * s:.0f} ms ({gp / s:.1f}×)"
-            for s, gp in zip(seconds, medians["GPSampler"], strict=True)
-        ]
-        for name, seconds in medians.items()
-    ]
+    medians = defaultdict(list)
+    # The samplers take turns, as the machine's own speed drifts.
+    for size, seed, name in product(SIZES, range(max(N_SEEDS.values())), SAMPLERS):
+        if seed < N_SEEDS.get(name, 1):
+            seconds = batch_seconds(name, *size, seed=seed)[1:]
+            medians[name, size].append(1e3 * np.median(seconds))
+
+    def cell(name: str, size: tuple[int, int]) -> str:
+        times = np.array(medians[name, size])
+        text = mean_and_error([times], 0) if len(times) > 1 else f"{times[0]:.0f}"
+        return f"{text} ms ({np.mean(medians['GPSampler', size]) / times.mean():.1f}×)"
+
+    rows = [[name, *(cell(name, size) for size in SIZES)] for name in SAMPLERS]
     header = ["sampler", *(f"d={d}, n={n}" for d, n in SIZES)]
     print_table("A batch of 8, and how many times faster than GPSampler", header, rows)
 
