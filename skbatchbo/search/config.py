@@ -14,6 +14,7 @@ from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.design import maximin_latin_hypercube
 from skbatchbo.space.rule import Rule
+from skbatchbo.strategies.auto import Auto
 from skbatchbo.strategies.base import Strategy
 
 # Random ways to complete a partial setting, before the rule is taken to forbid it.
@@ -35,6 +36,8 @@ class SearchConfig:
     n_warm_up : int
         The candidates before a search is judged: as broken, as stalled, or as pressing
         on a bound. A design that is shortened for the model's sake is too few for that.
+    design_margin : float
+        The share of each range that the design leaves free at either end.
     metric : str or None
         The metric that steers. None is the scorer's first.
     untuned : dict or None
@@ -73,6 +76,11 @@ class SearchConfig:
     learned: list[Params]
     check_metrics: Callable[[dict[str, float]], None] | None = None
 
+    @property
+    def n_starts(self) -> int:
+        """How many settings come before the design's own."""
+        return (self.untuned is not None) + len(self.given or ()) + len(self.learned)
+
     def new_campaign(
         self, *, with_design: bool = True, seed_offset: int = 0
     ) -> Campaign:
@@ -82,7 +90,7 @@ class SearchConfig:
             self.strategy,
             Reader.of_scores(metric=self.metric),
             n_initial=self.n_initial if with_design else 0,
-            n_starts=len(self.learned) + (self.untuned is not None),
+            n_starts=self.n_starts if isinstance(self.strategy, Auto) else 0,
             margin=self.design_margin,
             seed=self.seed + seed_offset,
             rule=self.rule,

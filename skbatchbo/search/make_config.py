@@ -70,7 +70,9 @@ def settle_starts(search: Any, config: _Config, budget: int) -> _Config:
     learned = (
         config.learned if config.given is None and isinstance(strategy, Auto) else []
     )
-    n_starts = min(len(learned), STARTS_ADDED_TO_A_DESIGN)
+    untuned = None if config.given == [] else config.untuned
+    n_starts = min(len(config.given or learned), STARTS_ADDED_TO_A_DESIGN)
+    n_starts += untuned is not None
     n_initial = design_size(cube, strategy, search.n_initial, budget, n_starts)
     return replace(
         config,
@@ -78,7 +80,7 @@ def settle_starts(search: Any, config: _Config, budget: int) -> _Config:
         n_initial=n_initial,
         n_warm_up=full_design_size(cube, search.n_initial, budget),
         rule=as_rule(space.modelled, search.constraint),
-        untuned=None if config.given == [] else config.untuned,
+        untuned=untuned,
         learned=learned[: number_of_learned_starts(n_initial, budget)],
     )
 

@@ -8,6 +8,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Optimizer, Real, minimize
 from skbatchbo.strategies import Auto
+from tests.helpers import X, toy_search, tried, y
 
 CUBE = {f"x{j}": Real(0, 1) for j in range(8)}
 
@@ -74,3 +75,9 @@ def test_the_design_after_learned_starts_tries_every_choice_evenly():
     splitters = list(search.cv_results_["param_splitter"])
     assert splitters[:4] == ["best"] * 4
     assert sorted(splitters[4:8]) == ["best", "best", "random", "random"]
+
+
+def test_given_starts_in_one_corner_leave_a_design_that_spans_the_space():
+    starts = [{"a": 0.01 * i} for i in range(1, 5)]
+    search = toy_search(n_iter=16, initial_params=starts, batch_size=8).fit(X, y)
+    assert is_latin_hypercube((tried(search)[4:8, None] - 1 / 8) / (3 / 4))
