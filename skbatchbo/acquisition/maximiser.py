@@ -95,7 +95,8 @@ class RoughMaximiser(Maximiser):
     """The same with a few steps of Rprop, which cost less than setting up L-BFGS-B.
 
     Each coordinate moves by the sign of its gradient, with a step that grows until the
-    sign turns (Riedmiller and Braun 1993).
+    sign turns (Riedmiller and Braun 1993). `gradient_steps` counts the points that are
+    scored along the way, the start included.
     """
 
     @override

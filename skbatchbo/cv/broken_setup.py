@@ -97,10 +97,10 @@ class SetupCheck:
 
 
 def setup_check(
-    n_initial: int, n_candidates: int | None, space: Space | None = None
+    n_warm_up: int, n_candidates: int | None, space: Space | None = None
 ) -> SetupCheck | None:
-    """Plan a check after the initial design, unless the search ends there anyway."""
-    n_checked = max(n_initial, _FEWEST_CANDIDATES)
+    """Plan a check after the warm-up, unless the search ends there anyway."""
+    n_checked = max(n_warm_up, _FEWEST_CANDIDATES)
     is_early = n_candidates is None or n_checked < n_candidates
     return SetupCheck(n_checked, space) if is_early else None
 

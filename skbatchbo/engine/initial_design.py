@@ -7,7 +7,7 @@ from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
 from skbatchbo.strategies import Auto, Strategy
 
-_SHORTEST_DESIGN = 4
+_SHORTEST_DESIGN, _LONGEST_DESIGN = 4, 15
 _MARGIN_OF_A_SHORT_DESIGN = 1 / 8
 
 
@@ -18,7 +18,7 @@ def design_size(
     budget: int | None = None,
     n_starts: int = 0,
 ) -> int:
-    """The size of the initial design, with `n_starts` learned starts in it.
+    """The size of the initial design, with `n_starts` starts in it.
 
     "auto" leaves half of a `budget` to the model. The default strategy needs fewer
     points than the others, as it keeps to the middle of the box while it knows little.
@@ -27,7 +27,7 @@ def design_size(
         return n_initial
     if not isinstance(strategy, Auto):
         return full_design_size(cube, n_initial, budget)
-    size = max(_SHORTEST_DESIGN, full_design_size(cube, n_initial) // 2 - 1)
+    size = int(np.clip(_n_parameters(cube) // 2, _SHORTEST_DESIGN, _LONGEST_DESIGN))
     return _within_half(size + n_starts, budget)
 
 
@@ -37,7 +37,11 @@ def full_design_size(
     """The size of a design that is not shortened for the default strategy."""
     if not isinstance(n_initial, str):
         return n_initial
-    return _within_half(default_design_size(int((cube.sizes > 1).sum())), budget)
+    return _within_half(default_design_size(_n_parameters(cube)), budget)
+
+
+def _n_parameters(cube: Cube) -> int:
+    return int((cube.sizes > 1).sum())
 
 
 def _within_half(size: int, budget: int | None) -> int:

@@ -105,9 +105,10 @@ class Batches:
         if n_known < n_startup or not history.is_informative():
             # Each trial has its own point of the design, so no batch lasts.
             point = self._design.point(request.number, cube.n_dims)
-            margin = design_margin(self.strategy, self.n_startup)
             # A design that goes on, as all results are equal, must reach the bounds.
-            margin *= n_known < n_startup
+            margin = 0.0
+            if n_known < n_startup:
+                margin = design_margin(self.strategy, self.n_startup)
             designed = region.place(with_margin(point[None], cube, margin))
             situation, points = (), iter(designed[region.is_fresh(designed)])
             return _Batch(situation, cube, _endless(points, region, request.rng))

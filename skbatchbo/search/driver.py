@@ -105,7 +105,7 @@ class SearchDriver:
             config,
             schedule,
             config.n_iter,
-            plateau=self._plateau(schedule.n_designed or 0),
+            plateau=self._plateau(schedule.n_warm_up or 0),
             callback_context=callback_context,
         )
         runner.run(self._source)
@@ -178,21 +178,21 @@ class SearchDriver:
         promoted = self._scouting.promoted
         if promoted:  # the scouts have covered the space, and stand in for a design
             starts = first + promoted
-            n_designed = len(starts)
+            n_warm_up = len(starts)
             campaign = config.new_campaign(with_design=False)
             campaign.set_priors(self._scouting.ranked)
         else:
             starts = first + (self._whole_grid(len(first)) or config.learned_settings())
-            n_designed = max(config.n_warm_up, len(starts))
+            n_warm_up = max(config.n_warm_up, len(starts))
             campaign = config.new_campaign()
-        return Tuning(config, campaign, starts, n_designed)
+        return Tuning(config, campaign, starts, n_warm_up)
 
-    def _plateau(self, n_designed: int) -> Plateau | None:
+    def _plateau(self, n_warm_up: int) -> Plateau | None:
         patience = self._config.n_iter_no_change
         if patience is None:
             return None
         asynchronous = self._runner.options.asynchronous
-        return Plateau(patience, self._config.tol, n_designed, asynchronous)
+        return Plateau(patience, self._config.tol, n_warm_up, asynchronous)
 
     def _whole_grid(self, n_first: int) -> list[Params]:
         """Every setting in listed order, if all are sure to be tried in full anyway."""

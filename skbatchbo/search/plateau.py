@@ -14,13 +14,13 @@ from skbatchbo.execution.jobs import Candidate
 class Plateau:
     """Allows `patience` candidates in a row that beat the best by no more than `tol`.
 
-    The count begins after the first `n_designed`. It is worked out from the results
+    The count begins after the first `n_warm_up`. It is worked out from the results
     each time, and so it survives a resume.
     """
 
     patience: int
     tol: float
-    n_designed: int
+    n_warm_up: int
     asynchronous: bool
 
     def n_allowed(self, reader: Reader, finished: Sequence[Candidate]) -> int:
@@ -35,4 +35,4 @@ class Plateau:
         best_before = np.append(np.inf, best[:-1])
         gains = np.flatnonzero(best < best_before - self.tol)
         n_until_last_gain = int(gains[-1]) + 1 if len(gains) else 0
-        return max(n_until_last_gain, self.n_designed) + self.patience - len(finished)
+        return max(n_until_last_gain, self.n_warm_up) + self.patience - len(finished)

@@ -20,8 +20,8 @@ class Schedule(Protocol):
     """Decides on a search's settings. Candidates are numbered as they are reserved."""
 
     @property
-    def n_designed(self) -> int | None:
-        """The number of candidates that come before any result has a say."""
+    def n_warm_up(self) -> int | None:
+        """The number of candidates that come before the search is judged."""
 
     @property
     def space(self) -> SearchSpace:
@@ -71,7 +71,7 @@ class Tuning:
     ----------
     starts : list of dict
         The settings to try before any that the campaign proposes.
-    n_designed : int, optional
+    n_warm_up : int, optional
         The results to wait for before suggested ranges may widen. With None, they
         never do.
     """
@@ -81,13 +81,13 @@ class Tuning:
         config: SearchConfig,
         campaign: Campaign,
         starts: list[Params],
-        n_designed: int | None = None,
+        n_warm_up: int | None = None,
     ) -> None:
         self.config = config
         self.campaign = campaign
         self.space = config.space
         self._starts = campaign.space.distinct(starts)
-        self.n_designed = n_designed
+        self.n_warm_up = n_warm_up
         self._n_finished = 0
 
     @property
@@ -117,12 +117,12 @@ class Tuning:
 
     def widen(self) -> None:
         """Let suggested ranges follow the best results beyond their bounds."""
-        if self.n_designed is not None and self._n_finished >= self.n_designed:
+        if self.n_warm_up is not None and self._n_finished >= self.n_warm_up:
             self._move_to(widen_by_results(self.space, self.campaign))
 
     def widen_to_hold(self, stored: list[Params]) -> None:
         """Extend suggested ranges as an earlier run must have."""
-        if self.n_designed is not None:
+        if self.n_warm_up is not None:
             tuned = [params for params in stored if not self.config.is_untuned(params)]
             self._move_to(widen_to_hold(self.space, tuned))
 

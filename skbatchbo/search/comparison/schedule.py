@@ -46,7 +46,7 @@ class Comparison:
             entry.awaits_a_probe = entry.is_open and runner.options.timeout is not None
 
     @property
-    def n_designed(self) -> int:
+    def n_warm_up(self) -> int:
         """The candidates that come before any is given for its promise."""
         return N_ASSURED * len(self._entries)
 
@@ -239,5 +239,5 @@ def _enter(config: ComparisonConfig) -> list[Entry]:
 
 def _begin_tuning(config: ContenderConfig) -> Tuning:
     starts = config.first_settings() + config.learned_settings()
-    n_designed = max(config.n_warm_up, len(starts))
-    return Tuning(config, config.new_campaign(), starts, n_designed)
+    n_warm_up = max(config.n_warm_up, len(starts))
+    return Tuning(config, config.new_campaign(), starts, n_warm_up)
