@@ -18,6 +18,7 @@ METHODS = {
 }
 ON_FORRESTER = {
     "classic, no threshold": KrigingBeliever(kernel="gaussian", **EXACT),
+    "Bayesian, our default, no threshold": BayesianEGO(),
     "Bayesian, Matérn 5/2": BayesianEGO(kernel="matern52", min_improvement=THRESHOLD),
 }
 # Initial points, most steps, then the thesis's mean best value for each method.
