@@ -119,8 +119,8 @@ class RoughMaximiser(Maximiser):
 def _free_coordinates(region: Region, points: Array) -> Mask:
     """Which coordinates of each point apply, and are fine enough to follow a slope."""
     cube = region.cube
-    is_fine = (cube.sizes > 32) & ~cube.categorical & (region.low < region.high)
-    return cube.active(points) & is_fine
+    is_free = cube.is_fine & ~cube.categorical & (region.low < region.high)
+    return cube.active(points) & is_free
 
 
 def _last_allowed(region: Region, starts: Array, ends: Array) -> Array:

@@ -12,6 +12,7 @@ from skbatchbo.space.axes import Axis
 # A parameter that does not apply sits here, so that it adds no distance between two
 # points that both lack it.
 INACTIVE = 0.5
+_MOST_VALUES_OF_A_COARSE_AXIS = 32
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class Cube:
         self.n_dims = len(self.axes)
         self.categorical = np.array([axis.categorical for axis in axes], dtype=bool)
         self.sizes = np.array([float(axis.size or np.inf) for axis in axes])
+        # Whether each axis has steps small enough for a gradient to be of use.
+        self.is_fine = self.sizes > _MOST_VALUES_OF_A_COARSE_AXIS
         self._discrete = np.flatnonzero(np.isfinite(self.sizes)).tolist()
 
     def active(self, points: Array) -> Mask:

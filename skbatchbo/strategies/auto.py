@@ -129,7 +129,7 @@ def _maximiser(region: Region, is_rough: bool) -> Maximiser:
 
     They cannot move along choices and coarse steps, or along a rule's edge.
     """
-    is_fine = (region.cube.sizes > 32).all() and region.rule is None
+    is_fine = region.cube.is_fine.all() and region.rule is None
     radii = () if is_fine else (0.05,)
     if is_rough:
         return RoughMaximiser(
