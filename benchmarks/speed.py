@@ -73,8 +73,8 @@ def proposals() -> None:
 
     def cell(name: str, size: tuple[int, int]) -> str:
         times = np.array(medians[name, size])
-        text = mean_and_error([times], 0) if len(times) > 1 else f"{times[0]:.0f}"
-        return f"{text} ms ({np.mean(medians['GPSampler', size]) / times.mean():.1f}×)"
+        speed_up = np.mean(medians["GPSampler", size]) / times.mean()
+        return f"{mean_and_error([times], 1)} ms ({speed_up:.1f}×)"
 
     rows = [[name, *(cell(name, size) for size in SIZES)] for name in SAMPLERS]
     header = ["sampler", *(f"d={d}, n={n}" for d, n in SIZES)]

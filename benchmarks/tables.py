@@ -23,9 +23,14 @@ def column(records: Iterable[Record], field: str, **where: Any) -> np.ndarray:
 
 
 def mean_and_error(by_task: list[np.ndarray], digits: int = 2) -> str:
-    """The mean over tasks, with the standard error that the seeds leave in it."""
+    """The mean over tasks, with the standard error that the seeds leave in it.
+
+    Single runs have no error to show.
+    """
     variance = sum(runs.var(ddof=1) / len(runs) for runs in by_task if len(runs) > 1)
     mean = np.mean([runs.mean() for runs in by_task])
+    if all(len(runs) == 1 for runs in by_task):
+        return f"{mean:.{digits}f}"
     return f"{mean:.{digits}f} ± {np.sqrt(variance) / len(by_task):.{digits}f}"
 
 
