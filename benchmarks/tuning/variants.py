@@ -3,16 +3,13 @@
 from typing import Any
 
 from benchmarks.tuning.tasks import Task, splits
-from skbatchbo import Optimizer
-from skbatchbo.engine.initial_design import design_margin, design_size
+from skbatchbo import BatchBOSearchCV, Optimizer
+from skbatchbo.engine.initial_design import design_margin
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.make_config import (
-    STARTS_ADDED_TO_A_DESIGN,
-    number_of_learned_starts,
-)
+from skbatchbo.search.make_config import settle_starts
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto, KrigingBeliever
@@ -45,21 +42,19 @@ class Started:
     def __init__(self, task: Task, seed: int, budget: int) -> None:
         space, (X, y, _, _) = Space(task.space), splits(task.data)[-1]
         data = DataPreview(X, y, len(y), run_steps=False)
-        learned = learned_starts(task.estimator, space, data)
-        n_starts = min(len(learned), STARTS_ADDED_TO_A_DESIGN)
-        n_initial = design_size(space.cube, Auto(), "auto", budget, n_starts)
-        learned = learned[: number_of_learned_starts(n_initial, budget)]
-        config = SearchConfig(
+        search = BatchBOSearchCV(task.estimator, task.space)
+        unsized = SearchConfig(
             estimator=task.estimator,
             space=SearchSpace(task.space, space, [None] * len(space.branches)),
             strategy=Auto(),
             seed=seed,
             n_iter=budget,
-            n_initial=n_initial,
-            n_warm_up=n_initial,
-            design_margin=design_margin(Auto(), "auto"),
-            learned=learned,
+            n_initial=0,
+            n_warm_up=0,
+            design_margin=design_margin(Auto(), search.n_initial),
+            learned=learned_starts(task.estimator, space, data),
         )
+        config = settle_starts(search, unsized, budget)
         self.campaign = config.new_campaign()
         self.start = space.distinct(config.learned_settings())
 
