@@ -17,12 +17,14 @@ from skbatchbo.strategies.context import Context
 from skbatchbo.strategies.escapes import escape, explore
 from skbatchbo.strategies.improvement import Outlook
 from skbatchbo.surrogate.fitting import Prior
+from skbatchbo.surrogate.kriging import Kriging
 
 _POOL_SIZE, _POOL_SIZE_PER_AXIS = 256, 64
 _N_CENTRES = 5
 _RADII = (0.01, 0.2)
 _MOST_BELIEVED = 8
 _SHORTLIST = 128
+_RESULTS_OF_A_SETTLED_MODEL, _STEPS_OF_A_REFIT = 48, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,14 @@ class Auto(KrigingStrategy):
             # A large batch draws on several pools, not on the dregs of one.
             pool = self._pool(context)
             yield from pool[resample(score(pool), rng)[: len(pool) // 16 + 1]]
+
+    def _fit_steps(self, n_results: int, last: Kriging | None) -> int:
+        # A few results among many hardly move the length-scales, and what one refit
+        # leaves undone the next takes up.
+        if last is None or n_results < _RESULTS_OF_A_SETTLED_MODEL:
+            return self._max_fit_steps
+        is_mostly_known = len(last.y) >= 0.8 * n_results
+        return _STEPS_OF_A_REFIT if is_mostly_known else self._max_fit_steps
 
     def _escape(self, context: Context, outlook: Outlook) -> Array | None:
         model = outlook.models[0]
