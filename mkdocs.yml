@@ -1,30 +1,64 @@
 site_name: skbatchbo
 theme:
-  name: readthedocs
-  highlightjs: false
+  name: material
+  font: false  # the site loads nothing from other hosts
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+extra_css:
+  - style.css
+exclude_docs: "*.py"
+markdown_extensions:
+  - def_list
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
 validation:
   anchors: warn
   omitted_files: warn
 nav:
   - index.md
-  - summary.md
-  - estimators.md
-  - comparing.md
-  - boosters.md
-  - spaces.md
-  - pruning.md
-  - sharing.md
-  - constraints.md
-  - strategies.md
-  - optuna.md
-  - long-searches.md
-  - pickles.md
-  - data-and-plots.md
-  - migrating.md
-  - benchmarks.md
-  - papers.md
-  - api.md
-  - contributing.md
+  - how-it-works.md
+  - Guides:
+      - summary.md
+      - spaces.md
+      - boosters.md
+      - comparing.md
+      - nested-cv.md
+      - data.md
+      - long-searches.md
+      - pruning.md
+      - parallel.md
+      - repeating.md
+      - plots.md
+      - migrating.md
+      - troubleshooting.md
+  - Beyond the search:
+      - optuna.md
+      - functions.md
+      - constraints.md
+      - datasets.md
+  - Reference:
+      - api.md
+      - estimators.md
+      - strategies.md
+      - statistics.md
+      - sharing.md
+      - checkpoints.md
+      - formats.md
+  - The project:
+      - benchmarks.md
+      - papers.md
+      - changelog.md
+      - contributing.md
 plugins:
   - search
   - mkdocstrings:
@@ -37,3 +71,6 @@ plugins:
             show_source: false
             show_bases: false
             merge_init_into_class: true
+            docstring_section_style: list
+            separate_signature: true
+            line_length: 72

@@ -1,4 +1,4 @@
-"""What we store on trials, and trials as results. docs/optuna.md gives the format."""
+"""What we store on trials, and trials as results. docs/formats.md has the format."""
 
 import copy
 import math

@@ -118,7 +118,7 @@ class BatchBOSearchCV(SearchBase):
         Also cross-validate the estimator as given, for `summary` to compare with. It
         is no candidate, and cannot win. The automatic space begins with it anyway.
     n_iter_no_change : int, optional
-        Stop once this many candidates in a row, after the initial design, have not
+        Stop once this many candidates in a row, after the warm-up, have not
         beaten the best by more than `tol`.
     tol : float, default=0.0
         The gain in mean score that does not count as one.
@@ -155,6 +155,7 @@ class BatchBOSearchCV(SearchBase):
         The most fits handed out at once. It is never more than one for each worker.
     random_state : int or RandomState, optional
         Makes the candidates repeatable for a given batch size, whatever `n_jobs` is.
+        `timeout` and `asynchronous` make them depend on the clock.
     error_score : "raise" or float, default=np.nan
         The score recorded where a fit fails or a score is not finite. The model sees
         a failure there, never this number.

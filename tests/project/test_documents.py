@@ -1,5 +1,6 @@
 """The manual, the examples and the reproductions all run."""
 
+import ast
 import importlib
 import json
 import re
@@ -9,17 +10,12 @@ import sys
 
 import pytest
 from sklearn.datasets import dump_svmlight_file
+from sklearn.pipeline import Pipeline
+from sklearn.svm import SVC
 
 import skbatchbo
 from tests.helpers import ROOT, finish, start_script
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-CODE = {
-    page.name: "\n".join(
-        re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    )
-    for page in PAGES
-}
+from tests.project import manual
 
 
 def run_file(path, *args, cwd):
@@ -27,14 +23,62 @@ def run_file(path, *args, cwd):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
 
 
-@pytest.mark.parametrize("page", [name for name, code in CODE.items() if code])
-def test_a_pages_code_runs_without_a_warning_of_ours(page, tmp_path):
-    # Dask's workers import the script again, so its code goes under a guard.
-    guarded = "if __name__ == '__main__':\n" + re.sub(r"(?m)^", "    ", CODE[page])
-    (tmp_path / "page.py").write_text(guarded, "utf-8")
-    result = run_file("page.py", cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert not re.search(r"(skbatchbo/\S+|page)\.py:\d+: \w*Warning", result.stderr)
+@pytest.mark.parametrize(
+    "page", list(filter(manual.examples_of, manual.PAGES)), ids=lambda page: page.name
+)
+def test_a_pages_code_prints_what_the_page_shows_and_does_not_warn(page, tmp_path):
+    outputs, errors = manual.run(page, tmp_path)
+    assert not re.search(r"(skbatchbo/\S+|page)\.py:\d+: \w*Warning", errors)
+    shown = [example["output"] for example in manual.examples_of(page)]
+    for expected, output in zip(shown, outputs, strict=True):
+        if expected is not None:
+            assert manual.repeatable_words(output) == manual.repeatable_words(expected)
+
+
+def test_no_page_shows_output_without_its_code():
+    for page in manual.PAGES:
+        n_checked = sum(bool(each["output"]) for each in manual.examples_of(page))
+        assert page.read_text("utf-8").count("```text") == n_checked, page.name
+
+
+def test_troubleshooting_quotes_messages_that_the_code_gives():
+    sources = (path.read_text("utf-8") for path in ROOT.glob("skbatchbo/**/*.py"))
+    nodes = (node for source in sources for node in ast.walk(ast.parse(source)))
+    texts = "\n".join(str(n.value) for n in nodes if isinstance(n, ast.Constant))
+    page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    quoted = re.findall(r"^`([^`]+)`\n:", page, re.M)
+    assert quoted and [message for message in quoted if message not in texts] == []
+
+
+def test_the_reference_names_every_key_of_a_summary(iris):
+    def keys_in(data):
+        if isinstance(data, list):
+            return set().union(*map(keys_in, data))
+        if not isinstance(data, dict):
+            return set()
+        of_the_user = ("params", "shares")
+        return set(data) | keys_in([v for k, v in data.items() if k not in of_the_user])
+
+    model = Pipeline([("model", SVC())])
+    space = {"model": skbatchbo.Estimators([SVC()])}
+    search = skbatchbo.BatchBOSearchCV(model, space, n_iter=8, random_state=0)
+    keys = keys_in(search.fit(*iris).summary().to_dict())
+    section = (ROOT / "docs/api.md").read_text("utf-8").partition("### The summary")[2]
+    assert {"fit_seconds", "is_real"} <= keys <= set(re.findall(r"`(\w+)`", section))
+
+
+def test_the_manuals_picture_can_be_drawn(tmp_path):
+    draw = runpy.run_path(str(ROOT / "docs/draw_how_it_works.py"))["draw"]
+    draw(tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_outputs_may_differ_in_times_and_in_nothing_else():
+    words = manual.repeatable_words
+    shown = "Score 0.486 over 5 folds.\nCost 16 candidates in 1.39 s."
+    assert words(shown) == words(shown.replace("1.39 s", "902 ms"))
+    assert words(shown) != words(shown.replace("0.486", "0.487"))
+    assert words(shown) != words(shown.replace("16", "17"))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""Running the manual's examples, and comparing or rewriting what it shows of them.
+
+A ``text`` block right after a ``python`` block is that block's output.
+``python -m tests.project.manual [page ...]`` rewrites those outputs, and copies the
+pictures that the examples save to docs/images.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import textwrap
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(
+    r"^```python\n(?P<code>.*?)^```\n(\n```text\n(?P<output>.*?)^```\n)?", re.S | re.M
+)
+END_OF_AN_EXAMPLE = "<end of an example>"
+# What depends on the clock: which rival is fastest, what is worth sharing, and times.
+UNREPEATABLE = re.compile(
+    r"The fastest scores .*?(?= Matters )"
+    r"| \d+ of \d+ fits reused shared work, which saved [\d.e+-]+ m?s\."
+    r"|[\d.e+-]+ m?s\b"
+)
+
+
+def examples_of(page):
+    return list(EXAMPLE.finditer(page.read_text("utf-8")))
+
+
+def run(page, folder):
+    """Run a page's examples as one script; return each one's output, and stderr."""
+    marker = f"print({END_OF_AN_EXAMPLE!r})\n"
+    code = "".join(example["code"] + marker for example in examples_of(page))
+    # Dask's workers import the script again, so its code goes under a guard.
+    script = "if __name__ == '__main__':\n" + textwrap.indent(code, "    ")
+    (folder / "page.py").write_text(script, "utf-8")
+    result = subprocess.run(
+        [sys.executable, "-X", "utf8", "page.py"],
+        cwd=folder,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout.split(END_OF_AN_EXAMPLE + "\n")[:-1], result.stderr
+
+
+def repeatable_words(output):
+    return UNREPEATABLE.sub("", " ".join(output.split())).split()
+
+
+def rewrite(page):
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = iter(run(page, Path(folder))[0])
+        for picture in Path(folder).glob("*.png"):
+            shutil.copy(picture, ROOT / "docs" / "images")
+
+    def with_new_output(example):
+        output = next(outputs)
+        if example["output"] is None:
+            return example[0]
+        return f"```python\n{example['code']}```\n\n```text\n{output}```\n"
+
+    page.write_text(EXAMPLE.sub(with_new_output, page.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    for page in map(Path, sys.argv[1:] or PAGES):
+        rewrite(page)
