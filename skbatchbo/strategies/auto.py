@@ -10,6 +10,7 @@ from skbatchbo._typing import Array
 from skbatchbo.acquisition.functions import NearCentre, add
 from skbatchbo.acquisition.maximiser import Maximiser, RoughMaximiser
 from skbatchbo.acquisition.region import Region
+from skbatchbo.space.cube import point_keys
 from skbatchbo.space.design import default_design_size
 from skbatchbo.strategies.accelerated_ego import resample
 from skbatchbo.strategies.base import KrigingStrategy
@@ -24,7 +25,9 @@ _N_CENTRES = 5
 _RADII = (0.01, 0.2)
 _MOST_BELIEVED = 8
 _SHORTLIST = 128
-_RESULTS_OF_A_SETTLED_MODEL, _STEPS_OF_A_REFIT = 48, 3
+_RESULTS_TO_SETTLE = 48
+_SHARE_SEEN_WHEN_SETTLED = 0.8
+_STEPS_WHEN_SETTLED = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,13 +98,14 @@ class Auto(KrigingStrategy):
             pool = self._pool(context)
             yield from pool[resample(score(pool), rng)[: len(pool) // 16 + 1]]
 
-    def _fit_steps(self, n_results: int, last: Kriging | None) -> int:
+    def _fit_steps(self, X: Array, last: Kriging | None) -> int:
         # A few results among many hardly move the length-scales, and what one refit
-        # leaves undone the next takes up.
-        if last is None or n_results < _RESULTS_OF_A_SETTLED_MODEL:
+        # leaves undone the next takes up. With no prior, a fit also starts afresh.
+        if last is None or len(X) < _RESULTS_TO_SETTLE or not self.length_prior:
             return self._max_fit_steps
-        is_mostly_known = len(last.y) >= 0.8 * n_results
-        return _STEPS_OF_A_REFIT if is_mostly_known else self._max_fit_steps
+        share_seen = np.isin(point_keys(X), point_keys(last.X)).mean()
+        is_settled = share_seen >= _SHARE_SEEN_WHEN_SETTLED
+        return _STEPS_WHEN_SETTLED if is_settled else self._max_fit_steps
 
     def _escape(self, context: Context, outlook: Outlook) -> Array | None:
         model = outlook.models[0]

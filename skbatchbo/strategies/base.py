@@ -159,12 +159,12 @@ class KrigingStrategy(Strategy):
             # With no prior to pull it back, a fit can stay stuck on a plateau.
             starts.append(fitter.prior_median() - context.rng.uniform(0, 1.5))
         subset = representative_subset(y, self._max_fit_points)
-        theta = fitter.fit(X[subset], y[subset], starts, self._fit_steps(len(y), last))
+        theta = fitter.fit(X[subset], y[subset], starts, self._fit_steps(X, last))
         model = context.memory[f"model{order}"] = fitter.model(theta, X, y)
         return model
 
-    def _fit_steps(self, n_results: int, last: Kriging | None) -> int:
-        """The most steps of a fit to `n_results`, which may start from the `last`."""
+    def _fit_steps(self, X: Array, last: Kriging | None) -> int:
+        """The most steps of a fit to results at X, which may start from the `last`."""
         return self._max_fit_steps
 
     def _outlook(self, context: Context) -> Outlook:

@@ -36,10 +36,17 @@ def test_short_refits_predict_as_a_thorough_fit_does():
 
 
 @pytest.mark.parametrize(
-    ("before", "after", "is_short"), [(64, 72, True), (36, 40, False), (8, 72, False)]
+    ("strategy", "before", "after", "is_short"),
+    [
+        (Auto(), 64, 72, True),
+        (Auto(), 36, 40, False),
+        (Auto(), 8, 72, False),
+        (Auto(max_points=56), 56, 128, False),
+        (Auto(length_prior=False), 64, 72, False),
+    ],
 )
 def test_a_refit_is_short_if_most_of_many_results_are_old(
-    before, after, is_short, monkeypatch
+    strategy, before, after, is_short, monkeypatch
 ):
     memory, steps, real_fit = {}, [], Fitter.fit
 
@@ -48,6 +55,6 @@ def test_a_refit_is_short_if_most_of_many_results_are_old(
         return real_fit(fitter, X, y, starts, max_steps)
 
     monkeypatch.setattr(Fitter, "fit", counting_fit)
-    fit(Auto(), before, memory)
-    fit(Auto(), after, memory)
+    fit(strategy, before, memory)
+    fit(strategy, after, memory)
     assert (steps[1] < steps[0]) == is_short
