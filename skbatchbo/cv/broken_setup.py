@@ -30,8 +30,14 @@ from skbatchbo.known.view import count_rows
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 
-# scikit-learn's checks of an estimator's input, as a traceback names them.
-_INPUT_CHECK = re.compile(r", in (validate_data|check_classification_targets)$", re.M)
+# Checks of an estimator's input: scikit-learn's as a traceback names them, and then
+# LightGBM's and XGBoost's by their messages.
+_INPUT_CHECK = re.compile(
+    r", in (validate_data|check_classification_targets)$"
+    r"|pandas dtypes must be|DataFrame.dtypes for data must be"
+    r"|Invalid classes inferred",
+    re.M,
+)
 _INVALID_PARAMETER = re.compile(r"InvalidParameterError: The '(\w+)' parameter")
 _FOLDS_TO_PROBE = 5
 _FEWEST_CANDIDATES = 4

@@ -5,14 +5,17 @@ import warnings
 
 import numpy as np
 import optuna
+import pandas as pd
 import pytest
 from joblib import parallel_config
+from lightgbm import LGBMClassifier
 from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
+from xgboost import XGBClassifier
 
 from skbatchbo import BatchBOSearchCV, Real, optimize_cv
 from tests.helpers import Toy, X, toy_search, tried, y
@@ -149,3 +152,19 @@ def test_a_filter_by_module_still_applies():
         warnings.filterwarnings("default", module="sklearn")
         toy_search(SVC(max_iter=1), {"C": [1, 2]}, refit=False).fit(X, y)
     assert [each.category for each in caught] == [ConvergenceWarning]
+
+
+@pytest.mark.parametrize(
+    ("model", "column", "labels"),
+    [
+        (LGBMClassifier(verbose=-1, n_jobs=1), ["a", "b"], [0, 1]),
+        (XGBClassifier(n_jobs=1), ["a", "b"], [0, 1]),
+        (XGBClassifier(n_jobs=1), [0.0, 1.0], ["no", "yes"]),
+    ],
+    ids=["lightgbm-text", "xgboost-text", "xgboost-labels"],
+)
+def test_a_booster_that_refuses_the_data_stops_the_search(model, column, labels):
+    frame = pd.DataFrame({"number": np.arange(60.0), "other": column * 30})
+    search = BatchBOSearchCV(model, cv=2, random_state=0)
+    with pytest.raises(ValueError, match=r"the search stopped.*refuses the data"):
+        search.fit(frame, labels * 30)
