@@ -21,7 +21,7 @@ EXAMPLE = re.compile(
 END_OF_AN_EXAMPLE = "<end of an example>"
 # What depends on the clock: which rival is fastest, what is worth sharing, and times.
 UNREPEATABLE = re.compile(
-    r"The fastest scores .*?(?= Matters )"
+    r"(The fastest scores|None is faster).*?(?= Matters )"
     r"| \d+ of \d+ fits reused shared work, which saved [\d.e+-]+ m?s\."
     r"|[\d.e+-]+ m?s\b"
 )
@@ -70,4 +70,5 @@ def rewrite(page):
 
 if __name__ == "__main__":
     for page in map(Path, sys.argv[1:] or PAGES):
-        rewrite(page)
+        if examples_of(page):
+            rewrite(page)

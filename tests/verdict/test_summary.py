@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.datasets import load_diabetes
 from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.metrics import make_scorer, mean_squared_error
 from sklearn.model_selection import GroupKFold, ShuffleSplit
@@ -114,6 +114,19 @@ def test_the_fastest_rival_is_named():
     with pytest.warns(UserWarning, match="tie on every fold"):
         search = toy_search(space=space).fit(X, y)
     assert search.summary().to_dict()["rivals"]["fastest"]["params"] == {"sleep": 0}
+
+
+def test_a_slower_rival_is_not_offered():
+    with pytest.warns(UserWarning, match="tie on every fold"):
+        search = toy_search(space={"sleep": [0, 0.05, 0.06]}).fit(X, y)
+    assert "told from the winner. None is faster." in str(search.summary())
+
+
+def test_failures_are_not_among_the_results_behind_the_importances():
+    with pytest.warns(FitFailedWarning):
+        search = toy_search(Toy(trouble="raise", limit=0.5)).fit(X, y)
+    n_successes = np.isfinite(search.cv_results_["mean_test_score"]).sum()
+    assert search.summary().to_dict()["importances"]["n_results"] == n_successes < 12
 
 
 def test_importances_are_shares_of_the_variance_along_each_parameter():

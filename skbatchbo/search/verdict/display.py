@@ -243,10 +243,13 @@ def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:
         return f"Unknown: {rivals['reason']}."
     if not rivals["indices"]:
         return "Every other complete candidate can be told from the winner."
+    others = _count(len(rivals["indices"]), "other candidate")
+    text = f"{others} cannot be told from the winner."
     fastest = rivals["fastest"]
+    if fastest["seconds"] >= winner["seconds"]:
+        return f"{text} None is faster."
     return (
-        f"{_count(len(rivals['indices']), 'other candidate')} cannot be told from the "
-        f"winner. The fastest scores {_number(fastest['score'], decimals)}, in "
+        f"{text} The fastest scores {_number(fastest['score'], decimals)}, in "
         f"{_seconds(fastest['seconds'])} a fold against the winner's "
         f"{_seconds(winner['seconds'])}: {_setting(fastest['params'])}"
     )

@@ -150,6 +150,11 @@ class Findings:
         reader = Reader.of_scores(self.result.results, self.result.metric)
         return reader.read(part.points, part.placed)
 
+    @property
+    def n_results_for_importances(self) -> int:
+        """How many successes the importances rest on."""
+        return int(self._history(self.result.part_around(self.winner)).succeeded.sum())
+
     @cached_property
     def importances(self) -> dict[str, float] | Unknown:
         """As `plot_importances` draws them."""

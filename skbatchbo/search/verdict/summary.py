@@ -104,7 +104,7 @@ def _importances(findings: Findings) -> dict[str, Any]:
     shares = findings.importances
     return {
         "shares": None if isinstance(shares, Unknown) else shares,
-        "n_results": findings.result.part_around(findings.winner).placed.sum(),
+        "n_results": findings.n_results_for_importances,
         "reason": _reason(shares),
     }
 
