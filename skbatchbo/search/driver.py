@@ -115,16 +115,23 @@ class SearchDriver:
             runner.progress.show_best(result.best_score())
         runner.progress.finish()
         if result is None:
-            raise TimeoutError(
-                f"No candidate finished within timeout={runner.options.timeout} "
-                "seconds. Raise timeout, or use fewer folds or more workers."
-                + (
-                    " The baseline's folds took part of that."
-                    if config.baseline
-                    else ""
-                )
-            )
+            raise TimeoutError(self._why_nothing_finished())
         return result
+
+    def _why_nothing_finished(self) -> str:
+        """The message for a timeout that left no candidate complete."""
+        sentences = [
+            f"No candidate finished within timeout={self._runner.options.timeout} "
+            "seconds. Raise timeout, or use fewer folds or more workers."
+        ]
+        if self._config.baseline:
+            sentences.append("The baseline's folds took part of that.")
+        if self._runner.checkpoint is not None:
+            sentences.append(
+                "To resume a search from the checkpoint, give it the same space, "
+                "random_state and other arguments as before."
+            )
+        return " ".join(sentences)
 
     def result(self, error: BaseException | None = None) -> SearchResult | None:
         """Describe the candidates that finished before any `error`, if any did."""

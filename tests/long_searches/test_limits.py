@@ -212,3 +212,12 @@ def test_a_fold_can_be_checked_after_a_run_that_left_fits_running():
         runner.run(source)
         ((result,),) = runner.evaluate([FitSpec({"a": 0.8})], [0])
     assert result.value == pytest.approx(-0.25, abs=1e-3)
+
+
+def test_a_timeout_with_nothing_to_resume_says_how_to_resume(tmp_path):
+    options = {"checkpoint": tmp_path / "run.db", "n_iter": 4}
+    toy_search(random_state=0, **options).fit(X, y)
+    read_back = toy_search(random_state=0, timeout=1e-6, **options).fit(X, y)
+    assert len(read_back.cv_results_["params"]) == 4
+    with pytest.raises(TimeoutError, match="the same space, random_state"):
+        toy_search(random_state=1, timeout=1e-6, **options).fit(X, y)

@@ -86,9 +86,8 @@ class Checkpoint:
         if not self.proposals:
             return (
                 f"{self.db.path} holds {len(self._results)} fits from other searches. "
-                "This one runs as it would without them, and reuses only "
-                "those that it asks for again. Only initial_params makes a search "
-                "start from an earlier one's best settings."
+                "This one begins anew, and reuses those that it asks for again, such "
+                "as the best settings of a search that is given as initial_params."
             )
         n_candidates = len(self.proposals.get(1.0, ()))
         found = f"{n_candidates} candidates, {len(self._results)} fits"
