@@ -231,9 +231,8 @@ def _row(name: str, workload: Workload, n_jobs: int) -> list[str]:
 
 def _table(n_jobs: int) -> None:
     workloads = {f.__name__: f() for f in (text, strings, wide, narrow)}
-    if n_jobs == 1:
-        workloads |= {name: svm_study(name) for name in data.SVM_BOXES}
-    else:
+    workloads |= {name: svm_study(name) for name in data.SVM_BOXES}
+    if n_jobs > 1:
         model, _, X, y = warm_up = narrow(200)
         _ours(warm_up, 4, n_jobs=2).fit(X, y)
         GridSearchCV(model, {"svc__C": [1, 2, 3, 4]}, n_jobs=2).fit(X, y)
