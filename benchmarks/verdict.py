@@ -142,6 +142,8 @@ def run_shuffled(set_up: str, name: str, model: str, seed: int) -> store.Record:
 
 
 def _mean(values: Any, spec: str) -> str:
+    if len(values) == 1:
+        return f"{values[0]:+{spec}}"
     error = np.std(values, ddof=1) / np.sqrt(len(values))
     return f"{np.mean(values):+{spec}} ± {error:{spec}}"
 

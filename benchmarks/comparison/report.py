@@ -10,7 +10,7 @@ from benchmarks.comparison.tasks import HELD_OUT
 from benchmarks.tables import column, print_table
 
 OURS = "estimators"
-OTHERS = "flaml", "flaml-same-families", "tpe", "lightgbm", "svm", "extra_trees"
+OTHERS = "flaml", "flaml-same-families", "tpe", "lightgbm"
 
 
 def _log_losses(records: list[store.Record]) -> np.ndarray:
