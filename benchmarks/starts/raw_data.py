@@ -150,14 +150,14 @@ def main() -> None:
         grids, ours = ({r["case"]: r for r in records} for records in (grids, ours))
         leads = [ours[case]["score"] - grids[case]["score"] for case in CASES]
         cells = [
-            f"**{lead:+.3f}**" if -lead > grids[case]["error"] else f"{lead:+.3f}"
+            f"{lead:+.3f} *" if -lead > grids[case]["error"] else f"{lead:+.3f}"
             for case, lead in zip(CASES, leads, strict=True)
         ]
         slowdown = max(
             r["slowest_seconds"] / r["untuned_seconds"] for r in ours.values()
         )
         rows.append([family, *cells, f"{slowdown:.0f}×"])
-    title = "Our lead over the grid, in bold if behind by over a standard error"
+    title = "Our lead over the grid, with a star if behind by over a standard error"
     print_table(title, ["family", *CASES, "slowest fit"], rows)
 
 
