@@ -126,7 +126,8 @@ class SearchDriver:
         ]
         if self._config.baseline:
             sentences.append("The baseline's folds took part of that.")
-        if self._runner.checkpoint is not None:
+        checkpoint = self._runner.checkpoint
+        if checkpoint is not None and checkpoint.holds_only_other_searches:
             sentences.append(
                 "To resume a search from the checkpoint, give it the same space, "
                 "random_state and other arguments as before."

@@ -216,6 +216,8 @@ def test_a_fold_can_be_checked_after_a_run_that_left_fits_running():
 
 def test_a_timeout_with_nothing_to_resume_says_how_to_resume(tmp_path):
     options = {"checkpoint": tmp_path / "run.db", "n_iter": 4}
+    with pytest.raises(TimeoutError, match=r"more workers\.$"):  # the file is new
+        toy_search(random_state=2, timeout=1e-6, **options).fit(X, y)
     toy_search(random_state=0, **options).fit(X, y)
     read_back = toy_search(random_state=0, timeout=1e-6, **options).fit(X, y)
     assert len(read_back.cv_results_["params"]) == 4

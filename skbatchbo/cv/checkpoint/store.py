@@ -79,11 +79,16 @@ class Checkpoint:
         except ValueError as error:  # it is not in the space that the plan's key names
             raise DamageError(error) from error
 
+    @property
+    def holds_only_other_searches(self) -> bool:
+        """Whether the file has fits of this problem, but none of this search."""
+        return bool(self._results) and not self.proposals
+
     def summary(self) -> str:
         """Say whether the search resumes or begins."""
         if not self._results:
             return f"Beginning a new search in {self.db.path}."
-        if not self.proposals:
+        if self.holds_only_other_searches:
             return (
                 f"{self.db.path} holds {len(self._results)} fits from other searches. "
                 "This one begins anew, and reuses those that it asks for again, such "
