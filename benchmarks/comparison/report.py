@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks import store
 from benchmarks.comparison.run import FOLDER
 from benchmarks.comparison.tasks import HELD_OUT
+from benchmarks.starts.learn import SETS
 from benchmarks.tables import column, print_table
 
 OURS = "estimators"
@@ -19,6 +20,13 @@ def _log_losses(records: list[store.Record]) -> np.ndarray:
     return np.log([column(in_order, "loss", name=name) for name in HELD_OUT])
 
 
+def _geometric_mean(log_ratios: np.ndarray) -> str:
+    """Over sets and seeds, with the standard error that the seeds leave in it."""
+    mean = np.exp(log_ratios.mean())
+    error = np.sqrt(log_ratios.var(axis=1, ddof=1).mean() / log_ratios.size)
+    return f"{mean:.3f} ± {mean * error:.3f}"
+
+
 def main() -> None:
     runs = {tuner: store.load(FOLDER / f"{tuner}.jsonl") for tuner in (OURS, *OTHERS)}
     log_ratios = {
@@ -29,16 +37,15 @@ def main() -> None:
         winners = Counter(r["family"] for r in runs[OURS] if r["name"] == name)
         ratios = [f"{np.exp(each[number].mean()):.2f}" for each in log_ratios.values()]
         rows.append([name, *ratios, ", ".join(dict(winners.most_common()))])
-    means = []
-    for each in log_ratios.values():
-        mean = np.exp(each.mean())
-        error = np.sqrt(each.var(axis=1, ddof=1).mean() / each.size)
-        means.append(f"{mean:.3f} ± {mean * error:.3f}")
+    is_unseen = ~np.isin(list(HELD_OUT), [*SETS["classes"], *SETS["values"]])
+    means = [_geometric_mean(each) for each in log_ratios.values()]
+    unseen = [_geometric_mean(each[is_unseen]) for each in log_ratios.values()]
     seconds = {
         tuner: column(records, "seconds").mean() for tuner, records in runs.items()
     }
     rows += [
         ["geometric mean", *means, ""],
+        ["without the sets of the learned starts", *unseen, ""],
         ["seconds, with the refit", *(f"{seconds[t]:.1f}" for t in (*OTHERS, OURS))],
     ]
     print_table("Our test loss over another's", ["set", *OTHERS, "our winners"], rows)

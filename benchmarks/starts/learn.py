@@ -33,7 +33,8 @@ from skbatchbo.strategies import Auto
 from skbatchbo.strategies.base import model_of, targets_of
 from skbatchbo.strategies.context import Context
 
-# No benchmark reports on any of these.
+# A benchmark that reports on one of these must say so: twonorm, chess and banana are
+# among the sets of the comparison, the summary and the raw data.
 SETS = {
     "classes": (
         *("bands", "bupa", "saheart", "wisconsin", "tic-tac-toe", "spectfheart"),
