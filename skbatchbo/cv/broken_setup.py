@@ -18,6 +18,7 @@ from skbatchbo.cv.cache.pipelines import flatten
 from skbatchbo.cv.failures import (
     AllFitsFailedError,
     exception_in,
+    failed_an_input_check,
     lacks_a_method,
 )
 from skbatchbo.cv.fold import fit_and_score
@@ -30,14 +31,6 @@ from skbatchbo.known.view import count_rows
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 
-# Checks of an estimator's input: scikit-learn's as a traceback names them, and then
-# LightGBM's and XGBoost's by their messages.
-_INPUT_CHECK = re.compile(
-    r", in (validate_data|check_classification_targets)$"
-    r"|pandas dtypes must be|DataFrame.dtypes for data must be"
-    r"|Invalid classes inferred",
-    re.M,
-)
 _INVALID_PARAMETER = re.compile(r"InvalidParameterError: The '(\w+)' parameter")
 _FOLDS_TO_PROBE = 5
 _FEWEST_CANDIDATES = 4
@@ -81,7 +74,7 @@ class SetupCheck:
     def _fixed_cause(self, results: list[FoldResult], problem: CVProblem) -> str | None:
         """Name a cause that lies outside the space, with the next step."""
         error = results[0].error or ""
-        refuses_the_data = _INPUT_CHECK.search(error) is not None
+        refuses_the_data = failed_an_input_check(results[0])
         if not refuses_the_data and _fails_on_any_answers(problem, exception_in(error)):
             return (
                 "scoring fails in this way even on perfect predictions. Choose a "

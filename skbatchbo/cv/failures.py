@@ -13,11 +13,16 @@ from skbatchbo.execution.jobs import SKIPPED
 
 _MISSING_METHOD = "has none of the following attributes"
 _IN_SCORING = re.compile(r", in _score$", re.M)
-_IN_AN_INPUT_CHECK = re.compile(r", in validate_data$", re.M)
+_IN_VALIDATE_DATA = re.compile(r", in validate_data$", re.M)
+_IN_THE_TARGET_CHECK = re.compile(r", in check_classification_targets$", re.M)
+# LightGBM's and XGBoost's input checks have no such frame to know them by.
+_BOOSTER_REFUSAL = re.compile(
+    r"pandas dtypes must be|DataFrame.dtypes for data must be|Invalid classes inferred"
+)
 # Errors about the kind of the data, which neither more rows nor a number can mend.
 _ABOUT_THE_DATA = re.compile(
     r"Input (X )?contains|Negative values in data|could not convert string"
-    r"|Unknown label type|Invalid classes inferred|y should be a 1d array"
+    rf"|Unknown label type|y should be a 1d array|{_BOOSTER_REFUSAL.pattern}"
     r"|fit\(\) got an unexpected keyword|fit does not accept the"
     r"|(?i:missing values|sparse|dtypes)|\bNaN\b"
 )
@@ -54,11 +59,21 @@ def has_raised(result: FoldResult) -> bool:
     return result.status == Status.FAILED and not result.scores
 
 
+def failed_an_input_check(result: FoldResult) -> bool:
+    """Whether the error surely comes from an estimator's own check of X or y."""
+    checks = _IN_VALIDATE_DATA, _IN_THE_TARGET_CHECK, _BOOSTER_REFUSAL
+    return any(check.search(result.error or "") for check in checks)
+
+
 def refuses_the_data(result: FoldResult) -> bool:
-    """Whether an estimator cannot take such X, y or fit parameters as it was given."""
+    """Whether an estimator seems unable to take such X, y or fit parameters.
+
+    This goes by words such as "NaN" or "sparse" in the message. That is enough to leave
+    one estimator out of a comparison, but to stop a search use `failed_an_input_check`.
+    """
     error = result.error or ""
     # A metric that complains of its input may have been given a diverged model's.
-    if _IN_SCORING.search(error) and not _IN_AN_INPUT_CHECK.search(error):
+    if _IN_SCORING.search(error) and not _IN_VALIDATE_DATA.search(error):
         return False
     return has_raised(result) and bool(_ABOUT_THE_DATA.search(exception_in(error)))
 
