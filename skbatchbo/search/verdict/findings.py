@@ -150,20 +150,24 @@ class Findings:
         reader = Reader.of_scores(self.result.results, self.result.metric)
         return reader.read(part.points, part.placed)
 
+    @cached_property
+    def _history_around_winner(self) -> History:
+        return self._history(self.result.part_around(self.winner))
+
     @property
     def n_results_for_importances(self) -> int:
         """How many successes the importances rest on."""
-        return int(self._history(self.result.part_around(self.winner)).succeeded.sum())
+        return int(self._history_around_winner.succeeded.sum())
 
     @cached_property
     def importances(self) -> dict[str, float] | Unknown:
         """As `plot_importances` draws them."""
-        part = self.result.part_around(self.winner)
-        history = self._history(part)
-        if not history.succeeded.any():
+        if not self.n_results_for_importances:
             return Unknown("there are too few results to tell")
+        space = self.result.part_around(self.winner).space
         try:
-            return Surface(part.space.cube, history, -1).importances(part.space.names)
+            surface = Surface(space.cube, self._history_around_winner, -1)
+            return surface.importances(space.names)
         except TooFewResultsError as error:
             return Unknown(str(error))
 
