@@ -86,14 +86,13 @@ class Checkpoint:
 
     def summary(self) -> str:
         """Say whether the search resumes or begins."""
-        if not self._results:
-            return f"Beginning a new search in {self.db.path}."
         if self.holds_only_other_searches:
             return (
                 f"{self.db.path} holds {len(self._results)} fits from other searches. "
-                "This one begins anew, and reuses those that it asks for again, such "
-                "as the best settings of a search that is given as initial_params."
+                "This search is a new one, and reuses any of them that it needs."
             )
+        if not self._results:
+            return f"Beginning a new search in {self.db.path}."
         n_candidates = len(self.proposals.get(1.0, ()))
         found = f"{n_candidates} candidates, {len(self._results)} fits"
         return f"Resumed from {self.db.path}: {found}."
