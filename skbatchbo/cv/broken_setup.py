@@ -19,6 +19,7 @@ from skbatchbo.cv.failures import (
     AllFitsFailedError,
     exception_in,
     failed_an_input_check,
+    first_line_of,
     lacks_a_method,
 )
 from skbatchbo.cv.fold import fit_and_score
@@ -62,7 +63,8 @@ class SetupCheck:
         if cause is not None:
             raise AllFitsFailedError(
                 f"All the {len(results)} fits failed with the same error, and the "
-                f"search stopped, since no setting can change it: {cause}\n{error}"
+                f"search stopped, since no setting can change it: {cause}\n"
+                f"{first_line_of(results[0])}\n\n{error}"
             )
         warn_user(
             f"The first {len(candidates)} candidates all failed with the error below. "
@@ -89,7 +91,7 @@ class SetupCheck:
         if invalid is not None and invalid[1] not in searched:
             return f"{invalid[1]} is not searched. Correct it in the estimator."
         if refuses_the_data:
-            return "the estimator refuses the data. Mend them, or add a step that does."
+            return "the estimator refuses the data. Convert X or y, or preprocess them."
         if lacks_a_method(results[0]):
             return "the estimator lacks a method. Choose a scoring that does without."
         return None

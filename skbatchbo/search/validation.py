@@ -30,6 +30,11 @@ def check_arguments(search: Any) -> None:
         check_count("n_iter_no_change", search.n_iter_no_change)
     check_option("baseline", search.baseline, (False, True))
     check_between("tol", search.tol, 0)
+    if search.param_distributions is None:
+        raise TypeError(
+            "param_distributions is None. Pass a dict or a list of dicts, or leave it "
+            "out for the automatic space."
+        )
     if isinstance(search.param_distributions, str):
         name = "param_distributions, unless it is a dict or a list of dicts,"
         check_option(name, search.param_distributions, ["auto"])

@@ -168,3 +168,14 @@ def test_a_booster_that_refuses_the_data_stops_the_search(model, column, labels)
     search = BatchBOSearchCV(model, cv=2, random_state=0)
     with pytest.raises(ValueError, match=r"the search stopped.*refuses the data"):
         search.fit(frame, labels * 30)
+
+
+def test_the_cause_of_a_stop_comes_before_its_traceback():
+    with pytest.raises(ValueError, match="the search stopped") as caught:
+        BatchBOSearchCV(SVC(), cv=2, random_state=0).fit(WITH_NAN, y)
+    assert str(caught.value).splitlines()[1] == "ValueError: Input X contains NaN."
+
+
+def test_a_space_of_none_is_told_of_the_automatic_one():
+    with pytest.raises(TypeError, match="leave it out for the automatic space"):
+        BatchBOSearchCV(SVC(), None).fit(X, y)
