@@ -48,7 +48,8 @@ def check_initial_params(
                 return Start(None, None)
         if ranked is not None:
             settings, moved = _move_into(space, ranked, rule, n_earlier)
-            _warn_if_moved(moved)
+            if moved:
+                _warn_of_moves(moved, is_best_intact=not _nearest(space, ranked[0])[1])
             start, _ = _move_into(space, ranked, rule, _SETTINGS_THAT_IDENTIFY)
             return Start(settings, start)
         if isinstance(initial_params, Mapping):
@@ -121,9 +122,13 @@ def _move_into(
     return settings, list(moved)
 
 
-def _warn_if_moved(moved: list[str]) -> None:
-    if moved:
-        warn_user(
-            f"initial_params: the earlier search's values of {', '.join(moved)} are "
-            "outside this space, and were moved into it."
-        )
+def _warn_of_moves(moved: list[str], is_best_intact: bool) -> None:
+    consequence = (
+        "Its best setting is unchanged."
+        if is_best_intact
+        else "That changes its best setting, so this search may end with a lower score."
+    )
+    warn_user(
+        f"initial_params: the earlier search's values of {', '.join(moved)} are "
+        f"outside this space, and were moved into it. {consequence}"
+    )

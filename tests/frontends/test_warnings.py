@@ -4,7 +4,7 @@ import optuna
 import pytest
 from sklearn.exceptions import FitFailedWarning
 
-from skbatchbo import Optimizer, minimize, optimize_cv
+from skbatchbo import Optimizer, Real, minimize, optimize_cv
 from tests.helpers import Toy, X, toy_search, y
 
 
@@ -47,3 +47,14 @@ def test_a_search_in_which_every_fit_fails_has_a_table_and_no_winner():
     assert len(search.cv_results_["params"]) == 12 and not hasattr(
         search, "best_index_"
     )
+
+
+@pytest.mark.parametrize(
+    ("choices", "consequence"),
+    [([0.3, 0.9], "best setting is unchanged"), ([0.1, 0.6], "changes its best")],
+)
+def test_a_move_says_whether_it_touched_the_earlier_winner(choices, consequence):
+    earlier = toy_search(space={"a": choices}).fit(X, y)
+    later = toy_search(space={"a": Real(0.2, 0.7)}, initial_params=earlier)
+    with pytest.warns(UserWarning, match=consequence):
+        later.fit(X, y)
