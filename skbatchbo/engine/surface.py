@@ -115,15 +115,13 @@ class Surface:
         n_needed = n_results_needed(n_parameters)
         if n_results < n_needed:
             raise TooFewResultsError(
-                f"there are too few results to tell: {n_results}, of {n_needed} needed"
+                f"there are too few results to tell: {n_results} of {n_needed} needed"
             )
         if not history.is_informative():
             raise TooFewResultsError("every result is the same")
         errors = self._model.leave_one_out_errors()
         if np.mean(errors**2) > (1 - _LEAST_EXPLAINED) * self._targets.y.var():
-            raise TooFewResultsError(
-                "there are too few results to tell, since they show no pattern yet"
-            )
+            raise TooFewResultsError("there are too few results to show a pattern")
 
     def _anchors(self) -> Array:
         """The points of the settings that did well."""

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn import clone
 from sklearn.base import is_classifier
 from sklearn.datasets import load_wine
@@ -192,12 +193,39 @@ def test_the_leaderboard_agrees_with_the_results_and_survives_a_pickle():
     assert tree["difference"] == pytest.approx(differences.mean())
     error = np.sqrt((1 / 3 + 1 / 2) * differences.var(ddof=1))
     assert tree["standard_error"] == pytest.approx(error, rel=1e-3)
+    assert tree["is_real"] == (-differences.mean() > stats.t.ppf(0.975, 2) * error)
     untuned = cross_val_score(clone(MODEL).set_params(m=TREE), *WINE, cv=3).mean()
     assert tree["untuned_score"] == pytest.approx(untuned)
     seconds = 3 * results["mean_fit_time"][trees].sum()
     assert tree["fit_seconds"] == pytest.approx(seconds)
     loaded = pickle.loads(pickle.dumps(search))
     assert json.dumps(board(loaded)) == json.dumps(board(search))
+
+
+@pytest.mark.parametrize(
+    ("refit", "verdicts"),
+    [
+        (False, "Too close to tell from the winner: B. Clearly behind the winner: C."),
+        (lambda results: 2, "Clearly ahead of the winner: A, B."),
+    ],
+)
+def test_the_leaderboard_says_which_differences_are_clear(refit, verdicts):
+    class Scripted(Bowl):
+        def score(self, X, y=None):
+            return self.by_fold[int(X[0, 0]) // 250]
+
+    # B trails A by 1.2 corrected standard errors, and C by over 20; 3.2 are needed.
+    scores = {"A": [5, 6, 5, 6], "B": [5, 5, 5, 5.5], "C": [1, 2.1, 1, 2]}
+    choices = [(type(k, (Scripted,), {"by_fold": v})(), {}) for k, v in scores.items()]
+    search = compare(*choices, cv=4, refit=refit).fit(X, y)
+    assert f"Compared {verdicts} Each" in " ".join(str(search.summary()).split())
+
+
+def test_the_gain_names_the_estimator_that_it_is_measured_from():
+    search = search_of(TREE, SVC()).fit(*WINE)
+    assert "over the untuned SVC, " in str(search.summary())
+    search = search_of(TREE, baseline=True).fit(*WINE)
+    assert "over the untuned estimator, " in str(search.summary())
 
 
 def test_names_stay_text_and_the_plot_has_a_colour_for_each():

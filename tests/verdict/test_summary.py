@@ -365,3 +365,14 @@ def test_shares_from_few_results_are_called_rough():
 def test_a_refit_functions_pick_is_shown_beside_the_best_score():
     search = search_table([[1, 1, 1], [5, 5, 5]], refit=lambda results: 0)
     assert "chosen by refit; the best score is 5" in str(search.summary())
+
+
+def test_a_long_value_keeps_its_end():
+    search = toy_search(space={"b": [f"start{'x' * 200}end"]}).fit(X, y)
+    assert f"b=start{'x' * 35}...{'x' * 37}end\n" in str(search.summary())
+
+
+def test_an_untuned_winner_gets_no_interval():
+    search = toy_search(space={"a": [0.5, 0.9]}, baseline=True).fit(X, y)
+    text = " ".join(str(search.summary()).split())
+    assert "changed nothing on any held-out fold" in text and "interval" not in text

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import defaultdict
 from html import escape
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ Data = dict[str, Any]
 
 _WIDTH = 88
 _LABEL_WIDTH = 11
-_LONGEST_VALUE = 60
+_LONGEST_VALUE = 80
 _LONGEST_REASON = 200
 _LEAST_SHARE_SHOWN = 0.05
 # For each parameter. With fewer, one that does nothing can get a large share by chance.
@@ -138,7 +139,11 @@ def _named(metric: str, value: Any, decimals: int | None) -> str:
 def _setting(params: Data) -> str:
     def shown(value: Any) -> str:
         text = f"{value:.4g}" if isinstance(value, float) else str(value)
-        return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
+        if len(text) <= _LONGEST_VALUE:
+            return text
+        # A pipeline names its model at the end.
+        half = _LONGEST_VALUE // 2
+        return f"{text[:half]}...{text[-half:]}"
 
     pairs = (f"{name}={shown(value)}" for name, value in params.items())
     return ", ".join(pairs) or "the estimator as given"
@@ -194,8 +199,11 @@ def _gain(gain: Data, decimals: int | None) -> str:
     )
     where_held_out = _number(gain["untuned_score_on_those_folds"], decimals)
     if where_held_out != untuned:
-        untuned += f", or {where_held_out} on the folds that count here"
-    text = f"{value} over the untuned estimator, which scores {untuned}"
+        untuned += f", or {where_held_out} on the held-out folds"
+    name = gain["untuned_name"] or "estimator"
+    text = f"{value} over the untuned {name}, which scores {untuned}"
+    if gain["low"] == gain["high"] == 0:
+        return f"{text}. Tuning changed nothing on any held-out fold."
     if gain["low"] is None:
         return f"{text}. One held-out fold cannot tell that from chance."
     text += (
@@ -232,17 +240,34 @@ def _leaderboard(rows: list[Data], winner: Data, decimals: int | None) -> list[_
         )
     if len(table) == 1:
         return left_out
-    text = (
-        "Each estimator at its best, with the standard error of the paired difference."
-    )
-    return [_Row("Compared", text, table=table), *left_out]
+    sentences = [
+        *_verdicts(rows, winner),
+        "Each is shown at its best, with the standard error of the paired difference.",
+    ]
+    return [_Row("Compared", " ".join(sentences), table=table), *left_out]
+
+
+def _verdicts(rows: list[Data], winner: Data) -> list[str]:
+    """Which estimators the folds can tell from the winner, and which they cannot."""
+    names_by_verdict = defaultdict(list)
+    for row in rows:
+        if row["standard_error"] is None or row["index"] == winner["index"]:
+            continue
+        if not row["is_real"]:
+            verdict = "Too close to tell from the winner"
+        elif row["difference"] < 0:
+            verdict = "Clearly behind the winner"
+        else:  # a refit function passed it over
+            verdict = "Clearly ahead of the winner"
+        names_by_verdict[verdict].append(row["name"])
+    return [f"{verdict}: {', '.join(n)}." for verdict, n in names_by_verdict.items()]
 
 
 def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:
     if rivals["indices"] is None:
         return f"Unknown: {rivals['reason']}."
     if not rivals["indices"]:
-        return "Every other complete candidate can be told from the winner."
+        return "None: every other complete candidate differs clearly from the winner."
     others = _count(len(rivals["indices"]), "other candidate")
     text = f"{others} cannot be told from the winner."
     fastest = rivals["fastest"]

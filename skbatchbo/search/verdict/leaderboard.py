@@ -28,6 +28,7 @@ def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
         "name": contender.name,
         "index": best,
         **dict.fromkeys(["params", "score", "difference", "standard_error"]),
+        "is_real": False,
         "untuned_score": untuned_score,
         "n_candidates": len(own),
         "fit_seconds": np.sum([r.fit_time for n in own for r in result.results[n]]),
@@ -43,6 +44,7 @@ def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
         "score": findings.mean_score(best),
         "difference": lead.mean,
         "standard_error": lead.standard_error,
+        "is_real": abs(lead.mean) > lead.margin,
     }
 
 

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from skbatchbo.search.result import SearchResult
 from skbatchbo.search.verdict import display
 from skbatchbo.search.verdict.findings import Findings, Unknown
 from skbatchbo.search.verdict.leaderboard import leaderboard
+from skbatchbo.space.axes import same_value
 
 
 class Summary:
@@ -78,10 +80,21 @@ def _gain(findings: Findings) -> dict[str, Any]:
     return known | {
         "is_real": known["low"] > 0,
         "n_folds": len(findings.held_out.folds),
+        "untuned_name": _untuned_name(findings.result),
         "untuned_score": findings.untuned_score,
         "untuned_score_on_those_folds": findings.untuned_score_where_held_out,
         "reason": _reason(gain),
     }
+
+
+def _untuned_name(result: SearchResult) -> str | None:
+    """Which of the compared estimators the gain is measured from, if any."""
+    for contender in result.contenders:
+        if result.untuned is not None and contender.untuned is not None:
+            params = result.settings[contender.untuned]
+            if same_value(params, result.untuned[0].params):
+                return contender.name
+    return None
 
 
 def _rivals(findings: Findings) -> dict[str, Any]:
