@@ -2,7 +2,6 @@
 
 import time
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import optuna
@@ -18,9 +17,9 @@ from skbatchbo import Integer, Real, suggest_space
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
-def flaml(task: Task, seed: int) -> tuple[Any, str]:
+def flaml(task: Task, seed: int, n_jobs: int = 1) -> tuple[Any, str]:
     """With the families that FLAML chooses by itself."""
-    return _fit_automl(AutoML(), task, seed, "auto")
+    return _fit_automl(AutoML(), task, seed, "auto", n_jobs)
 
 
 def flaml_same_families(task: Task, seed: int) -> tuple[Any, str]:
@@ -34,20 +33,19 @@ def flaml_same_families(task: Task, seed: int) -> tuple[Any, str]:
 
 
 def _fit_automl(
-    automl: AutoML, task: Task, seed: int, learners: Any
+    automl: AutoML, task: Task, seed: int, learners: Any, n_jobs: int = 1
 ) -> tuple[Any, str]:
-    with patch("time.time", time.process_time):
-        automl.fit(
-            task.X,
-            task.y,
-            task="classification" if task.has_classes else "regression",
-            metric="log_loss" if task.has_classes else "mse",
-            estimator_list=learners,
-            time_budget=SECONDS,
-            n_jobs=1,
-            seed=seed,
-            verbose=0,
-        )
+    automl.fit(
+        task.X,
+        task.y,
+        task="classification" if task.has_classes else "regression",
+        metric="log_loss" if task.has_classes else "mse",
+        estimator_list=learners,
+        time_budget=SECONDS,
+        n_jobs=n_jobs,
+        seed=seed,
+        verbose=0,
+    )
     return automl.model.estimator, automl.best_estimator
 
 

@@ -1,6 +1,7 @@
 """Print the comparison's tables from the stored runs."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,15 +13,17 @@ from benchmarks.tables import column, print_table
 
 OURS = "estimators"
 OTHERS = "flaml", "flaml-same-families", "tpe", "lightgbm"
+# The sets that our starts were not learned from.
+UNSEEN = [name for name in HELD_OUT if name not in (*SETS["classes"], *SETS["values"])]
 
 
-def _log_losses(records: list[store.Record]) -> np.ndarray:
+def log_losses(records: list[store.Record], names: Iterable[str]) -> np.ndarray:
     """By set and seed. A seed gives every tuner the same rows."""
     in_order = sorted(records, key=lambda record: record["seed"])
-    return np.log([column(in_order, "loss", name=name) for name in HELD_OUT])
+    return np.log([column(in_order, "loss", name=name) for name in names])
 
 
-def _geometric_mean(log_ratios: np.ndarray) -> str:
+def geometric_mean(log_ratios: np.ndarray) -> str:
     """Over sets and seeds, with the standard error that the seeds leave in it."""
     mean = np.exp(log_ratios.mean())
     error = np.sqrt(log_ratios.var(axis=1, ddof=1).mean() / log_ratios.size)
@@ -29,17 +32,16 @@ def _geometric_mean(log_ratios: np.ndarray) -> str:
 
 def main() -> None:
     runs = {tuner: store.load(FOLDER / f"{tuner}.jsonl") for tuner in (OURS, *OTHERS)}
-    log_ratios = {
-        tuner: _log_losses(runs[OURS]) - _log_losses(runs[tuner]) for tuner in OTHERS
-    }
+    ours = log_losses(runs[OURS], HELD_OUT)
+    log_ratios = {tuner: ours - log_losses(runs[tuner], HELD_OUT) for tuner in OTHERS}
     rows = []
     for number, name in enumerate(HELD_OUT):
         winners = Counter(r["family"] for r in runs[OURS] if r["name"] == name)
         ratios = [f"{np.exp(each[number].mean()):.2f}" for each in log_ratios.values()]
         rows.append([name, *ratios, ", ".join(dict(winners.most_common()))])
-    is_unseen = ~np.isin(list(HELD_OUT), [*SETS["classes"], *SETS["values"]])
-    means = [_geometric_mean(each) for each in log_ratios.values()]
-    unseen = [_geometric_mean(each[is_unseen]) for each in log_ratios.values()]
+    is_unseen = np.isin(list(HELD_OUT), UNSEEN)
+    means = [geometric_mean(each) for each in log_ratios.values()]
+    unseen = [geometric_mean(each[is_unseen]) for each in log_ratios.values()]
     seconds = {
         tuner: column(records, "seconds").mean() for tuner, records in runs.items()
     }

@@ -18,7 +18,7 @@ FOLDER = store.RESULTS / "comparison"
 HALVES = {"design": DESIGN, "held-out": HELD_OUT}
 
 
-def search(task: Task, seed: int, family: str | None = None) -> Any:
+def search(task: Task, seed: int, family: str | None = None, n_jobs: int = 1) -> Any:
     """Search one family alone, or else compare them all."""
     families = task.families()
     if family is None:
@@ -33,10 +33,10 @@ def search(task: Task, seed: int, family: str | None = None) -> Any:
         timeout=SECONDS,
         prune=True,
         scoring=task.scoring,
+        n_jobs=n_jobs,
         random_state=seed,
     )
-    with patch("time.perf_counter", time.process_time):
-        return tuner.fit(task.X, task.y)
+    return tuner.fit(task.X, task.y)
 
 
 def _tune(tuner: str, task: Task, seed: int) -> tuple[Any, str]:
@@ -53,7 +53,11 @@ def run(tuner: str, name: str, seed: int) -> store.Record:
     """One search and its refit."""
     task = Task.draw(name, seed)
     start = time.process_time()
-    with warnings.catch_warnings(action="ignore"):
+    with (
+        warnings.catch_warnings(action="ignore"),
+        patch("time.perf_counter", time.process_time),  # our clock
+        patch("time.time", time.process_time),  # FLAML's
+    ):
         model, family = _tune(tuner, task, seed)
         seconds = round(time.process_time() - start, 1)
         loss = round(task.test_loss(model), 6)

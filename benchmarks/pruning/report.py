@@ -18,11 +18,16 @@ NEVER = 2  # budgets
 
 
 class Runs:
-    def __init__(self) -> None:
+    """Stored runs by tuner and task. Several workers divide a task's budget."""
+
+    def __init__(self, records: list[store.Record], n_workers: int = 1) -> None:
+        self.n_workers = n_workers
         self.records = defaultdict(list)
-        for path in sorted(FOLDER.glob("*.jsonl")):
-            for record in store.load(path):
-                self.records[record["tuner"], record["task"]].append(record)
+        for record in records:
+            self.records[record["tuner"], record["task"]].append(record)
+
+    def budget(self, task: str) -> float:
+        return TASKS[task].budget / self.n_workers
 
     def tuners(self, tasks: list[str]) -> list[str]:
         """Those that have run on any of the tasks, the peers first."""
@@ -30,20 +35,18 @@ class Runs:
         return [name for name in names if any(self.records[name, t] for t in tasks)]
 
     def median_curve(self, tuner: str, task: str) -> np.ndarray:
-        curves = [
-            [
-                max((s for t, s in run["curve"] if t <= time), default=-np.inf)
-                for time in SHARES * TASKS[task].budget
-            ]
-            for run in self.records[tuner, task]
-        ]
+        curves = []
+        for run in self.records[tuner, task]:
+            times, scores = np.array([(0, -np.inf), *run["curve"]]).T
+            latest = np.searchsorted(times, SHARES * self.budget(task), "right") - 1
+            curves.append(scores[latest])
         return np.median(curves, axis=0)
 
     def seconds_to(self, tuner: str, task: str, peer: str) -> float:
         """When the tuner's median run first has the peer's final score."""
         reached = self.median_curve(tuner, task) >= self.median_curve(peer, task)[-1]
         share = SHARES[reached.argmax()] if reached.any() else NEVER
-        return share * TASKS[task].budget
+        return share * self.budget(task)
 
     def best_peer(self, task: str) -> str:
         peers = [peer for peer in PEERS if self.records[peer, task]]
@@ -72,7 +75,7 @@ def time_table(runs: Runs, title: str, tasks: list[str]) -> None:
         if not runs.records[tuner, task]:
             return ""
         found = runs.seconds_to(tuner, task, "tpe")
-        return "never" if found > TASKS[task].budget else f"{found:.1f}"
+        return "never" if found > runs.budget(task) else f"{found:.1f}"
 
     def speedup(tuner: str, peers: dict[str, str]) -> str:
         has_run = peers and all(runs.records[tuner, task] for task in peers)
@@ -121,7 +124,7 @@ def draw(runs: Runs) -> None:
         }
         for tuner, curve in curves.items():
             (lines[tuner],) = ax.step(
-                SHARES * TASKS[task].budget,
+                SHARES * runs.budget(task),
                 curve,
                 where="post",
                 color=colours[tuner],
@@ -141,7 +144,8 @@ def draw(runs: Runs) -> None:
 
 
 def main() -> None:
-    runs = Runs()
+    paths = sorted(FOLDER.glob("*.jsonl"))
+    runs = Runs([record for path in paths for record in store.load(path)])
     for half, all_tasks in (("design", DESIGN), ("held-out", HELD_OUT)):
         tasks = [task for task in all_tasks if runs.records["tpe", task]]
         time_table(runs, f"Seconds to TPE's final score, {half} tasks", tasks)

@@ -12,12 +12,10 @@ import numpy as np
 
 from benchmarks import store
 from benchmarks.pruning.peers import PEERS
-from benchmarks.pruning.tasks import DESIGN, HELD_OUT, TASKS, Task
+from benchmarks.pruning.tasks import DESIGN, HELD_OUT, TASKS, Finish, Task
 
 FOLDER = store.RESULTS / "pruning"
 HALVES = {"design": DESIGN, "held-out": HELD_OUT}
-
-Finish = tuple[float, dict[str, Any], float]  # seconds, setting, CV score
 
 
 class _OutOfTime(BaseException):
@@ -68,12 +66,17 @@ def run(tuner: str, task: str, seed: int) -> store.Record:
             from benchmarks.pruning.variants import run_variant
 
             found = run_variant(tuner, problem, seed)
-        curve, best, winner = [], -np.inf, None
-        for seconds, params, score in found:
-            if seconds <= problem.budget and score > best:
-                best, winner = score, params
-                curve.append([round(seconds, 2), round(score, 6)])
-        test = None if winner is None else round(problem.test_score(winner), 5)
+        return as_record(found, problem, problem.budget)
+
+
+def as_record(found: list[Finish], task: Task, budget: float) -> store.Record:
+    """The curve of the best score within a budget, and the winner's test score."""
+    curve, best, winner = [], -np.inf, None
+    for seconds, params, score in sorted(found, key=lambda finish: finish[0]):
+        if seconds <= budget and score > best:
+            best, winner = score, params
+            curve.append([round(seconds, 2), round(score, 6)])
+    test = None if winner is None else round(task.test_score(winner), 5)
     return {"curve": curve, "test": test, "complete": len(found)}
 
 

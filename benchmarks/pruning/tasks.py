@@ -25,6 +25,8 @@ from xgboost import XGBClassifier, XGBRegressor
 
 from benchmarks import data
 
+Finish = tuple[float, dict[str, Any], float]  # seconds, setting, CV score
+
 
 @dataclass
 class Task:
@@ -49,10 +51,6 @@ class Task:
             y = (y - y.mean()) / y.std()
         X, X_test, y, y_test = train_test_split(X, y, random_state=0)
         return [X, y, X_test, y_test]
-
-    @property
-    def shares_work(self) -> bool:
-        return hasattr(self.estimator, "steps")
 
     @property
     def rounds(self) -> str | None:

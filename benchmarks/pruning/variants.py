@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.pruning.tasks import Task
+from benchmarks.pruning.tasks import Finish, Task
 from skbatchbo import BatchBOSearchCV
 from skbatchbo.engine.record import mean_score
 from skbatchbo.search.result import result_of
@@ -31,26 +31,29 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def run_variant(name: str, task: Task, seed: int) -> list[Any]:
-    """When each complete candidate finished, with its setting and its score."""
+def run_variant(name: str, task: Task, seed: int) -> list[Finish]:
+    """Search for a task's budget of processor time, as the peers do."""
     options, replacements = VARIANTS[name]
+    with ExitStack() as stack:
+        stack.enter_context(patch("time.perf_counter", time.process_time))
+        for target, replacement in replacements.items():
+            stack.enter_context(patch(target, replacement))
+        return run_search(task, seed, timeout=task.budget, **options)
+
+
+def run_search(task: Task, seed: int, **options: Any) -> list[Finish]:
+    """When each complete candidate finished, with its setting and its score."""
     search = BatchBOSearchCV(
         task.estimator,
         task.space,
         n_iter=10_000,
-        timeout=task.budget,
         cv=task.cv,
         scoring=task.scoring,
         refit=False,
         random_state=seed,
         **{"prune": True} | options,
     )
-    with ExitStack() as stack:
-        # The search keeps to processor time, as the peers do.
-        stack.enter_context(patch("time.perf_counter", time.process_time))
-        for target, replacement in replacements.items():
-            stack.enter_context(patch(target, replacement))
-        result = result_of(search.fit(*task.parts[:2]))
+    result = result_of(search.fit(*task.parts[:2]))
     finished = zip(result.finished_at, result.results, result.pruned, strict=True)
     return [
         (float(seconds), folds[0].params, mean_score(folds))
