@@ -132,6 +132,8 @@ class SearchDriver:
                 "To resume a search from the checkpoint, give it the same space, "
                 "random_state and other arguments as before."
             )
+        elif checkpoint is not None and checkpoint.holds_failures:
+            sentences.append("The checkpoint's failed fits must be tried again.")
         return " ".join(sentences)
 
     def result(self, error: BaseException | None = None) -> SearchResult | None:

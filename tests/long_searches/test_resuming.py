@@ -334,3 +334,14 @@ def test_a_warm_start_continues_under_a_larger_budget(path):
     FITS.clear()
     longer = tried(run(path, n_iter=16, initial_params=earlier))
     assert longer[:6].tolist() == short.tolist() and len(FITS) <= 2 * 10 + 3
+
+
+def test_a_timeout_on_resuming_names_the_failed_fits_as_its_cause(tmp_path):
+    def fails_on_one_fold(estimator, X, y):
+        return np.nan if X[0, 0] == 0 else estimator.score(X, y)
+
+    search = toy_search(scoring=fails_on_one_fold, checkpoint=tmp_path / "run.db")
+    with pytest.warns(FitFailedWarning):
+        search.fit(X, y)
+    with pytest.raises(TimeoutError, match="failed fits must be tried again"):
+        search.set_params(timeout=1e-6).fit(X, y)

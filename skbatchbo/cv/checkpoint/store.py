@@ -84,6 +84,11 @@ class Checkpoint:
         """Whether the file has fits of this problem, but none of this search."""
         return bool(self._results) and not self.proposals
 
+    @property
+    def holds_failures(self) -> bool:
+        """Whether an earlier run's fit failed, and so has to be tried again."""
+        return any(s.result.status == Status.FAILED for s in self._results.values())
+
     def summary(self) -> str:
         """Say whether the search resumes or begins."""
         if self.holds_only_other_searches:
