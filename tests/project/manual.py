@@ -7,13 +7,13 @@ pictures that the examples save to docs/images.
 
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import textwrap
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from tests.helpers import ROOT, run_file
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(\n```text\n(?P<output>.*?)^```\n)?", re.S | re.M
@@ -38,14 +38,7 @@ def run(page, folder):
     # Dask's workers import the script again, so its code goes under a guard.
     script = "if __name__ == '__main__':\n" + textwrap.indent(code, "    ")
     (folder / "page.py").write_text(script, "utf-8")
-    result = subprocess.run(
-        [sys.executable, "-X", "utf8", "page.py"],
-        cwd=folder,
-        capture_output=True,
-        encoding="utf-8",
-        timeout=300,
-    )
-    assert result.returncode == 0, result.stderr
+    result = run_file("page.py", cwd=folder)
     return result.stdout.split(END_OF_AN_EXAMPLE + "\n")[:-1], result.stderr
 
 
