@@ -32,7 +32,8 @@ def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
     Returns
     -------
     dict
-        The space that ``param_distributions="auto"`` begins with. It prints as code.
+        The space that ``param_distributions="auto"`` begins with, if each fold trains
+        on at least half of the rows. It prints as code.
 
     Raises
     ------

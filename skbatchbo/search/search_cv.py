@@ -90,8 +90,8 @@ class BatchBOSearchCV(SearchBase):
         scikit-optimize. With a list of dicts, the budget flows to the most promising.
         `Estimators` compares several estimators in one step of a pipeline.
         "auto" is `suggest_space`, with the estimator as given for a first candidate.
-        Its ranges widen where the best results lie on a bound, and a booster's number
-        of rounds is read off each candidate's first fit.
+        Its ranges widen where the best results lie on a bound. With the default
+        strategy, a booster's number of rounds is read off each candidate's first fit.
     n_iter : int or None, default=50
         The most candidates to evaluate, the initial design included. None is no limit,
         and needs another way to end, such as `timeout`.
@@ -102,18 +102,20 @@ class BatchBOSearchCV(SearchBase):
         Candidates between two fits of the model. "auto" is 4, or more if workers
         would stand idle.
     n_initial : int or "auto", default="auto"
-        Candidates in the space-filling design that comes before any model.
+        Candidates in the space-filling design that comes before any model. With
+        `prune`, scouts may take the design's place.
     initial_params : list of dict, fitted search, cv_results_ or Study, optional
         Settings to try first, which may leave parameters out, or an earlier search
         whose best are tried again. They count towards `n_initial` and `n_iter`. By
-        default a known estimator starts from learned settings; ``[]`` is a plain
-        design.
+        default a known estimator starts from learned settings. ``[]`` turns those off,
+        and the automatic space's untuned candidate too.
     constraint : callable, optional
         Takes a setting, and returns whether it may be tried.
     prune : bool, default=False
         Scout on a subsample first, and stop a candidate once its first folds show that
-        it will lose. That takes 1,000 rows, and 30 test rows of each class. A range of
-        a booster's rounds is then read off each candidate's first fit.
+        it will lose. This needs at least 1,000 rows, and 30 test rows of each class.
+        With the default strategy, it also reads a booster's rounds off each candidate's
+        first fit, if the space has a range for them.
     baseline : bool, default=False
         Also cross-validate the estimator as given, for `summary` to compare with. It
         is no candidate, and cannot win. The automatic space begins with it anyway.
@@ -121,7 +123,7 @@ class BatchBOSearchCV(SearchBase):
         Stop once this many candidates in a row, after the warm-up, have not
         beaten the best by more than `tol`.
     tol : float, default=0.0
-        The gain in mean score that does not count as one.
+        `n_iter_no_change` ignores gains in the mean score of up to this size.
     cache_size : float or "auto", default="auto"
         Megabytes, over all of a machine's workers, for pipeline steps and kernels that
         fits share. "auto" takes what pays for its size, up to a fifth of the available
@@ -173,7 +175,8 @@ class BatchBOSearchCV(SearchBase):
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Absent if ``refit=False``.
     best_score_ : float
-        Its mean cross-validated score. Absent if `refit` is a function.
+        Its mean cross-validated score. Absent if `refit` is a function. With several
+        metrics and ``refit=False``, this and the next three are absent.
     expected_score_ : float
         `best_score_`, corrected for the luck of having been picked. It is NaN where it
         cannot be computed, and `summary` says why.
