@@ -49,7 +49,7 @@ def check_initial_params(
         if ranked is not None:
             settings, moved = _move_into(space, ranked, rule, n_earlier)
             if moved:
-                _warn_of_moves(moved, is_best_intact=not _nearest(space, ranked[0])[1])
+                _warn_of_moves(moved, _can_be_tried_as_it_is(space, ranked[0], rule))
             start, _ = _move_into(space, ranked, rule, _SETTINGS_THAT_IDENTIFY)
             return Start(settings, start)
         if isinstance(initial_params, Mapping):
@@ -122,11 +122,17 @@ def _move_into(
     return settings, list(moved)
 
 
+def _can_be_tried_as_it_is(space: Space, params: Params, rule: Rule | None) -> bool:
+    """Whether a setting is complete, lies in the space, and is allowed."""
+    setting, changed = _nearest(space, params)
+    return not changed and space.holds(setting) and (not rule or rule.allows(setting))
+
+
 def _warn_of_moves(moved: list[str], is_best_intact: bool) -> None:
     consequence = (
         "Its best setting is unchanged."
         if is_best_intact
-        else "That changes its best setting, so this search may end with a lower score."
+        else "Its best setting cannot be tried as it was, so the score may end lower."
     )
     warn_user(
         f"initial_params: the earlier search's values of {', '.join(moved)} are "

@@ -50,11 +50,17 @@ def test_a_search_in_which_every_fit_fails_has_a_table_and_no_winner():
 
 
 @pytest.mark.parametrize(
-    ("choices", "consequence"),
-    [([0.3, 0.9], "best setting is unchanged"), ([0.1, 0.6], "changes its best")],
+    ("space", "constraint", "consequence"),
+    [
+        ({"a": Real(0.2, 0.7)}, None, "is unchanged"),
+        ({"a": Real(0.4, 0.7)}, None, "cannot be tried"),
+        ({"a": Real(0.2, 0.7), "b": [1, 2]}, None, "cannot be tried"),
+        ({"a": Real(0.2, 0.7)}, lambda p: p["a"] > 0.4, "cannot be tried"),
+    ],
+    ids=["inside", "outside", "incomplete", "forbidden"],
 )
-def test_a_move_says_whether_it_touched_the_earlier_winner(choices, consequence):
-    earlier = toy_search(space={"a": choices}).fit(X, y)
-    later = toy_search(space={"a": Real(0.2, 0.7)}, initial_params=earlier)
-    with pytest.warns(UserWarning, match=consequence):
+def test_a_move_says_what_became_of_the_earlier_winner(space, constraint, consequence):
+    earlier = toy_search(space={"a": [0.3, 0.9]}).fit(X, y)
+    later = toy_search(space=space, constraint=constraint, initial_params=earlier)
+    with pytest.warns(UserWarning, match=f"Its best setting {consequence}"):
         later.fit(X, y)
