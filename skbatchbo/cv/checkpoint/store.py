@@ -94,7 +94,8 @@ class Checkpoint:
         if self.holds_only_other_searches:
             return (
                 f"{self.db.path} holds {len(self._results)} fits from other searches. "
-                "This search is a new one, and reuses any of them that it needs."
+                "This search is a new one, and reuses those that it needs, such as "
+                "the best of a search that is given as initial_params."
             )
         if not self._results:
             return f"Beginning a new search in {self.db.path}."
