@@ -203,13 +203,21 @@ def test_the_leaderboard_agrees_with_the_results_and_survives_a_pickle():
 
 
 @pytest.mark.parametrize(
-    ("refit", "verdicts"),
+    ("options", "verdicts"),
     [
-        (False, "Too close to tell from the winner: B. Clearly behind the winner: C."),
-        (lambda results: 2, "Clearly ahead of the winner: A, B."),
+        ({}, "The gap to the winner could be chance: B. Clearly behind the winner: C."),
+        (
+            {"refit": lambda _: 2},
+            "Clearly ahead of the winner: the best A, the best B.",
+        ),
+        (
+            {"cv": [(np.arange(250), np.arange(250, 500))]},
+            "One fold cannot tell the gap to the winner from chance: B, C.",
+        ),
     ],
+    ids=["best", "refit", "one fold"],
 )
-def test_the_leaderboard_says_which_differences_are_clear(refit, verdicts):
+def test_the_leaderboard_says_which_differences_are_clear(options, verdicts):
     class Scripted(Bowl):
         def score(self, X, y=None):
             return self.by_fold[int(X[0, 0]) // 250]
@@ -217,8 +225,10 @@ def test_the_leaderboard_says_which_differences_are_clear(refit, verdicts):
     # B trails A by 1.2 corrected standard errors, and C by over 20; 3.2 are needed.
     scores = {"A": [5, 6, 5, 6], "B": [5, 5, 5, 5.5], "C": [1, 2.1, 1, 2]}
     choices = [(type(k, (Scripted,), {"by_fold": v})(), {}) for k, v in scores.items()]
-    search = compare(*choices, cv=4, refit=refit).fit(X, y)
-    assert f"Compared {verdicts} Each" in " ".join(str(search.summary()).split())
+    search = compare(*choices, **{"cv": 4} | options).fit(X, y)
+    assert f"Each estimator at its best. {verdicts} " in " ".join(
+        str(search.summary()).split()
+    )
 
 
 def test_the_gain_names_the_estimator_that_it_is_measured_from():

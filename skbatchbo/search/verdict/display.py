@@ -240,10 +240,9 @@ def _leaderboard(rows: list[Data], winner: Data, decimals: int | None) -> list[_
         )
     if len(table) == 1:
         return left_out
-    sentences = [
-        *_verdicts(rows, winner),
-        "Each is shown at its best, with the standard error of the paired difference.",
-    ]
+    sentences = ["Each estimator at its best.", *_verdicts(rows, winner)]
+    if any("±" in difference for _, _, difference, *_ in table):
+        sentences.append("± is the standard error of the paired difference.")
     return [_Row("Compared", " ".join(sentences), table=table), *left_out]
 
 
@@ -251,16 +250,21 @@ def _verdicts(rows: list[Data], winner: Data) -> list[str]:
     """Which estimators the folds can tell from the winner, and which they cannot."""
     names_by_verdict = defaultdict(list)
     for row in rows:
-        if row["standard_error"] is None or row["index"] == winner["index"]:
-            continue
-        if not row["is_real"]:
-            verdict = "Too close to tell from the winner"
-        elif row["difference"] < 0:
-            verdict = "Clearly behind the winner"
-        else:  # a refit function passed it over
-            verdict = "Clearly ahead of the winner"
-        names_by_verdict[verdict].append(row["name"])
+        if row["index"] not in (None, winner["index"]):
+            # A refit function may have passed over the best of the winner's own kind.
+            name = (
+                f"the best {row['name']}" if winner["chosen_by_refit"] else row["name"]
+            )
+            names_by_verdict[_verdict(row)].append(name)
     return [f"{verdict}: {', '.join(n)}." for verdict, n in names_by_verdict.items()]
+
+
+def _verdict(row: Data) -> str:
+    if row["standard_error"] is None:
+        return "One fold cannot tell the gap to the winner from chance"
+    if not row["is_real"]:
+        return "The gap to the winner could be chance"
+    return f"Clearly {'behind' if row['difference'] < 0 else 'ahead of'} the winner"
 
 
 def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:
