@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import optuna
+from threadpoolctl import threadpool_limits
 
 from benchmarks import store
 from benchmarks.comparison import peers, tasks
@@ -90,7 +91,9 @@ def run_comparison(tuner: str, name: str, seed: int) -> store.Record:
     task = tasks.Task.draw(name, seed)
     start = time.perf_counter()
     if tuner == "flaml":
-        model, _ = peers.flaml(task, seed, n_jobs=N_WORKERS)
+        # The benchmarks' limit of one thread would override XGBoost's n_jobs.
+        with threadpool_limits(N_WORKERS):
+            model, _ = peers.flaml(task, seed, n_jobs=N_WORKERS)
     else:
         model = search(task, seed, n_jobs=N_WORKERS).best_estimator_
     seconds = round(time.perf_counter() - start, 1)
