@@ -158,6 +158,9 @@ def comparison() -> None:
     ]
     rows.append(["geometric mean", geometric_mean(log_ratios)])
     print_table("Our test loss over FLAML's", ["set", "ratio"], rows)
+    one_core = store.load(store.RESULTS / "comparison" / "flaml.jsonl")
+    log_ratios = log_losses(ours, UNSEEN) - log_losses(one_core, UNSEEN)
+    print(f"\nAgainst FLAML on one core: {geometric_mean(log_ratios)}")
     for tuner in tuners:
         seconds = column(records, "seconds", tuner=tuner).mean()
         print(f"{tuner}: {seconds:.1f} s with the refit")
