@@ -40,8 +40,8 @@ class Reader:
     ) -> None:
         self.signs = list(signs)
         self.metrics = list(metrics)
-        columns = [("losses", float, len(signs)), ("status", int), ("seconds", float)]
-        self._buffer = np.empty(0, dtype=columns)
+        losses = "losses", float, (len(signs),)
+        self._buffer = np.empty(0, dtype=[losses, ("status", int), ("seconds", float)])
         self._size = 0
         self._by_fold: dict[int, dict[int, Array]] = {}
         self._constraints: dict[str, dict[int, float]] = {}
