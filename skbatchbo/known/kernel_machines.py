@@ -5,7 +5,9 @@ products between rows. Neither depends on a parameter, and BLAS makes them fast.
 """
 
 import copy
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +21,7 @@ from sklearn.utils.extmath import row_norms, safe_sparse_dot
 from skbatchbo._checks import is_number
 from skbatchbo._compat.sklearn import has_callbacks
 from skbatchbo._typing import Array, Params
+from skbatchbo.known.sparse_columns import occupied_columns, take_columns
 
 SVMS = SVC, NuSVC, SVR, NuSVR
 _KERNELS = "rbf", "poly", "sigmoid", "linear"
@@ -81,7 +84,7 @@ def drops_rows(estimator: Any, params: Params) -> bool:
 
 def is_expanded(X: Any) -> bool:
     """Whether sparse rows are made dense for their products."""
-    return sparse.issparse(X) and X.nnz > _DENSITY_TO_EXPAND * np.prod(X.shape)
+    return sparse.issparse(X) and X.nnz > _DENSITY_TO_EXPAND * math.prod(X.shape)
 
 
 class TrainingRows:
@@ -94,12 +97,13 @@ class TrainingRows:
         self.X = X
         self.by_distance = by_distance
         self.norms = row_norms(X, squared=True)
-        self._factor: Any = None
 
     def variance(self) -> float:
         """The variance of all the values, as ``gamma="scale"`` has it."""
-        X = self.X
-        return X.multiply(X).mean() - X.mean() ** 2 if sparse.issparse(X) else X.var()
+        if not sparse.issparse(self.X):
+            return self.X.var()
+        n_values = math.prod(self.X.shape)
+        return self.norms.sum() / n_values - (self.X.data.sum() / n_values) ** 2
 
     def own_matrix(self) -> Array:
         """The matrix of the training rows themselves."""
@@ -125,14 +129,21 @@ class TrainingRows:
         if not sparse.issparse(self.X):
             return rows @ self.X.T
         expands = is_expanded(self.X)
-        if self._factor is None:
-            self._factor = self.X.toarray().T if expands else self.X.T.tocsr()
+        columns, factor = self._sparse_factor
+        rows = take_columns(rows, columns)
         matrix = np.empty((rows.shape[0], self.X.shape[0]))
         # In blocks, since a sparse product is first made whole in a larger form.
         for part in row_blocks(matrix.shape, _ENTRIES_IN_A_SPARSE_PRODUCT):
             block = rows[part].toarray() if expands else rows[part]
-            matrix[part] = safe_sparse_dot(block, self._factor, dense_output=True)
+            matrix[part] = safe_sparse_dot(block, factor, dense_output=True)
         return matrix
+
+    @cached_property
+    def _sparse_factor(self) -> tuple[Array, Any]:
+        """The only columns that add to a product, and their transpose."""
+        columns = occupied_columns(self.X)
+        X = take_columns(self.X, columns)
+        return columns, X.toarray().T if is_expanded(self.X) else X.T.tocsr()
 
 
 @dataclass(frozen=True)

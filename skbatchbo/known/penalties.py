@@ -41,4 +41,4 @@ def l1_strengths(data: View) -> tuple[float, float]:
 def _variances(data: View) -> Array:
     if len(data.variances):
         return data.variances
-    return np.full(data.n_features, data.variance)
+    return np.broadcast_to(data.variance, data.n_features)

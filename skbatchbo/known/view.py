@@ -11,6 +11,7 @@ from scipy import sparse
 
 from skbatchbo._compat.sklearn import take
 from skbatchbo._typing import Array, Mask, Params
+from skbatchbo.known.sparse_columns import occupied_columns, take_columns
 
 _MOST_ROWS, _FEWEST_ROWS = 2000, 200
 _MOST_CELLS = 4_000_000
@@ -100,6 +101,9 @@ def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
     except (TypeError, ValueError):
         shape: Any = getattr(X, "shape", ())
         return {"n_features": max(shape[1], 1)} if len(shape) == 2 else {}
+    n_features = numbers.shape[1]
+    if sparse.issparse(numbers):
+        numbers = take_columns(numbers, occupied_columns(numbers))
     with np.errstate(all="ignore"):
         squares = (numbers * numbers).mean(axis=0)
         if sparse.issparse(numbers):
@@ -110,9 +114,9 @@ def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
         varies = (variances > rounding * squares) & _is_usable(variances)
         varies &= ~_is_rounding_noise(variances, X)
         facts = {
-            "n_features": numbers.shape[1],
-            "variance": _usable(variances.mean()),
-            "square": _usable(squares.mean()),
+            "n_features": n_features,
+            "variance": _usable(variances.sum() / n_features),
+            "square": _usable(squares.sum() / n_features),
             "variances": np.sort(variances[varies])[::-1],
         }
         if targets is None or len(targets) != numbers.shape[0] or not varies.any():

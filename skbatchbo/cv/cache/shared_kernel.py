@@ -251,6 +251,6 @@ def _working_bytes(X: Any, n_test_rows: int) -> int:
     n_rows, n_features = X.shape
     n_values = n_rows * n_features
     if sparse.issparse(X):  # it is also transposed, and has indices
-        n_values = 3 * X.nnz + n_features + (2 * n_values if is_expanded(X) else 0)
+        n_values = 4 * X.nnz + (2 * n_values if is_expanded(X) else 0)
     n_values += n_values * n_test_rows // n_rows
     return _BYTES_OF_A_FLOAT * (2 * entries_in_a_block(n_rows) + n_values)
