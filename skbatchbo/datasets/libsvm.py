@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from sklearn.datasets import load_svmlight_files
 
-from skbatchbo._checks import check_count
+from skbatchbo._checks import check_count, check_option
 from skbatchbo.datasets.text import read_lines
 
 _LARGEST_INDEX = 10**9
@@ -26,13 +26,14 @@ def load_libsvm(
     path: str | os.PathLike[str],
     *more_paths: str | os.PathLike[str],
     n_features: int | None = None,
+    zero_based: bool | str = "auto",
     max_bytes: int | None = None,
 ) -> tuple[Any, ...]:
     """Read a file in LIBSVM's format, ``label index:value index:value ...``.
 
     Byte-order marks, UTF-16, any line ending, tabs, blank lines, ``#`` comments in any
     code page, unsorted indices, and gzip, bzip2 or xz compression are all taken.
-    Indices count from 1, unless a 0 occurs, and go up to 10⁹.
+    Indices go up to 10⁹.
 
     Parameters
     ----------
@@ -42,6 +43,9 @@ def load_libsvm(
         Further files, such as a test set, to load with the same columns.
     n_features : int, optional
         The number of columns. By default, as many as the largest index needs.
+    zero_based : bool or "auto", default="auto"
+        Whether indices count from 0, and not from 1. "auto" takes them to count from 0
+        if any of the files has that index.
     max_bytes : int, optional
         The most text to accept from one file after decompression. The default is 16
         GiB, or 256 MiB for a file that expands more than 200-fold.
@@ -72,9 +76,12 @@ def load_libsvm(
     for name, count in (("n_features", n_features), ("max_bytes", max_bytes)):
         if count is not None:
             check_count(name, count)
+    check_option("zero_based", zero_based, (True, False, "auto"))
+    if not isinstance(zero_based, str):
+        zero_based = bool(zero_based)  # scikit-learn asks whether it `is` False
     paths = [Path(p).expanduser() for p in (path, *more_paths)]
-    files = [_Tidied(p, max_bytes) for p in paths]
-    arrays = load_svmlight_files(files, n_features=n_features)
+    files = [_Tidied(p, max_bytes, first_index=int(not zero_based)) for p in paths]
+    arrays = load_svmlight_files(files, n_features=n_features, zero_based=zero_based)
     for file, X, y in zip(files, arrays[::2], arrays[1::2], strict=True):
         rows = np.searchsorted(X.indptr, np.flatnonzero(np.isinf(X.data)), "right") - 1
         if overflowed := [*rows[:1], *np.flatnonzero(np.isinf(y))[:1]]:
@@ -82,14 +89,23 @@ def load_libsvm(
             raise ValueError(
                 f"{file.path}, line {line}: a number is too large for a float."
             )
+    arrays[::2] = map(with_32_bit_indices, arrays[::2])
     return tuple(arrays)
+
+
+def with_32_bit_indices(X: Any) -> Any:
+    """Narrow a CSR matrix's indices in place, if they fit. SVMs take no others."""
+    if max(X.nnz, *X.shape) <= np.iinfo(np.int32).max:
+        X.indices = X.indices.astype(np.int32, copy=False)
+        X.indptr = X.indptr.astype(np.int32, copy=False)
+    return X
 
 
 class _Tidied:
     """A file's lines as scikit-learn wants them, never all in memory at once."""
 
-    def __init__(self, path: Path, max_bytes: int | None) -> None:
-        self.path, self.max_bytes = path, max_bytes
+    def __init__(self, path: Path, max_bytes: int | None, first_index: int) -> None:
+        self.path, self.max_bytes, self.first_index = path, max_bytes, first_index
         self.line_numbers = array("q")  # for each row
 
     def read(self) -> bytes:
@@ -102,7 +118,7 @@ class _Tidied:
             if not (line := raw.partition(b"#")[0].strip()):
                 continue
             try:
-                tidy = _tidy_line(line)
+                tidy = _tidy_line(line, self.first_index)
             except ValueError as error:
                 raise ValueError(f"{self.path}, line {number}: {error}.") from None
             self.line_numbers.append(number)
@@ -114,13 +130,15 @@ class _Tidied:
             )
 
 
-def _tidy_line(line: bytes) -> bytes:
+def _tidy_line(line: bytes, first_index: int) -> bytes:
     if not (match := _LINE.fullmatch(line)):
         raise ValueError(_diagnose(line))
     indices = list(map(int, _INDEX.findall(line)))
     ordered = sorted(set(indices))
     if len(ordered) < len(indices):
         raise ValueError(f"index {Counter(indices).most_common(1)[0][0]} is repeated")
+    if ordered and ordered[0] < first_index:
+        raise ValueError("index 0 occurs, but zero_based=False. Pass zero_based=True")
     if ordered and ordered[-1] > _LARGEST_INDEX:
         raise ValueError(
             f"index {ordered[-1]} is above the limit of {_LARGEST_INDEX:,}"

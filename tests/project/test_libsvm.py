@@ -5,10 +5,14 @@ import lzma
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.datasets import load_svmlight_file
+from sklearn.datasets import dump_svmlight_file, load_svmlight_file
+from sklearn.model_selection import cross_val_score
+from sklearn.svm import SVC
 
 from benchmarks import data
+from skbatchbo import BatchBOSearchCV
 from skbatchbo.datasets import load_libsvm
+from tests.helpers import SVM_SPACE
 
 CLEAN = "1 1:0.5 3:-2e1\n-1\n-1 2:7\n"
 FORMS = {
@@ -133,3 +137,36 @@ def test_the_ends_of_blocks_split_no_line_break_or_character(
     path.write_bytes(f"{text}oops".encode(encoding))
     with pytest.raises(ValueError, match="line 5"):
         load_libsvm(path)
+
+
+@pytest.mark.parametrize(
+    ("zero_based", "expected"),
+    [(True, [0, 5, 6]), (False, [5, 6]), (np.False_, [5, 6]), ("auto", [5, 6])],
+)
+def test_zero_based_says_where_indices_begin(zero_based, expected, saved):
+    X, _ = load_libsvm(saved(b"1 1:5 2:6"), zero_based=zero_based)
+    assert X.toarray().tolist() == [expected]
+
+
+def test_a_wrong_zero_based_is_refused(saved):
+    with pytest.raises(ValueError, match=r"line 2: index 0 .*zero_based=True"):
+        load_libsvm(saved(b"1 1:1\n1 2:1 0:1"), zero_based=False)
+    with pytest.raises(ValueError, match="zero_based must be one of"):
+        load_libsvm(saved(b"1 1:1"), zero_based="yes")
+
+
+@pytest.mark.parametrize(
+    "strategy", ["accelerated_ego", "hei", "optim_mice", "constant_liar"]
+)
+def test_each_method_tunes_a_bare_svm_on_a_file_on_two_workers(
+    strategy, iris, tmp_path
+):
+    path = data.FOLDER / "glass_scale.libsvm"
+    if not path.exists():
+        dump_svmlight_file(*iris, path := str(tmp_path / "iris"))
+    X, y = load_libsvm(path)
+    options = {"n_iter": 16, "cv": 3, "n_jobs": 2, "random_state": 0}
+    search = BatchBOSearchCV(SVC(), SVM_SPACE, strategy=strategy, **options).fit(X, y)
+    plain = SVC(**search.best_params_)
+    assert search.best_score_ == cross_val_score(plain, X, y, cv=3).mean() > 0.55
+    assert search.predict(X).tolist() == plain.fit(X, y).predict(X).tolist()
