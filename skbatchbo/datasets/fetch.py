@@ -1,28 +1,20 @@
 """Downloading data sets, from OpenML or else from the LIBSVM collection."""
 
 import os
-import shutil
-import socket
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from http.client import HTTPException
+from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.error import HTTPError, URLError
-from urllib.request import urlopen
 
 import numpy as np
-from sklearn.datasets import get_data_home
+from sklearn.datasets import fetch_file, get_data_home
 
 from skbatchbo._checks import is_integer
+from skbatchbo.datasets.download import download
 from skbatchbo.datasets.libsvm import load_libsvm
 from skbatchbo.datasets.openml import load_openml
 
 _LIBSVM_COLLECTION = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/"
-_SECONDS_TO_ANSWER = 10
-_NETWORK_ERRORS = URLError, TimeoutError, ConnectionError, HTTPException
-_NO_SUCH_SET = 412  # OpenML's status, which scikit-learn explains
 
 # The sets of Ning, Xiao and Xiong (2020): an OpenML id or a path in the LIBSVM
 # collection, then rows, features and classes. Australian's first version, 292, is
@@ -46,8 +38,9 @@ def fetch_dataset(
 ) -> tuple[Any, np.ndarray]:
     """Download a data set once, and return it ready for an SVM but for scaling.
 
-    Nominal features are one-hot encoded, unless their values are numbers, and a
-    missing value becomes its column's median. Free text is left out, with a warning.
+    Nominal features are one-hot encoded, unless their values are distinct numbers, and
+    a missing value becomes its column's median. Free text and dates are left out, with
+    a warning.
 
     Parameters
     ----------
@@ -62,7 +55,7 @@ def fetch_dataset(
     X : ndarray or sparse matrix of shape (n_samples, n_features)
         Numeric features, sparse if OpenML stores them so.
     y : ndarray of shape (n_samples,)
-        The default target.
+        The default target. Classes are text, unless they are distinct whole numbers.
 
     Raises
     ------
@@ -80,60 +73,27 @@ def fetch_dataset(
         )
     name = str(name_or_id).lower()
     source, shape = _PAPER_SETS.get(_ALIASES.get(name, name), (None, None))
-    with _failing_fast(name):
-        if isinstance(source, str):
-            X, y = _from_libsvm_collection(source, data_home)
-        else:
-            X, y = load_openml(
-                source or (int(name) if name.isdecimal() else name), data_home, _open
-            )
+    cache = Path(get_data_home(data_home))
+    if isinstance(source, str):
+        X, y = _from_libsvm_collection(source, cache)
+    else:
+        X, y = load_openml(source or (int(name) if name.isdecimal() else name), cache)
     if shape is not None and (found := (*X.shape, len(np.unique(y)))) != shape:
         raise ValueError(
             f"{name!r} should have {shape} rows, features and classes, but has "
-            f"{found}. Its source has changed, or its copy in "
-            f"{get_data_home(data_home)} is damaged."
+            f"{found}. Its source has changed, or its copy in {cache} is damaged."
         )
     return X, y
 
 
-class _GaveUp(BaseException):
-    """Passes through scikit-learn's retries, which catch every `Exception`."""
-
-
-def _open(opener: Callable[..., Any], request: Any) -> Any:
-    try:
-        return opener(request, timeout=socket.getdefaulttimeout() or _SECONDS_TO_ANSWER)
-    except _NETWORK_ERRORS as error:
-        if isinstance(error, HTTPError) and error.code == _NO_SUCH_SET:
-            raise
-        raise _GaveUp(error) from error
-
-
-@contextmanager
-def _failing_fast(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (*_NETWORK_ERRORS, _GaveUp) as error:
-        raise ConnectionError(
-            f"Could not download {name!r} ({error}). Without a network, read a local "
-            "file with skbatchbo.datasets.load_libsvm(path)."
-        ) from error
-
-
-def _from_libsvm_collection(source: str, data_home: Any) -> tuple[Any, np.ndarray]:
-    cached = Path(get_data_home(data_home), "libsvm", Path(source).name)
+def _from_libsvm_collection(source: str, data_home: Path) -> tuple[Any, np.ndarray]:
+    cached = data_home / "libsvm" / Path(source).name
     if not cached.exists():
         cached.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cached.parent) as folder:
-            download = Path(folder, cached.name)
-            with (
-                _open(urlopen, _LIBSVM_COLLECTION + source) as response,
-                download.open("wb") as file,
-            ):
-                shutil.copyfileobj(response, file)
-                if response.length:
-                    raise ConnectionError("the download was cut short")
-            load_libsvm(download)  # an error page must not enter the cache
-            download.replace(cached)
+            fetch = partial(fetch_file, _LIBSVM_COLLECTION + source, folder)
+            path = download(cached.name, fetch, Path(folder))
+            load_libsvm(path)  # an error page must not enter the cache
+            path.replace(cached)
     X, y = load_libsvm(cached)
     return X.toarray(), y

@@ -4,16 +4,23 @@ import hashlib
 import json
 import socket
 import threading
+import time
 import urllib.request
+import warnings
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.datasets import fetch_openml
+from sklearn.datasets import dump_svmlight_file, fetch_openml
+from sklearn.linear_model import SGDClassifier
+from sklearn.svm import SVC, LinearSVC
 
-from skbatchbo.datasets import fetch_dataset
+from skbatchbo import BatchBOSearchCV
+from skbatchbo.datasets import download, fetch_dataset, load_libsvm
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*Retry")
 
 
 @pytest.fixture
@@ -22,6 +29,9 @@ def server(tmp_path, monkeypatch):
         def do_GET(self):
             local.requests.append(self.path)
             local.timeouts.add(socket.getdefaulttimeout())
+            if local.errors:
+                self.send_error(local.errors.pop())
+                return
             body = next(
                 (b for end, b in local.pages.items() if self.path.endswith(end)), None
             )
@@ -48,7 +58,7 @@ def server(tmp_path, monkeypatch):
 
     local = HTTPServer(("127.0.0.1", 0), Handler)
     local.pages, local.requests, local.missing_bytes = {}, [], 0
-    local.timeouts = set()
+    local.timeouts, local.errors = set(), []
     threading.Thread(target=local.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("SCIKIT_LEARN_DATA", str(tmp_path))
     urllib.request.install_opener(
@@ -60,7 +70,15 @@ def server(tmp_path, monkeypatch):
     local.server_close()
 
 
-def publish(server, number, name, kinds, rows, format="ARFF"):
+@pytest.fixture(autouse=True)
+def no_pause_between_retries(monkeypatch):
+    def sleep(seconds, real=time.sleep):
+        real(0 if seconds == 1 else seconds)
+
+    monkeypatch.setattr(time, "sleep", sleep)
+
+
+def publish(server, number, name, kinds, rows, format="ARFF", ignored=()):
     """Serve a set as OpenML does. The last attribute is the target."""
     header = "".join(f"@attribute v{i} {kind}\n" for i, kind in enumerate(kinds))
     arff = f"@relation {name}\n{header}@data\n{chr(10).join(rows)}\n".encode()
@@ -87,11 +105,11 @@ def publish(server, number, name, kinds, rows, format="ARFF"):
                 "is_target": str(i == len(kinds) - 1).lower(),
             },
             **{
-                "is_ignore": "false",
+                "is_ignore": str(i in ignored).lower(),
                 "is_row_identifier": "false",
                 "number_of_missing_values": 0,
             },
-            "data_type": kind if kind in ("numeric", "string") else "nominal",
+            "data_type": "nominal" if kind[0] == "{" else kind.split()[0],
         }
         for i, kind in enumerate(kinds)
     ]
@@ -216,3 +234,165 @@ def test_a_name_stays_text_in_the_query(server):
     with pytest.raises(ConnectionError, match="404"):
         fetch_dataset("a/../b?c")
     assert "/data_name/a%2f..%2fb%3fc/" in server.requests[0].lower()
+
+
+DATE = 'date "yyyy-MM-dd"'
+# Each takes another way through scikit-learn: what precedes the kinds, and each row.
+LAYOUTS = {
+    "plain": ([], ""),
+    "with text": (["string"], "'it\\'s, 5% so',"),
+    "with a date": ([DATE], "2020-01-31,"),
+    "sparse": ([], None),
+}
+
+
+def fetch_in(layout, server, kinds, rows):
+    more_kinds, more_values = LAYOUTS[layout]
+    if more_values is None:
+        pairs = ([f"{i} {value}" for i, value in enumerate(row)] for row in rows)
+        lines = [f"{{{','.join(row)}}}" for row in pairs]
+        publish(server, 1, "set", kinds, lines, "Sparse_ARFF")
+    else:
+        lines = [more_values + ",".join(row) for row in rows]
+        publish(server, 1, "set", more_kinds + kinds, lines)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        X, y = fetch_dataset(1)
+    said = [str(w.message) for w in caught if w.category is not DeprecationWarning]
+    assert ["['v0'] is left out" in words for words in said] == [True] * len(more_kinds)
+    return (X.toarray() if sparse.issparse(X) else X).tolist(), y.tolist()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["5_10", "0_5"],
+        ["1.10", "1.1"],
+        ["01", "1"],
+        ["nan", "1"],
+        ["2", "inf"],
+        ["2", "1e999"],
+        ["9007199254740993", "9007199254740992"],
+        ["\u0662", "1"],
+    ],
+    ids=str,
+)
+def test_values_that_only_look_like_numbers_stay_apart(levels, layout, server):
+    kind = f"{{{','.join(levels)}}}"
+    X, y = fetch_in(layout, server, [kind, kind], [[each, each] for each in levels])
+    assert (X, y) == ([[1, 0], [0, 1]], levels)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_levels_keep_their_declared_order_and_numbers_every_digit(layout, server):
+    kinds = ["{z, 'a b', unused, '9\\%'}", "numeric", "{-2.5,1e1}", "{1,-1}"]
+    digits = "0.30000000000000004"
+    rows = [["'a b'", digits, "-2.5", "1"], ["'9\\%'", "?", "1e1", "-1"]]
+    X, y = fetch_in(layout, server, kinds, [*rows, ["?", digits, "1e1", "1"]])
+    number = 0.1 + 0.2
+    expected = [[0, 1, 0, 0, number, -2.5], [0, 0, 0, 1, number, 10]]
+    assert (X, y) == ([*expected, [0, 0, 0, 0, number, 10]], [1, -1, 1])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    ("kind", "expected"), [("numeric", [0.5, 1.5]), ("{0.5,1.5}", ["0.5", "1.5"])]
+)
+def test_only_a_numeric_target_has_fractions(kind, expected, layout, server):
+    rows = [["1", "0.5"], ["2", "1.5"]]
+    assert fetch_in(layout, server, ["numeric", kind], rows)[1] == expected
+
+
+def test_a_set_with_a_date_is_downloaded_once(server):
+    publish(server, 1, "set", [DATE, "numeric", "{a,b}"], ["2020-01-31,4,b"])
+    for _ in range(2):
+        with pytest.warns(UserWarning, match=r"date in \['v0'\] is left out"):
+            assert fetch_dataset(1)[0].tolist() == [[4]]
+    assert sum("download" in path for path in server.requests) == 1
+
+
+def test_empty_rows_at_the_end_of_a_sparse_set_are_kept(server):
+    rows = ["{0 2,1 3}", "{}", "% a comment", "{}"]
+    publish(server, 1, "set", ["numeric"] * 2, rows, "Sparse_ARFF")
+    X, y = fetch_dataset(1)
+    assert (X.toarray().tolist(), y.tolist()) == ([[2], [0], [0]], [3, 0, 0])
+
+
+@pytest.mark.filterwarnings("ignore:target_column")
+def test_a_column_to_ignore_is_no_feature_but_may_be_the_target(server):
+    kinds = ["string", "{b,a}", "{n,p}"]
+    publish(server, 1, "set", kinds, ["x,a,p", "y,b,n"], ignored=(0, 2))
+    X, y = fetch_dataset(1)
+    assert (X.tolist(), y.tolist()) == ([[0, 1], [1, 0]], ["p", "n"])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("kind", ["numeric", "{1,2}"])
+def test_a_missing_target_is_refused(kind, layout, server):
+    with pytest.raises(ValueError, match="1 missing values"):
+        fetch_in(layout, server, ["numeric", kind], [["1", "?"], ["2", "1"]])
+
+
+@pytest.mark.parametrize("name", ["7", "svmguide2"])
+def test_a_passing_error_of_the_server_is_retried(name, server):
+    publish(server, 7, "set", ["numeric", "{n,p}"], ["1,n"] * 391)
+    server.pages["/svmguide2"] = "".join(f"{i % 3} 20:1\n" for i in range(391)).encode()
+    server.errors = [503] * 6
+    with pytest.raises(ConnectionError, match=r"503.*Try again later"):
+        fetch_dataset(name)
+    assert len(fetch_dataset(name)[1]) == 391 and not server.errors
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(download, "_SECONDS_OF_SILENCE", 0.6)
+    monkeypatch.setattr(download, "_SECONDS_BETWEEN_LOOKS", 0.1)
+
+
+@pytest.mark.parametrize("name", ["heart", "svmguide2"])
+def test_a_server_that_never_answers_is_given_up(name, server, impatient):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        server.server_port = mute.getsockname()[1]
+        threads = set(threading.enumerate())
+        with pytest.raises(ConnectionError, match=r"no answer.*Without a network"):
+            fetch_dataset(name)
+    with warnings.catch_warnings(action="ignore"):
+        for thread in set(threading.enumerate()) - threads:
+            thread.join()  # while its retries still go to this machine
+
+
+@pytest.mark.parametrize("work", ["receiving", "parsing"])
+def test_a_slow_download_or_parse_is_waited_for(work, tmp_path, impatient):
+    def fetch():
+        end = time.monotonic() + 1
+        while time.monotonic() < end:
+            if work == "receiving":
+                time.sleep(0.02)
+                with (tmp_path / "part").open("a") as file:
+                    file.write("more")
+        return "all of it"
+
+    assert download.download("set", fetch, tmp_path) == "all of it"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "model", [SVC(), LinearSVC(), SGDClassifier(random_state=0)], ids=repr
+)
+@pytest.mark.parametrize("source", ["file", "collection", "dense", "sparse"])
+def test_a_bare_svm_is_tuned_on_what_a_loader_returns(source, model, server, tmp_path):
+    classes = np.arange(391) % 3
+    rows = np.eye(20)[classes] + np.eye(20)[19]
+    if source in ("file", "collection"):
+        dump_svmlight_file(rows, classes, str(tmp_path / "set"))
+        server.pages["/svmguide2"] = (tmp_path / "set").read_bytes()
+    kinds = ["numeric", "{a,b,c}", "{0.5,1.5,2.5}"]
+    if source == "dense":
+        publish(server, 1, "set", kinds, ["?,a,0.5", "1,b,1.5", "1,c,2.5"] * 20)
+    if source == "sparse":
+        lines = ["{0 ?}", "{0 1,1 b,2 1.5}", "{1 c,2 2.5}"] * 20
+        publish(server, 1, "set", kinds, lines, "Sparse_ARFF")
+    name = "svmguide2" if source == "collection" else 1
+    X, y = load_libsvm(tmp_path / "set") if source == "file" else fetch_dataset(name)
+    search = BatchBOSearchCV(model, n_iter=4, cv=2, random_state=0, error_score="raise")
+    assert search.fit(X, y).predict(X).tolist() == y.tolist()
