@@ -8,6 +8,7 @@ from skbatchbo._checks import is_number
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.cache.plan import PRECOMPUTED, SharingPlan
+from skbatchbo.cv.checkpoint.fingerprint3.blind_spots import was_hashed_whole
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.outputs import (
     DREW,
@@ -65,6 +66,26 @@ class Recheck:
         # If the best took two fits, the last is kept for the winner.
         if others and verdict is not _Verdict.CHANGED and self._n_fits_left > 1:
             self._check(_cheap_and_unlike(others, best.params))
+        if self._checkpoint.has_adopted_results:
+            self._check_each_object_choice(candidates)
+
+    def _check_each_object_choice(self, candidates: list[FoldResult]) -> None:
+        """Check each choice that an older format hashed in part, with further fits."""
+        codec = self._checkpoint.codec
+        checked: set[str] = set()
+        for stored in candidates:
+            if _Verdict.CHANGED in self._verdicts.values():
+                return
+            choices = {
+                codec.dump({name: value})
+                for name, value in stored.params.items()
+                if not was_hashed_whole(value)
+            }
+            if choices - checked and codec.dump(stored.params) not in self._verdicts:
+                n_fits_left, self._n_fits_left = self._n_fits_left, _MOST_FITS
+                self._check(stored)
+                self._n_fits_left = n_fits_left
+            checked |= choices
 
     def winner_holds(self, params: Params) -> bool:
         """Check a winner with stored folds, and say if the search's result stands."""

@@ -1,5 +1,6 @@
 """What ``fit`` may take from a checkpoint. The keys are part of its format."""
 
+import traceback
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -17,8 +18,10 @@ from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
 from skbatchbo.cv.checkpoint.fingerprint2 import fingerprint as fingerprint2
 from skbatchbo.cv.checkpoint.fingerprint2 import objects as objects2
-from skbatchbo.cv.checkpoint.identity.fingerprint import fingerprint
-from skbatchbo.cv.checkpoint.identity.objects import without_idle_settings
+from skbatchbo.cv.checkpoint.fingerprint3 import fingerprint as fingerprint3
+from skbatchbo.cv.checkpoint.fingerprint3 import objects as objects3
+from skbatchbo.cv.checkpoint.identity.fingerprint import close_fingerprint, fingerprint
+from skbatchbo.cv.checkpoint.identity.objects import ReadByCode, without_idle_settings
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, SearchKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.problem import CVProblem, is_unseeded
@@ -28,12 +31,13 @@ from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.strategies import BayesianEGO, Strategy
 
+_IN_WORDS = {"data": "data set", "splits": "set of splits"}
 _CONFIG_DEFAULTS = {"transform_output": "default", "array_api_dispatch": False}
 
 
 @dataclass(frozen=True)
 class _Hashing:
-    """What formats 2 and 3 differ in. All else in this file is a part of both."""
+    """What formats 2 to 4 differ in. All else in this file is a part of each."""
 
     fingerprint: Callable[[Any], str]
     without_idle_settings: Callable[[Params], Params]
@@ -41,6 +45,8 @@ class _Hashing:
     closer_look: Callable[[Any], str] | None = None
     # If so, a search of the automatic space resumes though its ranges have changed.
     names_the_automatic_space: bool = False
+    # Marks a scorer or a constraint, which is called and not copied.
+    as_code: Callable[[Any], Any] = lambda value: value
 
 
 @contextmanager
@@ -53,19 +59,40 @@ def open_checkpoint(
         return
     with closing(Database(search.checkpoint)) as db:
         checkpoint = Checkpoint(db, _make_request(search, problem, config))
-        if checkpoint.differences:
-            warn_user(
-                f"{db.path} holds scores on the same data and splits, but with a "
-                f"different {' and '.join(checkpoint.differences)}. They are kept, and "
-                "this search begins anew."
-            )
-        elif checkpoint.passed_over_an_old_plan and config.space.is_automatic:
-            warn_user(
-                f"{db.path} holds a search by an earlier release, which cannot be "
-                "recognised as this one: the automatic ranges have changed since. Its "
-                "scores are kept, and this search begins anew."
-            )
+        if words := _why_it_begins_anew(checkpoint, config):
+            warn_user(f"{db.path} holds {words}, and this search begins anew.")
         yield checkpoint
+    if checkpoint.was_passed_over and not words:
+        warn_user(
+            f"{db.path} holds other searches of this problem, and none of their fits "
+            "served this one. To resume a search, give it the same space, "
+            "random_state and other arguments as before."
+        )
+
+
+def _why_it_begins_anew(checkpoint: Checkpoint, config: SearchConfig) -> str | None:
+    """Say what the file holds in place of this search, unless that is expected."""
+    differences = checkpoint.differences
+    if {"data", "splits"} & set(differences) and _is_nested():
+        return None
+    if differences:
+        parts = " and ".join(_IN_WORDS.get(name, name) for name in differences)
+        return f"scores of a problem with a different {parts}. They are kept"
+    if checkpoint.passed_over_an_old_search and (
+        config.space.is_automatic or not checkpoint.has_adopted_results
+    ):
+        return (
+            "a search by an earlier release, which cannot be recognised as this one. "
+            "Its scores are kept"
+        )
+    return None
+
+
+def _is_nested() -> bool:
+    """Whether an outer cross-validation, whose folds share the file, called ``fit``."""
+    frames = traceback.walk_stack(None)
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    return any(name.startswith("sklearn.model_selection.") for name in callers)
 
 
 def _make_request(
@@ -75,12 +102,13 @@ def _make_request(
         fingerprint,
         without_idle_settings,
         config.start,
-        closer_look=_deep_hash,
+        closer_look=close_fingerprint,
         names_the_automatic_space=True,
+        as_code=ReadByCode,
     )
     return CheckpointRequest(
         keys=_keys(search, problem, config, hashing),
-        in_format_2=partial(_keys_in_format_2, search, problem, config),
+        in_older_format=partial(_older_keys, search, problem, config),
         may_be_own_plan=partial(_may_be_own_plan, search, problem, config),
         in_format_1=format1.SearchKey(
             hash=partial(_key_in_format_1, search, problem, config),
@@ -146,6 +174,8 @@ def _problem_parts(
     scoring = search.scoring
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
+    if isinstance(scoring, dict):
+        scoring = sorted(scoring.items())
     fit_params = hashing.without_idle_settings(problem.fit_params)
     sklearn_config = {
         k: problem.config[k]
@@ -158,7 +188,7 @@ def _problem_parts(
         "data index": indices,
         "estimator": problem.estimator,
         "scoring": [
-            sorted(scoring.items()) if isinstance(scoring, dict) else scoring,
+            hashing.as_code(scoring),
             _given(problem.score_params),
         ],
         "set of fit parameters": _given(fit_params),
@@ -201,7 +231,8 @@ def _plan_key(
             search.n_initial,
             config.metric,
             bool(search.prune),
-            config.rule and hashing.fingerprint(config.rule.constraint),
+            config.rule
+            and hashing.fingerprint(hashing.as_code(config.rule.constraint)),
         ]
     )
 
@@ -228,11 +259,20 @@ def _deep_hash(value: Any) -> str:
         return uuid.uuid4().hex
 
 
-def _keys_in_format_2(
-    search: Any, problem: CVProblem, config: SearchConfig
+def _older_keys(
+    search: Any, problem: CVProblem, config: SearchConfig, format_version: int
 ) -> SearchKeys:
-    hashing = _Hashing(_deep_hash, objects2.without_idle_settings, config.given)
-    return _keys(search, problem, config, hashing)
+    hashings = {
+        2: _Hashing(_deep_hash, objects2.without_idle_settings, config.given),
+        3: _Hashing(
+            fingerprint3.fingerprint,
+            objects3.without_idle_settings,
+            config.start,
+            closer_look=_deep_hash,
+            names_the_automatic_space=True,
+        ),
+    }
+    return _keys(search, problem, config, hashings[format_version])
 
 
 def _may_be_own_plan(

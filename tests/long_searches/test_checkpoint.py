@@ -245,7 +245,7 @@ def test_a_file_of_a_later_format_opens_whole_and_continues(version, path):
         sorted(np.ravel(times)), rel=1e-12
     )
     counts = query(path, "SELECT count(*) FROM results GROUP BY problem")
-    assert counts == ([(12,), (16,)] if version == 2 else [(16,)])
+    assert counts == [(12,), (16,)]
     same_results(fixture_search(path, n_iter=8), search)
 
 
@@ -296,7 +296,7 @@ def test_a_mistake_of_ours_is_not_blamed_on_the_file(mistake, path, monkeypatch)
             lambda path: query(path, "PRAGMA application_id = 0"),
             "not a skbatchbo checkpoint",
         ),
-        (lambda path: query(path, "PRAGMA user_version = 4"), "version 4.*Upgrade"),
+        (lambda path: query(path, "PRAGMA user_version = 5"), "version 5.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (
             lambda path: path.write_bytes(path.read_bytes()[:-4096] + bytes(4096)),

@@ -7,6 +7,7 @@ import sqlite3
 import sys
 import threading
 import types
+from contextlib import closing
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -213,6 +214,8 @@ READERS = {
     "a global": "def part(X):\n    return X * CFG{read}",
     "a closure": "part = (lambda cfg: lambda X: X * cfg{read})(CFG)",
     "a default": "def part(X, cfg=CFG):\n    return X * cfg{read}",
+}
+PARAMETERS = {
     "a keyword": "part = functools.partial(lambda X, cfg: X * cfg{read}, cfg=CFG)",
     "kw_args": "import sklearn.preprocessing as p\n"
     "part = p.FunctionTransformer(lambda X, cfg: X * cfg{read}, kw_args=dict(cfg=CFG))",
@@ -229,15 +232,16 @@ def part_of(source):
     return namespace["part"]
 
 
-@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("reader", READERS | PARAMETERS)
 @pytest.mark.parametrize("config", CONFIGS)
-def test_of_a_config_object_only_the_fields_that_are_read_are_seen(config, reader):
+def test_a_config_object_is_seen_as_it_is_read_and_a_parameter_whole(config, reader):
     def digest(used=1, unused=1):
         read = "['used']" if config == "dict" else ".used"
-        source = f"{CONFIGS[config]}\n{READERS[reader]}"
+        source = f"{CONFIGS[config]}\n{(READERS | PARAMETERS)[reader]}"
         return fingerprint(part_of(source.format(used=used, unused=unused, read=read)))
 
-    assert digest() == digest(unused=2) != digest(used=2)
+    assert digest() == digest() != digest(used=2)
+    assert (digest() != digest(unused=2)) == (reader in PARAMETERS)
 
 
 @pytest.mark.parametrize(
@@ -396,8 +400,9 @@ def test_a_parameter_added_by_an_upgrade_keeps_the_fingerprint():
 
 def test_what_cannot_be_seen_is_known_by_its_type():
     def hidden(file):
-        parts = sqlite3.connect(":memory:"), (x for x in "ab"), file, os.environ
-        return [fingerprint(Guarded(part)) for part in parts]
+        with closing(sqlite3.connect(":memory:")) as db:
+            parts = db, (x for x in "ab"), file, os.environ
+            return [fingerprint(Guarded(part)) for part in parts]
 
     with open(__file__) as first, open(pd.__file__) as second:
         assert hidden(first) == hidden(second) and len(set(hidden(first))) == 4

@@ -174,7 +174,7 @@ def test_each_search_in_format_2_finds_its_own_choices(format_2):
     for name in ("scalers", "others", "scalers"):
         search = with_choices(format_2, SPACES[name])
         assert is_from_format_2(search, format_2) == [True, True]
-    assert query(format_2, "SELECT format FROM problems") == [(2,), (3,)]
+    assert query(format_2, "SELECT format FROM problems") == [(2,), (4,)]
 
 
 def test_choices_that_format_2_confused_are_fitted_again(format_2):

@@ -131,20 +131,18 @@ def test_another_search_fits_only_what_is_new_and_ends_as_without_the_file(
         ({"scoring": minus}, "scoring"),
         ({"params": {"bonus": 1}}, "set of fit parameters"),
         ({"data": pd.DataFrame(X, index=range(1, 13))}, "data index"),
-        ({"data": pd.DataFrame(X + 1)}, None),
-        ({"cv": 3}, None),
+        ({"data": pd.DataFrame(X + 1)}, "data set"),
+        ({"cv": 3}, "set of splits"),
     ],
 )
-def test_another_problem_begins_anew_and_is_named_on_the_same_data(change, part, path):
+def test_another_problem_begins_anew_and_the_difference_is_named(change, part, path):
     options = {"data": pd.DataFrame(X)}
     run(path, **options)
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert fitted_by(path, **options | change) == fitted_by(
             None, **options | change
         )
-    assert [f"a different {part}. " in str(w.message) for w in caught] == [True] * bool(
-        part
-    )
+    assert [f"a different {part}. " in str(w.message) for w in caught] == [True]
     assert (
         len(fitted_by(path, **options)) == len(fitted_by(path, **options | change)) == 2
     )
@@ -178,7 +176,9 @@ def test_unseeded_splits_belong_to_the_problem(path):
     def rows(**options):
         return {fit[2] for fit in fitted_by(path, cv=ShuffleSplit(3), **options)}
 
-    assert rows() == rows(random_state=5)
+    first = rows()
+    with pytest.warns(UserWarning, match="none of their fits served this one"):
+        assert rows(random_state=5) == first
 
 
 def test_a_change_that_no_hash_sees_costs_two_fits_and_keeps_the_old_rows(
@@ -203,8 +203,9 @@ def test_an_unseeded_scorer_keeps_its_scores_and_is_told_once(path):
     assert len(caught) == 1
 
 
-def test_what_no_hash_can_read_is_left_to_the_check(path):
+def test_what_no_hash_can_read_is_left_to_the_check(path, request):
     connection = sqlite3.connect(":memory:")
+    request.addfinalizer(connection.close)
 
     def scoring(*_):
         return connection.total_changes
@@ -300,6 +301,7 @@ def test_after_any_edits_and_kills_the_scores_are_those_without_a_file(steps):
                 )
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_the_check_passes_over_rows_whose_choice_is_not_at_hand(path, monkeypatch):
     run(path, space={"a": [0.3, 0.5], "b": [(1, 2), None]})
     run(path, space={"a": [0.3], "b": [{}]})

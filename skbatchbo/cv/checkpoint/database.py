@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from skbatchbo._warnings import warn_user
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _APPLICATION_ID = int.from_bytes(b"SKBO")
 # Each format only adds to the one before, so a new file goes through them all.
 _TABLES_OF_FORMAT_2 = (
@@ -42,7 +42,7 @@ _COLUMNS_OF_FORMAT_3 = (
     "ALTER TABLE problems ADD COLUMN adopted_from INTEGER",
     "ALTER TABLE results ADD COLUMN extras TEXT",
 )
-_MIGRATIONS = {2: _TABLES_OF_FORMAT_2, 3: _COLUMNS_OF_FORMAT_3}
+_MIGRATIONS = {2: _TABLES_OF_FORMAT_2, 3: _COLUMNS_OF_FORMAT_3, 4: ()}
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60
 _JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
 _CANNOT_WRITE = {

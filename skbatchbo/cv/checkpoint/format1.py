@@ -40,9 +40,14 @@ class OldSearch:
     results: list[tuple[FoldResult, float | None]]
 
 
+def has_searches(db: Database) -> bool:
+    """Whether the file was once of format 1."""
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'searches'"))
+
+
 def find(db: Database, key: SearchKey) -> OldSearch | None:
     """The search, if the file has it."""
-    if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'searches'"):
+    if not has_searches(db):
         return None
     found = db.execute(
         "SELECT id, seed, splits FROM searches WHERE key = ?", key.hash()

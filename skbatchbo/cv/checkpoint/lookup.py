@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache
 
 from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.checkpoint import format1
 from skbatchbo.cv.checkpoint.database import FORMAT_VERSION, decoding_stored_values
 from skbatchbo.cv.checkpoint.encoding import Codec, pack_splits
 from skbatchbo.cv.checkpoint.tables import Plan, Problem, StoredResult, Tables
-
-_SAME_TASK = "data", "splits"
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,8 @@ class CheckpointRequest:
 
     Attributes
     ----------
-    in_format_2 : callable
-        Makes its keys in format 2.
+    in_older_format : callable
+        Makes its keys in format 2 or 3.
     may_be_own_plan : callable
         Judges a plan in format 2 whose key differs, by its seed and its settings.
     splits : list, optional
@@ -53,7 +51,7 @@ class CheckpointRequest:
     """
 
     keys: SearchKeys
-    in_format_2: Callable[[], SearchKeys]
+    in_older_format: Callable[[int], SearchKeys]
     may_be_own_plan: Callable[[int, list[Params]], bool]
     in_format_1: format1.SearchKey
     seed: int
@@ -72,52 +70,52 @@ class Lookup:
     Attributes
     ----------
     differences : list of str
-        If the problem is new: how the nearest on the same data and splits differs.
-    passed_over_an_old_plan : bool
-        Whether it took scores from format 2 for the first time, and no plan with them.
+        If the problem is new: the parts in which the nearest stored one differs.
+    passed_over_an_old_search : bool
+        Whether the problem is new, beside an older format's search that may be this
+        one, but whose key does not show it.
     """
 
     def __init__(self, tables: Tables, request: CheckpointRequest) -> None:
         self.differences: list[str] = []
-        self.passed_over_an_old_plan = False
+        self.passed_over_an_old_search = False
         self._tables = tables
         self._request = request
         self._keys = request.keys
+        # These can be slow to make, so they wait until the file has a use for them.
+        self._old_keys = cache(request.in_older_format)
 
     def find_or_begin(self) -> Plan:
         """Return the plan with which the search goes on."""
-        plan = self._own_plan(self._live_problems(), self._keys)
-        plan = plan or self._adopt_format_2() or self._adopt_format_1()
+        plan = self._own_plan(self._own_problems(), self._keys)
+        plan = plan or self._adopt(3) or self._adopt(2) or self._adopt_format_1()
         if plan is not None:
             return plan
-        live = self._live_problems()
-        if live:
-            problem = live[-1].id
+        own = self._own_problems()
+        if own:
+            problem = own[-1].id
         else:
             self.differences = self._differences()
+            self.passed_over_an_old_search = format1.has_searches(self._tables.db)
             splits = self._request.splits
             problem = self._problem_with(pack_splits(splits) if splits else None)
         return self._tables.add_plan(problem, self._keys.plan, self._request.seed)
 
-    @cached_property
-    def _old_keys(self) -> SearchKeys | None:
-        """The keys in format 2, which can be slow to make, if the file has a use."""
-        is_needed = any(problem.format == 2 for problem in self._tables.problems())
-        return self._request.in_format_2() if is_needed else None
+    def _parts_in(self, format_version: int) -> dict[str, str]:
+        is_live = format_version == FORMAT_VERSION
+        return (self._keys if is_live else self._old_keys(format_version)).parts
 
-    def _parts_in(self, format_version: int) -> dict[str, str] | None:
-        if format_version == FORMAT_VERSION:
-            return self._keys.parts
-        return None if self._old_keys is None else self._old_keys.parts
+    def _own_problems(self, format_version: int = FORMAT_VERSION) -> list[Problem]:
+        """The stored problems of a format that are this search's."""
+        problems = self._tables.problems()
+        return [p for p in problems if p.format == format_version and self._is_own(p)]
 
-    def _live_problems(self, format_version: int = FORMAT_VERSION) -> list[Problem]:
-        """The stored problems that are this search's, by the hash of a format."""
-        return [
-            problem
-            for problem in self._tables.problems()
-            if problem.format == format_version and not problem.superseded
-            if problem.parts == self._parts_in(format_version)
-        ]
+    def _is_own(self, problem: Problem) -> bool:
+        """Whether it has our hash and still holds, as do those that took its rows."""
+        if problem.superseded or problem.parts != self._parts_in(problem.format):
+            return False
+        later = (p for p in self._tables.problems() if p.format > problem.format)
+        return all(self._is_own(p) for p in later if p.adopted_from == problem.id)
 
     def _own_plan(self, problems: list[Problem], keys: SearchKeys) -> Plan | None:
         ids = {problem.id for problem in problems}
@@ -140,7 +138,7 @@ class Lookup:
 
     def _problem_with(self, splits: bytes | None) -> int:
         """The id of this search's problem with these stored splits, new or not."""
-        fitting = [p.id for p in self._live_problems() if p.splits == splits]
+        fitting = [p.id for p in self._own_problems() if p.splits == splits]
         return (
             fitting[-1]
             if fitting
@@ -151,44 +149,49 @@ class Lookup:
         differences = []
         for other in reversed(self._tables.problems()):
             own = self._parts_in(other.format)
-            if own and all(other.parts.get(name) == own[name] for name in _SAME_TASK):
-                differences.append([k for k in own if other.parts.get(k) != own[k]])
-        return min(filter(None, differences), key=len, default=[])
+            differences.append([k for k in own if other.parts.get(k) != own[k]])
+        # A problem on other data is further off than any on the same.
+        return min(
+            filter(None, differences),
+            key=lambda names: ("data" in names, len(names)),
+            default=[],
+        )
 
-    def _adopt_format_2(self) -> Plan | None:
-        """Copy the problem's results from format 2, and its plan if that has one."""
-        old_keys = self._old_keys
-        if old_keys is None:
+    def _adopt(self, format_version: int) -> Plan | None:
+        """Copy the problem's results from format 2 or 3, and its plan if it has one."""
+        olds = self._own_problems(format_version)
+        if not olds:
             return None
-        own = {problem.id for problem in self._live_problems()}
-        taken = {p.adopted_from for p in self._tables.problems() if p.id not in own}
-        free = [p for p in self._live_problems(2) if p.id not in taken]
-        if not free:
-            return None
-        old_plan = self._own_plan(free, old_keys) or self._like_plan(free, old_keys)
-        old = next((p for p in free if old_plan and p.id == old_plan.problem), free[-1])
-        self.passed_over_an_old_plan = old_plan is None and not own
+        old_keys = self._old_keys(format_version)
+        old_plan = self._own_plan(olds, old_keys)
+        if format_version == 2 and old_plan is None:
+            old_plan = self._like_plan(olds, old_keys)
+            self.passed_over_an_old_search = not (old_plan or self._own_problems())
+        old = next((p for p in olds if old_plan and p.id == old_plan.problem), olds[-1])
         problem = self._problem_with(old.splits)
         self._tables.mark_adopted(problem, old.id)
+        # Format 2 wrote one name for choices with one hash.
+        confused_twins = format_version == 2 and old_keys.codec.has_twins
+
+        def rewrite(text: str) -> str:
+            params = old_keys.codec.load(text, unless_twin=confused_twins)
+            return self._keys.codec.dump(params)
+
         for stored in self._tables.results(old.id):
             # Another search's choices are not at hand. Their rows wait for that search.
             with suppress(LookupError):
-                setting = self._rewrite(stored.setting, old_keys.codec)
-                self._tables.add_result(problem, replace(stored, setting=setting))
-        if old_plan is None or old_keys.codec.has_twins:
+                stored = replace(stored, setting=rewrite(stored.setting))
+                self._tables.add_result(problem, stored)
+        if old_plan is None or confused_twins:
             return None
         plan = self._tables.add_plan(problem, self._keys.plan, old_plan.seed)
         for fraction in self._tables.train_fractions(old_plan.id):
             proposals = self._tables.proposals(old_plan.id, fraction)
             for number, (batch, text) in enumerate(proposals):
                 with decoding_stored_values():
-                    setting = self._rewrite(text, old_keys.codec)
+                    setting = rewrite(text)
                 self._tables.add_proposal(plan.id, fraction, number, batch, setting)
         return plan
-
-    def _rewrite(self, text: str, old_codec: Codec) -> str:
-        """Write a setting of format 2 anew. Raises `LookupError` if it is not known."""
-        return self._keys.codec.dump(old_codec.load(text, unless_twin=True))
 
     def _adopt_format_1(self) -> Plan | None:
         """Copy this search from format 1, unless another problem has its results."""
@@ -201,7 +204,7 @@ class Lookup:
                 continue
             is_this_problem = heir.parts == self._parts_in(heir.format)
             was_found_stale = is_this_problem and heir.superseded
-            belongs_to_another = not is_this_problem and not heir.superseded
+            belongs_to_another = not heir.superseded and not self._is_own(heir)
             if was_found_stale or belongs_to_another:
                 return None
         problem = self._problem_with(old.splits)

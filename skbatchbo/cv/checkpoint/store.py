@@ -32,10 +32,10 @@ class Checkpoint:
     proposals : dict
         For each fraction of the training rows, the batch and setting of each that was
         stored when the file was opened.
-    differences : list of str
-        If the problem is new: how the nearest on the same data and splits differs.
-    passed_over_an_old_plan : bool
+    differences, passed_over_an_old_search
         As in `Lookup`.
+    has_adopted_results : bool
+        Whether any were copied from format 2 or 3.
     """
 
     def __init__(self, db: Database, request: CheckpointRequest) -> None:
@@ -44,6 +44,7 @@ class Checkpoint:
         self.codec = request.keys.codec
         self._tables = Tables(db)
         self._added: list[StoredResult] = []
+        self._was_of_use = False
         db.open(self._open)
 
     def _open(self) -> None:
@@ -51,9 +52,10 @@ class Checkpoint:
         lookup = Lookup(self._tables, self.request)
         self._plan = lookup.find_or_begin()
         self.differences = lookup.differences
-        self.passed_over_an_old_plan = lookup.passed_over_an_old_plan
+        self.passed_over_an_old_search = lookup.passed_over_an_old_search
         self.seed = self._plan.seed
         (problem,) = (p for p in self._tables.problems() if p.id == self._plan.problem)
+        self.has_adopted_results = problem.adopted_from is not None
         with decoding_stored_values():
             self.splits = unpack_splits(problem.splits) if problem.splits else None
         self._results: dict[_ResultKey, StoredResult] = {
@@ -83,6 +85,11 @@ class Checkpoint:
     def holds_only_other_searches(self) -> bool:
         """Whether the file has fits of this problem, but none of this search."""
         return bool(self._results) and not self.proposals
+
+    @property
+    def was_passed_over(self) -> bool:
+        """Whether it holds only other searches' fits, and none has been asked for."""
+        return self.holds_only_other_searches and not self._was_of_use
 
     @property
     def holds_failures(self) -> bool:
@@ -118,6 +125,7 @@ class Checkpoint:
     ) -> FoldResult | None:
         """A result of an earlier run, unless the fit must be tried again."""
         stored = self._results.get((self.codec.dump(params), train_fraction, fold))
+        self._was_of_use |= stored is not None
         if stored is None or stored.result.status == Status.FAILED:
             return None
         result = stored.result
@@ -178,6 +186,7 @@ class Checkpoint:
 
         self.db.write(supersede)
         self.proposals = {}
+        self._was_of_use = True  # it showed the change
         self._results = {
             (stored.setting, stored.result.train_fraction, stored.result.fold): stored
             for stored in self._added

@@ -1,4 +1,4 @@
-"""The rows of the tables that formats 2 and 3 have: one method for each query."""
+"""The rows of the tables that formats 2 to 4 have: one method for each query."""
 
 import json
 from dataclasses import dataclass
@@ -75,10 +75,9 @@ class Tables:
         self.db.execute("UPDATE problems SET superseded = 1 WHERE id = ?", problem)
 
     def mark_adopted(self, problem: int, old: int) -> None:
-        """Note that a problem has taken the results of one in format 2."""
-        self.db.execute(
-            "UPDATE problems SET adopted_from = ? WHERE id = ?", old, problem
-        )
+        """Note the first older problem from which a problem has taken results."""
+        update = "UPDATE problems SET adopted_from = ? WHERE id = ?"
+        self.db.execute(f"{update} AND adopted_from IS NULL", old, problem)
 
     def plans(self) -> list[Plan]:
         """All the plans, oldest first."""

@@ -3,20 +3,18 @@
 import datetime
 import hashlib
 import json
-import zlib
 from collections.abc import Callable
-from enum import Enum
 from functools import cache
-from operator import attrgetter, methodcaller
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 # The objects of these modules have a repr that says all about them, and no more.
-_MODULES_OF_VALUES = {"datetime", "decimal", "fractions", "ipaddress", "operator"}
-_MODULES_OF_VALUES |= {"pathlib", "re", "uuid", "zoneinfo"}
-_BUILT_IN_VALUES = complex, slice, range, bytes, bytearray, type(Ellipsis), np.dtype
+_MODULES_OF_VALUES = {"datetime", "decimal", "fractions", "ipaddress"}
+_MODULES_OF_VALUES |= {"pathlib", "uuid", "zoneinfo"}
+_BUILT_IN_VALUES = complex, range, bytes, type(Ellipsis)
 _TABLE_PACKAGES = {"pandas", "polars", "pyarrow"}
 _CELLS_AT_ONCE = 2**16
 # For these types, a million reprs would take seconds.
@@ -30,25 +28,21 @@ _QUICK_SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "UUID": attrgetter("int"),
     "PosixPath": str,
     "WindowsPath": str,
-    "Timestamp": methodcaller("timestamp"),
-    "Timedelta": methodcaller("total_seconds"),
+    "Timestamp": attrgetter("value"),
+    "Timedelta": attrgetter("value"),
     "Period": attrgetter("ordinal"),
     "Interval": attrgetter("left", "right"),
 }
 
 
-def is_plain_value(value: Any) -> bool:
-    """Whether an object, such as a date or a path, is known by its repr."""
-    return _is_value_type(type(value))
-
-
-def _is_value_type(cls: type) -> bool:
+def has_a_whole_repr(cls: type) -> bool:
+    """Whether a class's objects, such as dates or paths, are known by their reprs."""
     is_pandas_scalar = cls.__module__.startswith("pandas") and cls.__name__ in (
         *("Timestamp", "Timedelta", "Period", "Interval", "NAType", "NaTType"),
     )
     package = cls.__module__.partition(".")[0]
-    is_value = package in _MODULES_OF_VALUES or issubclass(cls, _BUILT_IN_VALUES)
-    return is_value or is_pandas_scalar
+    is_value = package in _MODULES_OF_VALUES or cls in _BUILT_IN_VALUES
+    return is_value or is_pandas_scalar or issubclass(cls, np.dtype)
 
 
 def data_parts(value: Any, digest: Callable[[Any], bytes]) -> list[Any] | None:
@@ -100,7 +94,8 @@ def _column(column: Any) -> list[Any]:
         numbers = kind.numpy_dtype
         filled = values.to_numpy(numbers, na_value=np.zeros((), numbers)[()])
         return [str(kind), filled, values.isna()]
-    return [str(kind), np.asarray(values)]
+    # pandas 3 reads as "str" the text that pandas 2 reads as "object".
+    return ["object" if str(kind) == "str" else str(kind), np.asarray(values)]
 
 
 def _arrow_column(column: Any) -> list[Any]:
@@ -161,16 +156,16 @@ def _spelling(cls: type) -> Callable[[Any], Any]:
     """The quickest function from a cell of this type to what JSON can hold."""
     if issubclass(cls, set | frozenset):
         return sorted
-    if issubclass(cls, Enum):
-        return attrgetter("name")
     if cls is np.ndarray:
         return _spell_array
     if issubclass(cls, np.generic):
         return cls.item
-    if _is_value_type(cls):
+    if has_a_whole_repr(cls):
         return _QUICK_SPELLINGS.get(cls.__name__, repr)
     return lambda cell: cell
 
 
 def _spell_array(array: np.ndarray) -> Any:
-    return array.tolist() if array.dtype.hasobject else zlib.crc32(array.tobytes())
+    if array.dtype.hasobject:
+        return array.tolist()
+    return array.dtype.str, array.shape, hashlib.sha256(array.tobytes()).hexdigest()

@@ -1,24 +1,26 @@
 """What estimators, scorers, callbacks and other objects consist of."""
 
 import argparse
+import copyreg
 import functools
 import inspect
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 from joblib import Memory
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 from skbatchbo._compat import sklearn as compat
+from skbatchbo.cv.chance import leaving_the_generators_alone
 from skbatchbo.cv.checkpoint.identity import code
 from skbatchbo.cv.checkpoint.identity.bytecode import Usage
-from skbatchbo.cv.checkpoint.identity.data import is_plain_value
+from skbatchbo.cv.checkpoint.identity.data import has_a_whole_repr
 from skbatchbo.cv.checkpoint.identity.fields import as_read, stored_fields
 
 _WITHOUT_EFFECT = {
@@ -28,58 +30,77 @@ _WITHOUT_EFFECT = {
 _WITHOUT_EFFECT_IN_LIBRARIES = {"cache_size", "train_dir", "allow_writing_files"}
 _ABOUT_LOGGING_IN_CALLBACKS = {"period", "show_stdv"}
 _NAMESPACES = argparse.Namespace, SimpleNamespace
+# Fitted state that holds an address or a time.
+_VOLATILE = {"_stop_words_id", "cv_results_", "refit_time_", *compat.BOOKKEEPING}
+
+Digest = Callable[[Any], bytes]
 
 
-def object_parts(value: Any, usage: Usage, digest: Callable[[Any], bytes]) -> list[Any]:
+@dataclass(frozen=True)
+class ReadByCode:
+    """Marks a value that is shared with the fits, and so may hold their logs.
+
+    Its own objects are hashed without the fields that code writes to, and those of
+    libraries by the arguments that they were made with.
+    """
+
+    value: Any
+
+
+def object_parts(value: Any, whole: bool, usage: Usage, digest: Digest) -> list[Any]:
     """A kind, followed by further objects. `digest` compares the parts of a part."""
     cls = type(value)
-    scorer = compat.scorer_parts(value)
-    if scorer is not None:
-        function, sign, options, response = scorer
-        options = keywords_as_read(function, options, usage)
-        requests = compat.metadata_requests(value)
-        return ["scorer", function, sign, options, response, requests]
+    is_own = not code.is_library(cls.__module__)
+    if scorer := compat.scorer_parts(value):
+        return ["scorer", *scorer, compat.metadata_requests(value)]
     if hasattr(cls, "get_params"):
-        return ["estimator", *_estimator_parts(value, usage, digest)]
-    if hasattr(cls, "get_n_splits"):
-        return ["splitter", cls, _public(vars(value))]
+        return ["estimator", *_estimator_parts(value, whole, usage, digest)]
     if isinstance(value, Enum):
-        return ["member", code.public_name(cls), value.name, value.value]
-    if is_plain_value(value):
+        methods, _ = code.members(cls)
+        fields = {k: v for k, v in vars(value).items() if not k.endswith("_")}
+        return ["member", cls.__name__, methods, value.name, value.value, fields]
+    if has_a_whole_repr(cls):
         return ["value", repr(value)]
-    if "__wrapped__" in getattr(value, "__dict__", ()):  # a cached or compiled function
-        return ["wrapper", value.__wrapped__]
-    if isinstance(value, _NAMESPACES) or not code.is_library(cls.__module__):
+    if cls is Memory:
+        return ["cache"]
+    if not is_own and "__wrapped__" in getattr(value, "__dict__", ()):
+        return ["cached or compiled function", value.__wrapped__]
+    if whole or cls is slice or cls.__module__ in ("re", "operator"):
+        return ["object", cls, _state(value)]
+    if is_own or isinstance(value, _NAMESPACES) or hasattr(cls, "get_n_splits"):
         return ["instance", *_instance_parts(value, usage)]
-    if cls.__module__.partition(".")[0] in sys.stdlib_module_names or cls is Memory:
-        return ["object", cls]  # a lock, a logger, a connection or the like
-    return ["object", cls, _arguments(value)]
+    return ["object", cls, {} if _is_standard(cls) else _arguments(value)]
 
 
-def keywords_as_read(function: Any, keywords: dict[str, Any], usage: Usage) -> Any:
-    """The keyword arguments that are bound to a function, as far as it reads them."""
-    return as_read(keywords, usage) if code.is_own_function(function) else keywords
+def _is_standard(cls: type) -> bool:
+    return cls.__module__.partition(".")[0] in sys.stdlib_module_names
 
 
-def _public(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in fields.items() if not name.startswith("_")}
+def _state(value: Any) -> Any:
+    """All that a copy of an object is made from, and so all that a fit can see."""
+    reduce = copyreg.dispatch_table.get(type(value))
+    try:
+        recipe = reduce(value) if reduce else value.__reduce_ex__(4)
+    except Exception:
+        if _is_standard(type(value)) or not stored_fields(value):  # such as a lock
+            raise
+        return stored_fields(value)
+    if isinstance(recipe, str):  # it is copied by its name
+        return recipe, stored_fields(value)
+    return recipe[:3], [list(items or ()) for items in recipe[3:5]]
 
 
 def _instance_parts(value: Any, usage: Usage) -> list[Any]:
-    """An own object's methods, and the fields that the user's code names."""
+    """An object's methods and fields, less those that code writes to."""
     methods, constants = code.members(type(value), with_constructors=False)
-    fields = constants | stored_fields(value)
-    named = {name: fields[name] for name in fields if name in usage.all_attributes}
-    # If the user's code names none of them, it is a library that reads them.
-    if usage.reflects or not named:
-        named |= _public(fields)
     # What a scorer or a callback sets on itself as it is called is its memory.
     calls = Usage()
     call: Any = inspect.getattr_static(value, "__call__", None)
     if code.is_own_function(call):
         calls.add(call.__code__)
     state = usage.fields | calls.writes_to_fields_of("self")
-    return [code.public_name(type(value)), methods, as_read(named, usage, state)]
+    fields = as_read(constants | stored_fields(value), usage, state)
+    return [code.public_name(type(value)), methods, fields]
 
 
 def _arguments(value: Any) -> dict[str, Any]:
@@ -93,7 +114,7 @@ def _arguments(value: Any) -> dict[str, Any]:
 
 
 def _estimator_parts(
-    estimator: Any, usage: Usage, digest: Callable[[Any], bytes]
+    estimator: Any, whole: bool, usage: Usage, digest: Digest
 ) -> list[Any]:
     """Defaults are left out, so that what an upgrade adds changes nothing."""
     cls = type(estimator)
@@ -102,32 +123,48 @@ def _estimator_parts(
 
     def is_default(name: str, value: Any) -> bool:
         default = signature[name].default if name in signature else None
-        return type(value) is type(default) and digest(value) == digest(default)
+        # An own class's default may hold more than its constructor's hash sees.
+        is_atom = isinstance(value, str | int | float | None)
+        is_known = is_atom or code.is_library(cls.__module__)
+        is_same = type(value) is type(default) and digest(value) == digest(default)
+        return is_known and is_same
 
-    settings = without_idle_settings(params, cls)
-    changed = {k: v for k, v in settings.items() if not is_default(k, v)}
-    fields = {k: v for k, v in stored_fields(estimator).items() if k not in params}
-    # A fitted estimator is frozen, or is one that the user's code reads.
-    learnt = {k: v for k, v in _public(fields).items() if _is_learnt(k, v)}
-    if cls is FunctionTransformer and isinstance(changed.get("kw_args"), dict):
-        changed["kw_args"] = keywords_as_read(params["func"], params["kw_args"], usage)
-    if not code.is_library(cls.__module__):
-        changed = as_read(changed, usage)
-        named = (fields.keys() & usage.all_attributes) - usage.initialised
-        learnt |= as_read(
-            {name: fields[name] for name in sorted(named)}, usage, usage.fields
-        )
-    requests = compat.metadata_requests(estimator)
-    return [cls, changed, learnt, requests, compat.output_config(estimator)]
+    settings = sorted(without_idle_settings(params, cls).items())
+    changed = {name: value for name, value in settings if not is_default(name, value)}
+    learnt = _learnt_state(estimator, params, digest)
+    return [
+        ReadByCode(cls),
+        changed,
+        learnt if whole else as_read(learnt, usage, usage.fields),
+        compat.metadata_requests(estimator),
+        compat.output_config(estimator),
+    ]
 
 
-def _is_learnt(name: str, value: Any) -> bool:
-    """Whether it is fitted state of the stable kinds: no times, no addresses."""
-    if isinstance(value, list | tuple) and value:
-        value = value[0]
-    is_model = hasattr(type(value), "get_params") or compat.is_tree(value)
-    is_stable = is_model or isinstance(value, np.ndarray) or name == "vocabulary_"
-    return name.endswith("_") and is_stable
+def _learnt_state(
+    estimator: Any, params: dict[str, Any], digest: Digest
+) -> dict[str, Any]:
+    """The fields that a new instance lacks, as those of a frozen model."""
+
+    def fields_of(instance: Any) -> dict[str, Any]:
+        state = instance.__getstate__()
+        return state if isinstance(state, dict) else stored_fields(instance)
+
+    fields = fields_of(estimator)
+    names = sorted(fields.keys() - params.keys() - _VOLATILE)
+    new: dict[str, Any] = {}
+    other: dict[str, Any] = {}
+    if names:
+        with suppress(Exception), leaving_the_generators_alone():
+            new, other = (fields_of(type(estimator)(**params)) for _ in range(2))
+
+    def is_learnt(name: str) -> bool:
+        if name not in new:
+            return True
+        # What two new instances differ in, such as a time, is not learnt.
+        return digest(fields[name]) != digest(new[name]) == digest(other.get(name))
+
+    return {name: fields[name] for name in names if is_learnt(name)}
 
 
 def without_idle_settings(
@@ -144,7 +181,7 @@ def without_idle_settings(
         is_folder = isinstance(value, str | os.PathLike | Memory | None)
         is_cache = short == "memory" and is_folder and issubclass(owner, Pipeline)
         if short == "callbacks" and isinstance(value, list | tuple):
-            kept[name] = [_as_configured(callback) for callback in value]
+            kept[name] = ReadByCode([_as_configured(callback) for callback in value])
         elif short not in idle and not is_cache:
             kept[name] = value
     return kept
