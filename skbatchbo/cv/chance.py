@@ -34,8 +34,20 @@ class GlobalRandomState:
     def restore(self) -> None:
         """Put the generators in this state."""
         np.random.set_state(_unpack_arrays(self.numpy))  # noqa: NPY002
-        version, words, spare_normal = self.python  # JSON has made lists of the tuples
-        random.setstate((version, tuple(words), spare_normal))
+        random.setstate(_as_tuples(self.python))
+
+
+def are_generator_states(parts: Any) -> bool:
+    """Whether they are `parts_unlike`, by trying them on generators of our own."""
+    try:
+        if "numpy" in parts:
+            kind = getattr(np.random, parts["numpy"]["bit_generator"])
+            np.random.RandomState(kind(0)).set_state(_unpack_arrays(parts["numpy"]))
+        if "python" in parts:
+            random.Random(0).setstate(_as_tuples(parts["python"]))
+        return parts.keys() <= {"numpy", "python"}
+    except (TypeError, ValueError, LookupError, AttributeError, OverflowError):
+        return False
 
 
 @contextmanager
@@ -47,6 +59,12 @@ def leaving_the_generators_alone() -> Iterator[None]:
     finally:
         if GlobalRandomState.now() != before:
             before.restore()
+
+
+def _as_tuples(state: Any) -> tuple[Any, ...]:
+    """Python's state as it was before JSON made lists of it."""
+    version, words, spare_normal = state
+    return version, tuple(words), spare_normal
 
 
 def _pack_arrays(state: Any) -> Any:

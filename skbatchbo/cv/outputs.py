@@ -104,15 +104,6 @@ def _are_close(values: list[float], others: list[float], tolerance: float) -> bo
     return np.allclose(values, others, rtol=0, atol=tolerance * np.abs(values).max())
 
 
-def is_well_formed(extras: dict[str, Any]) -> bool:
-    """Whether stored extras hold outputs, if any, as `describe_fit` writes them."""
-    match extras.get(OUTPUTS):
-        case {"method": str(), "single_precision": bool(), "values": [*values]}:
-            return bool(values) and all(isinstance(value, float) for value in values)
-        case other:
-            return other is None
-
-
 def _sample_outputs(model: FoldModel) -> dict[str, Any] | None:
     """Condense the finest kind of output that the model gives for the test rows."""
     for method in _METHODS:

@@ -116,6 +116,7 @@ def _make_request(
             has_train_scores=problem.return_train_score,
         ),
         seed=config.seed,
+        n_folds=problem.n_folds,
         splits=problem.splits if is_unseeded(search.cv) else None,
         restore=config.restore,
         fit_timeout=search.fit_timeout,

@@ -1,12 +1,14 @@
 """Opening and writing the file so that nothing in it is ever lost."""
 
 import os
+import shutil
 import sqlite3
 import struct
+import tempfile
 import threading
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,6 +53,13 @@ _CANNOT_WRITE = {
     sqlite3.SQLITE_READONLY,
     sqlite3.SQLITE_CANTOPEN,
 }
+# The last two are for a missing table, and for rows that contradict each other.
+_DAMAGE = {
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_ERROR,
+    sqlite3.SQLITE_CONSTRAINT,
+}
 
 # Closing any handle on a file drops all of the process's POSIX locks on it, so one
 # thread must not read the header while another is inside a transaction.
@@ -68,7 +77,7 @@ def decoding_stored_values() -> Iterator[None]:
     """Take a failure to decode for damage. Keep all other work out of the block."""
     try:
         yield
-    except (ValueError, TypeError, LookupError, zlib.error) as error:
+    except (ValueError, TypeError, LookupError, OverflowError, zlib.error) as error:
         raise DamageError(repr(error)) from error
 
 
@@ -105,27 +114,40 @@ class Database:
                         self.execute(statement)
             return read()
 
-        try:
+        def check_and_read() -> Result:
             with _in_use:
                 verdict = self.execute("PRAGMA quick_check(1)")[0][0]
             if verdict != "ok":
                 raise DamageError(verdict)
+            return self._transaction(migrate_and_read)
+
+        try:
             try:
-                return self._transaction(migrate_and_read)
+                return check_and_read()
             except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF not in _CANNOT_WRITE:
+                if _code_of(error) not in _CANNOT_WRITE:
                     raise
                 self._go_on_in_memory(error)
-                return self._transaction(migrate_and_read)
+                return check_and_read()
         except sqlite3.ProgrammingError:  # a wrong statement, and no fault of the file
             raise
-        except (sqlite3.DatabaseError, DamageError) as error:
-            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
-                raise OSError(f"Another program has locked {self.path}.") from None
-            raise ValueError(
+        except (sqlite3.DatabaseError, DamageError, UnicodeDecodeError) as error:
+            raise self._explain(error) from error
+
+    def _explain(self, error: Exception) -> Exception:
+        """Blame the file only for what it holds, and not for where it lies."""
+        code = _code_of(error)
+        if code is None or code in _DAMAGE:
+            return ValueError(
                 f"The checkpoint {self.path} is damaged ({error}) and was left "
                 "untouched. Restore it from a copy, or give another path."
-            ) from error
+            )
+        if code == sqlite3.SQLITE_BUSY:
+            return OSError(f"Another program has locked {self.path}.")
+        return OSError(
+            f"Cannot read the checkpoint {self.path}: {error}. Copy it, with any "
+            "journal beside it, to a local folder that can be written."
+        )
 
     def write(self, statements: Callable[[], Result]) -> Result | None:
         """Run one transaction. A failure ends the writing, and not the search."""
@@ -145,18 +167,40 @@ class Database:
             return statements()
 
     def _go_on_in_memory(self, error: Exception) -> None:
-        self._warn_unsaved(error)
         memory = sqlite3.connect(":memory:", isolation_level=None)
-        with _in_use:
-            self._db.backup(memory)
-            self._db.close()
-        self._db = memory
+        with _in_use, closing(self._db) as file:
+            self._db = memory
+            try:
+                file.execute("PRAGMA user_version")
+            except sqlite3.OperationalError:
+                _recover_a_copy(self.path, memory)
+            else:
+                file.backup(memory)
+        self._warn_unsaved(error)
 
     def _warn_unsaved(self, error: Exception) -> None:
         warn_user(
             f"Cannot write to the checkpoint {self.path}: {error}. The search goes "
             "on, but what it does from here is not saved."
         )
+
+
+def _code_of(error: Exception) -> int | None:
+    """SQLite's primary result code, if it is SQLite that raised the error."""
+    code = getattr(error, "sqlite_errorcode", None)
+    return code and code & 0xFF
+
+
+def _recover_a_copy(path: Path, target: sqlite3.Connection) -> None:
+    """Read a file that SQLite must first write to, as to undo a killed commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copyfile(path, Path(folder, "copy"))
+        for suffix in ("-journal", "-wal"):
+            with suppress(FileNotFoundError):
+                shutil.copyfile(f"{path.resolve()}{suffix}", f"{copy}{suffix}")
+        with closing(sqlite3.connect(copy)) as recovered:
+            recovered.execute("PRAGMA journal_mode = DELETE")  # memory has no WAL
+            recovered.backup(target)
 
 
 def _check_header(path: Path) -> None:

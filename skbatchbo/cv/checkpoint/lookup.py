@@ -55,6 +55,7 @@ class CheckpointRequest:
     may_be_own_plan: Callable[[int, list[Params]], bool]
     in_format_1: format1.SearchKey
     seed: int
+    n_folds: int
     splits: Splits | None
     restore: Callable[[Params], Params]
     fit_timeout: float | None

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from statistics import mode
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint.database import (
@@ -60,12 +61,31 @@ class Checkpoint:
             self.splits = unpack_splits(problem.splits) if problem.splits else None
         self._results: dict[_ResultKey, StoredResult] = {
             (stored.setting, stored.result.train_fraction, stored.result.fold): stored
-            for stored in self._tables.results(problem.id)
+            for stored in self._read_results(problem.id)
         }
         self.proposals = {
             fraction: self._proposals_from(fraction, 0)
             for fraction in self._tables.train_fractions(self._plan.id)
         }
+
+    def _read_results(self, problem: int) -> list[StoredResult]:
+        """The problem's results, less any whose metrics are not those of most.
+
+        A scorer may have given those, so they are no damage, but they cannot be ranked.
+        """
+        rows = self._tables.results(problem)
+        if any(row.result.fold not in range(self.request.n_folds) for row in rows):
+            raise DamageError("a result is of a fold that does not exist")
+        scored = [row.result.scores for row in rows if row.result.scores]
+        usual = mode(map(frozenset, scored)) if scored else frozenset()
+        return [
+            row
+            for row in rows
+            if all(
+                not scores or scores.keys() == usual
+                for scores in (row.result.scores, row.result.train_scores)
+            )
+        ]
 
     def _proposals_from(
         self, train_fraction: float, first: int

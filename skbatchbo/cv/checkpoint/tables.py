@@ -10,7 +10,7 @@ from skbatchbo.cv.checkpoint.database import (
     decoding_stored_values,
 )
 from skbatchbo.cv.checkpoint.encoding import dump_scores, load_scores
-from skbatchbo.cv.outputs import is_well_formed
+from skbatchbo.cv.checkpoint.well_formed import is_a_setting, is_well_formed
 from skbatchbo.engine.record import FoldResult, Status
 
 
@@ -59,10 +59,13 @@ class Tables:
             FROM problems ORDER BY id"""
         )
         with decoding_stored_values():
-            return [
+            problems = [
                 Problem(number, dict(json.loads(parts)), *rest)
                 for number, parts, *rest in rows
             ]
+        if any(p.format not in range(2, FORMAT_VERSION + 1) for p in problems):
+            raise DamageError("a problem is of no known format")
+        return problems
 
     def add_problem(self, parts: dict[str, str], splits: bytes | None) -> int:
         """Begin a problem, and return its id."""
@@ -84,10 +87,13 @@ class Tables:
         query = "SELECT id, problem, key, seed, adopted_from FROM plans ORDER BY id"
         rows = self.db.execute(query)
         with decoding_stored_values():
-            return [
+            plans = [
                 Plan(number, problem, key, int(seed), adopted_from)
                 for number, problem, key, seed, adopted_from in rows
             ]
+        if any(plan.seed < 0 for plan in plans):
+            raise DamageError("a seed is negative")
+        return plans
 
     def add_plan(
         self, problem: int, key: str, seed: int, adopted_from: int | None = None
@@ -195,6 +201,6 @@ def _decode_result(
         stopped=bool(stopped),
         extras={} if extras is None else dict(json.loads(extras)),
     )
-    if not isinstance(json.loads(params), dict) or not is_well_formed(result.extras):
+    if not (is_a_setting(json.loads(params)) and is_well_formed(result)):
         raise ValueError(f"the result of {params} on fold {fold} cannot be read")
-    return StoredResult(params, result, time_limit)
+    return StoredResult(params, result, time_limit and float(time_limit))

@@ -1,0 +1,53 @@
+"""Whether what was read from a row is something that a search can have written."""
+
+import math
+from typing import Any
+
+from skbatchbo.cv.chance import are_generator_states
+from skbatchbo.cv.fit_warnings import WARNINGS
+from skbatchbo.cv.outputs import GENERATORS, OUTPUTS
+from skbatchbo.engine.record import FoldResult, Status
+
+_ENDINGS = Status.COMPLETE, Status.FAILED, Status.TIMED_OUT, Status.PRUNED
+
+
+def is_a_setting(params: Any) -> bool:
+    """Whether it maps names to plain values and to the fingerprints of objects."""
+    return isinstance(params, dict) and all(map(_is_a_value, params.values()))
+
+
+def _is_a_value(value: Any) -> bool:
+    if isinstance(value, dict):
+        return isinstance(value.get("fingerprint"), str)
+    return not isinstance(value, list)
+
+
+def is_well_formed(result: FoldResult) -> bool:
+    """Whether each field has its type and range. It may also raise, if one has not."""
+    times = result.seconds, result.fit_time, result.score_time
+    return (
+        isinstance(result.fold, int)
+        and 0 < result.train_fraction <= 1
+        and result.status in _ENDINGS
+        and (bool(result.scores) or result.status != Status.COMPLETE)
+        and not result.constraints
+        and all(map(math.isfinite, times))
+        and isinstance(result.error, str | None)
+        and _are_outputs(result.extras.get(OUTPUTS))
+        and are_generator_states(result.extras.get(GENERATORS, {}))
+        and all(map(_is_a_warning, result.extras.get(WARNINGS, ())))
+    )
+
+
+def _are_outputs(outputs: Any) -> bool:
+    match outputs:
+        case {"method": str(), "single_precision": bool(), "values": [*values]}:
+            return bool(values) and all(isinstance(value, float) for value in values)
+    return outputs is None
+
+
+def _is_a_warning(warning: Any) -> bool:
+    match warning:
+        case [str(), str(), str()]:
+            return True
+    return False
