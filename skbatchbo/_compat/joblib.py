@@ -7,7 +7,6 @@ from joblib import Parallel, delayed
 from joblib._memmapping_reducer import _get_temp_dir
 from joblib._utils import eval_expr
 from joblib.externals.loky.backend import get_context, resource_tracker
-from joblib.externals.loky.backend.utils import kill_process_tree
 from joblib.parallel import BatchedCalls
 
 try:
@@ -21,7 +20,6 @@ __all__ = [
     "eval_expr",
     "forget_pool",
     "get_context",
-    "kill_process_tree",
     "resource_tracker",
     "submit",
     "temporary_folder",

@@ -142,9 +142,9 @@ def test_a_parallel_call_in_a_callback_leaves_our_threads_alone():
 
 def test_a_worker_costs_two_file_descriptors():
     def objective(_):
-        return psutil.Process(os.getppid()).num_fds()
+        return psutil.Process(pid).num_fds()
 
-    before = psutil.Process().num_fds()
+    pid, before = os.getpid(), psutil.Process().num_fds()
     with parallel_config("multiprocessing"):
         result = minimize(objective, [(0, 1)], n_calls=48, n_jobs=12)
     assert result.func_vals[-1] <= before + 3 * 12 + 6

@@ -1,7 +1,10 @@
 """Hangs, crashes, budgets and Ctrl-C, with real processes."""
 
+import multiprocessing
 import os
+import shutil
 import signal
+import subprocess
 from unittest.mock import Mock
 
 import numpy as np
@@ -80,6 +83,51 @@ def test_a_fit_is_stopped_inside_libsvm():
         search.fit(*data)
     assert search.best_params_ == {"C": 1e-12}
     assert search.cv_results_["mean_test_score"].min() == 0
+
+
+@pytest.mark.parametrize("has_psutil", [True, False])
+def test_stopping_a_fit_needs_no_program(has_psutil, log, tmp_path, monkeypatch):
+    def scoring(toy, *_):
+        if toy.a > 0.5:
+            child = subprocess.Popen([sleep, "600"])
+            (tmp_path / "child").write_text(str(child.pid))
+            child.wait()
+        return 1.0
+
+    sleep = shutil.which("sleep")
+    monkeypatch.setenv("PATH", "")
+    if not has_psutil:
+        monkeypatch.setattr("skbatchbo.execution.system.psutil", None)
+    search = toy_search(Toy(log=log), scoring=scoring, fit_timeout=0.5, **first(0, 1))
+    with pytest.warns(FitFailedWarning, match="fit_timeout"):
+        search.fit(X, y)
+    child = int((tmp_path / "child").read_text())
+    if not has_psutil:
+        os.kill(child, signal.SIGKILL)
+    wait_until(lambda: not alive([child, *logged_fits(log)[:, 0]]), seconds=20)
+
+
+STARTED_BY = """
+import multiprocessing, sys
+from joblib import parallel_config
+from tests.long_searches.test_limits import Toy, X, first, toy_search, y
+multiprocessing.set_start_method(sys.argv[2], force=True)
+multiprocessing.set_forkserver_preload(["tests.helpers"])
+toy = Toy(trouble="hang", sleep=0.3, log=sys.argv[1])
+with parallel_config("multiprocessing"):
+    toy_search(toy, n_jobs=2, **first(0.1, 0.2, 0.9)).fit(X, y)
+"""
+
+
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_workers_live_as_long_as_the_search_however_they_start(method, log):
+    process = start_script(STARTED_BY, log, method)
+    wait_until(lambda: len(logged_fits(log)) == 6 or process.poll() is not None)
+    workers = logged_fits(log)[:, 0]
+    assert len(alive(workers)) == len(set(workers)) == 2
+    process.kill()
+    process.communicate(timeout=60)
+    wait_until(lambda: not alive(workers), seconds=20)
 
 
 def test_threads_say_at_the_start_that_they_cannot_stop_a_fit(log):

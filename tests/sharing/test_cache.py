@@ -4,6 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from scipy import sparse
 from sklearn.datasets import make_classification
@@ -80,24 +81,26 @@ def test_auto_holds_much_only_if_that_pays(monkeypatch):
             2700,
         ),
         ({"sys/fs/cgroup/memory/memory.limit_in_bytes": "4000"}, 4000),
-        (
-            {
-                "proc/self/limits": "Max address space  9000  9000",
-                "proc/self/status": "VmSize: 2 kB",
-            },
-            6952,
-        ),
     ],
 )
-def test_available_memory_is_the_tightest_limit(files, expected, tmp_path):
-    files = files | {
-        "proc/meminfo": "MemAvailable:  8000 kB",
-        "proc/self/cgroup": "0::/a/b",
-    }
+def test_available_memory_is_the_tightest_limit(files, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 8000 * 1024)
+    files = files | {"proc/self/cgroup": "0::/a/b"}
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert available_bytes(tmp_path) == expected
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="has no such limit")
+def test_so_is_the_processs_own_limit():
+    process = psutil.Process()
+    limits = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 200 * MB, limits[1]))
+    try:
+        assert available_bytes() == pytest.approx(200 * MB, rel=0.1)
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, limits)
 
 
 def test_a_snapshot_weighs_and_copies_all_that_a_value_holds():

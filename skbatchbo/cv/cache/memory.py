@@ -1,15 +1,15 @@
 """How much memory there is to spare, and how much of it sharing may take."""
 
 import math
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from skbatchbo.execution.system import free_bytes
+
 _MEGABYTE = 2**20
-_ASSUMED_BYTES = 2**31
 
 # The rest goes on the gaps that long-lived entries leave in the heap.
 _USABLE_FRACTION = 0.9
@@ -48,27 +48,14 @@ class Allowance:
 
 def available_bytes(root: Path = Path("/")) -> int:
     """The least that the machine, its container and the process's own limit allow."""
-    limits = [_of_the_machine(root), *_of_the_containers(root), *_of_the_process(root)]
-    return max(min(limits), 0)
+    return max(min([free_bytes(), *_of_the_containers(root)]), 0)
 
 
 def _field(path: Path, name: str) -> int:
-    match = re.search(rf"^{name}:?\s+(\d+)", path.read_text(), re.MULTILINE)
+    match = re.search(rf"^{name}\s+(\d+)", path.read_text(), re.MULTILINE)
     if match is None:
         raise ValueError(name)
     return int(match[1])
-
-
-def _of_the_machine(root: Path) -> int:
-    with suppress(OSError, ValueError):
-        return 1024 * _field(root / "proc/meminfo", "MemAvailable")
-    with suppress(ImportError):
-        import psutil
-
-        return psutil.virtual_memory().available
-    with suppress(AttributeError, ValueError, OSError):
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 4
-    return _ASSUMED_BYTES
 
 
 def _of_the_containers(root: Path) -> Iterator[int]:
@@ -95,9 +82,3 @@ def _of_the_containers(root: Path) -> Iterator[int]:
                     left -= int((folder / usage).read_text())
                     left += _field(folder / "memory.stat", reclaimable)
                 yield left
-
-
-def _of_the_process(root: Path) -> Iterator[int]:
-    with suppress(OSError, ValueError):
-        limit = _field(root / "proc/self/limits", "Max address space")
-        yield limit - 1024 * _field(root / "proc/self/status", "VmSize")

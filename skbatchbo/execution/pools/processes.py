@@ -24,6 +24,7 @@ from skbatchbo.execution.jobs import Job, Task
 from skbatchbo.execution.pools import shipping, worker
 from skbatchbo.execution.pools.base import LONGEST_WAIT, Pool, crashed
 from skbatchbo.execution.pools.outcome import Raised, unwrap
+from skbatchbo.execution.system import kill_with_descendants
 
 _IDLE_SECONDS = 300
 _SECONDS_TO_UNLOAD = 10
@@ -39,7 +40,8 @@ class _Worker:
     ) -> None:
         self.kind, (self.connection, theirs) = kind, Pipe()
         environment = {} if kind is None else {"env": kind[0]}
-        arguments = theirs, os.getpid(), idle_seconds, given
+        is_our_child = context.get_start_method() != "forkserver"
+        arguments = theirs, os.getpid() if is_our_child else None, idle_seconds, given
         self.process = context.Process(
             target=worker.serve, args=arguments, **environment
         )
@@ -70,7 +72,8 @@ class _Worker:
     def kill(self) -> None:
         self._finalizer.cancel()
         if self.process.is_alive():
-            compat.kill_process_tree(self.process)
+            kill_with_descendants(self.process.pid)
+            self.process.join()
         self.connection.close()
 
 

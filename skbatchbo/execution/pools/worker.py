@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from functools import lru_cache
+from multiprocessing import parent_process
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -16,15 +16,19 @@ from joblib import parallel_config
 
 from skbatchbo.execution.pools import shipping
 from skbatchbo.execution.pools.outcome import Raised, attempt
+from skbatchbo.execution.system import private_bytes
 
 # As under loky, a worker that has grown by this much since its first job is replaced.
 _LARGEST_LEAK = 3 * 10**8
 
 
-def serve(connection: Connection, parent: int, idle_seconds: float, given: Any) -> None:
+def serve(
+    connection: Connection, parent: int | None, idle_seconds: float, given: Any
+) -> None:
     """Answer the parent's requests, until it hangs up or leaves the worker idle.
 
-    A forked worker is `given` its task, its nested backend and its initializer.
+    A forked worker is `given` its task, its nested backend and its initializer. One
+    that a fork server started has no `parent` id, since it is that server's child.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
@@ -51,7 +55,9 @@ def serve(connection: Connection, parent: int, idle_seconds: float, given: Any) 
             connection.send(answer)
 
 
-def _exit_when_orphaned(parent: int) -> None:
+def _exit_when_orphaned(parent: int | None) -> None:
+    if parent is None and (search := parent_process()):
+        search.join()
     # Windows keeps reporting a dead parent, or reports a launcher between us.
     while os.name == "nt" or os.getppid() == parent:
         time.sleep(0.5)
@@ -62,15 +68,6 @@ def _unpack(path: Path, working_folder: str, import_path: list[str]) -> Any:
     os.chdir(working_folder)
     sys.path[:] = import_path
     return *shipping.loads(path.read_bytes()), any(path.parent.glob("*.buffer"))
-
-
-@lru_cache(maxsize=1)
-def _this_process(pid: int) -> Any:
-    """None without psutil, which is optional."""
-    with suppress(ImportError):
-        import psutil
-
-        return psutil.Process(pid)
 
 
 class _Session:
@@ -88,10 +85,7 @@ class _Session:
         return outcome, self._leaks()
 
     def _leaks(self) -> bool:
-        if (process := _this_process(os.getpid())) is None:
-            return False
-        memory = process.memory_info()
         cache = getattr(self.task, "cache", None)
-        used = memory.rss - getattr(memory, "shared", 0) - (cache.peak if cache else 0)
+        used = private_bytes() - (cache.peak if cache else 0)
         self._usual_bytes = self._usual_bytes or used
         return used > self._usual_bytes + _LARGEST_LEAK
