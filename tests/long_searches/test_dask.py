@@ -1,7 +1,10 @@
 import os
 import signal
+import sys
 import threading
+import time
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -13,13 +16,22 @@ from sklearn.pipeline import make_pipeline
 
 from tests.comparison import toys
 from tests.estimators import boosters
-from tests.helpers import Toy, X, logged_fits, toy_search, tried, wait_until, y
+from tests.helpers import (
+    Toy,
+    X,
+    logged_fits,
+    start_script,
+    toy_search,
+    tried,
+    wait_until,
+    y,
+)
 from tests.sharing.test_steps import Logged, calls
 
 distributed = pytest.importorskip("distributed")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def cluster():
     options = {
         "host": "127.0.0.1",
@@ -40,9 +52,26 @@ def cluster():
 
 @pytest.fixture(autouse=True)
 def on_dask(cluster):
+    """Run the test on the cluster, and see that it leaves nothing there."""
     cluster.wait_for_workers(2, timeout=120)
     with parallel_config(backend="dask"):
         yield
+    cluster.wait_for_workers(2, timeout=120)
+    wait_until(lambda: not held_by(cluster), seconds=20)
+
+
+def held_by(client):
+    """The names of our plugins and tasks on the scheduler and the workers."""
+    names = client.run_on_scheduler(
+        lambda dask_scheduler: [
+            *dask_scheduler.worker_plugins,
+            *dask_scheduler.plugins,
+            *dask_scheduler.tasks,
+        ]
+    )
+    for on_a_worker in client.run(lambda dask_worker: [*dask_worker.plugins]).values():
+        names += on_a_worker
+    return [name for name in names if "skbatchbo" in str(name)]
 
 
 def assert_same_as_on_one_machine(search):
@@ -145,3 +174,57 @@ def test_estimators_are_compared_as_on_one_machine():
     search.fit(toys.X, toys.y)
     assert repr(search.cv_results_["params"]) == repr(local.cv_results_["params"])
     assert search.set_params(timeout=100).fit(toys.X, toys.y).best_score_ > 1
+
+
+def test_a_search_that_the_workers_cannot_load_leaves_nothing(
+    cluster, tmp_path, monkeypatch
+):
+    (tmp_path / "only_here.py").write_text("def score(*_): return 1.0")
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    with pytest.raises(Exception, match="No module named 'only_here'"):
+        toy_search(scoring=__import__("only_here").score).fit(X, y)
+    assert not held_by(cluster)
+
+
+class Interrupts(list):
+    """Data that press Ctrl-C while they are still on their way to the workers."""
+
+    def __setstate__(self, state):
+        self.__dict__.update(state)
+        if os.getpid() != self.pid and self.path.exists():
+            with suppress(FileNotFoundError):
+                self.path.unlink()
+                os.kill(self.pid, signal.SIGINT)
+            time.sleep(0.5)
+
+
+def test_nor_does_one_that_is_interrupted_as_it_starts(cluster, tmp_path):
+    labels = Interrupts(y)
+    labels.pid, labels.path = os.getpid(), tmp_path / "once"
+    labels.path.touch()
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            toy_search().fit(X, labels)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not held_by(cluster)
+
+
+ENDLESS = """
+import sys
+from distributed import Client
+from joblib import parallel_config
+from tests.helpers import Toy, X, toy_search, y
+with Client(sys.argv[1]), parallel_config(backend="dask"):
+    toy_search(Toy(sleep=0.1, log=sys.argv[2]), n_iter=1000).fit(X, y)
+"""
+
+
+def test_nor_does_one_whose_process_is_killed(cluster, tmp_path):
+    process = start_script(ENDLESS, cluster.scheduler.address, tmp_path / "log")
+    wait_until(lambda: len(logged_fits(tmp_path / "log")))
+    assert held_by(cluster)
+    process.kill()
+    process.communicate()
+    wait_until(lambda: not held_by(cluster), seconds=20)
