@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+# No design or batch is larger: each setting is compared with all those before it.
+MOST_SETTINGS_AT_ONCE = 100_000
+
 
 def is_integer(value: Any) -> bool:
     """Whether `value` is an integer and not a truth value."""
@@ -30,13 +33,17 @@ def as_number(name: str, value: Any) -> float:
     return float(value)
 
 
-def check_count(name: str, value: Any, *, least: int = 1, auto: bool = False) -> None:
-    """Require an integer of at least `least` or, where allowed, "auto"."""
+def check_count(
+    name: str, value: Any, *, least: int = 1, most: float = np.inf, auto: bool = False
+) -> None:
+    """Require an integer from `least` to `most` or, where allowed, "auto"."""
     if auto and isinstance(value, str) and value == "auto":
         return
     if not is_integer(value) or value < least:
         wanted = f"an integer of at least {least}" + (" or 'auto'" if auto else "")
         raise ValueError(f"{name} must be {wanted}, got {value!r}.")
+    if value > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {value:,}.")
 
 
 def check_between(name: str, value: Any, low: float, high: float = np.inf) -> None:

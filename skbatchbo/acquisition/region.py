@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from skbatchbo._typing import Array, Mask
@@ -103,10 +104,14 @@ class Region:
                 "must return True for those that may be tried; if they are very rare, "
                 "narrow the space."
             )
-        while len(kept) < len(design) and len(spare):
-            farthest = cdist(spare, kept).min(axis=1).argmax() if kept else 0
+        distances = np.full(len(spare), np.inf)
+        if kept and len(spare):
+            distances = KDTree(kept).query(spare)[0]
+        for _ in range(min(len(design) - len(kept), len(spare))):
+            farthest = distances.argmax()
             kept.append(spare[farthest])
-            spare = np.delete(spare, farthest, axis=0)
+            distances = np.minimum(distances, cdist(spare[[farthest]], spare)[0])
+            distances[farthest] = -np.inf
         return np.reshape(kept, (-1, self.n_dims))
 
     def near(

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +18,9 @@ from skbatchbo.cv.rounds import Rounds
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
 from skbatchbo.known.view import count_rows
+
+_MOST_SPLITS = 10**6
+_MOST_BYTES_OF_SPLITS = 64 * 10**9
 
 Part = Literal["train", "test"]
 Routes = dict[str, dict[str, str]]  # method -> argument -> its name in `fit_params`
@@ -220,27 +224,40 @@ def configure(estimator: Any, params: Params) -> Any:
 
 def list_splits(cv: Any, X: Any, y: Any, params: Params) -> Splits:
     """Draw the splits once, so that every candidate is scored on the same."""
-    splits = [
+    drawn = (
         (_indices(train, X), _indices(test, X))
         for train, test in cv.split(X, y, **params)
-    ]
+    )
+    splits = list(islice(drawn, 1))
     if not splits:
         raise ValueError(
             "No fits were performed: cv gave no splits. Is it a used-up generator? "
             f"Got {cv!r}."
         )
-    return splits
+    n_splits = _count_splits(cv, X, y, params) or 1
+    n_bytes = n_splits * sum(np.asarray(rows).nbytes for rows in splits[0])
+    if n_splits > _MOST_SPLITS or n_bytes > _MOST_BYTES_OF_SPLITS:
+        raise ValueError(
+            f"cv gives {n_splits:,} splits, which are too many to fit for each "
+            f"candidate: their indices alone take {n_bytes / 1e9:,.1f} GB. Use fewer."
+        )
+    return [*splits, *drawn]
+
+
+def _count_splits(cv: Any, X: Any, y: Any, params: Params) -> int | None:
+    with suppress(AttributeError, TypeError, NotImplementedError):  # it cannot count
+        return cv.get_n_splits(X, y, **params)
+    return None
 
 
 def check_split_count(cv: Any, X: Any, y: Any, params: Params, splits: Splits) -> None:
     """Refuse a splitter that miscounts, as scikit-learn's searches do."""
-    with suppress(AttributeError, TypeError, NotImplementedError):  # it cannot count
-        expected = cv.get_n_splits(X, y, **params)
-        if expected != len(splits):
-            raise ValueError(
-                "cv.split and cv.get_n_splits return inconsistent results. "
-                f"Expected {expected} splits, got {len(splits)}."
-            )
+    expected = _count_splits(cv, X, y, params)
+    if expected not in (None, len(splits)):
+        raise ValueError(
+            "cv.split and cv.get_n_splits return inconsistent results. "
+            f"Expected {expected} splits, got {len(splits)}."
+        )
 
 
 def is_unseeded(cv: Any) -> bool:

@@ -75,6 +75,7 @@ class Race:
         self._margin = 0.0
         self._looks: list[int] = []
         self._dead_folds: list[int] | None = None
+        self._survived: set[tuple[Candidate, int]] = set()  # looks under this test
 
     @property
     def has_leader(self) -> bool:
@@ -86,6 +87,7 @@ class Race:
     ) -> None:
         """Learn from all the `finished` candidates, among them any `leader`."""
         self._test = None
+        self._survived.clear()
         if leader is None:
             return
         new = finished[len(self._scores) :]
@@ -120,12 +122,15 @@ class Race:
         if self._test is None or not candidate.prunable:
             return None
         for n_folds in self._looks:
-            if not all(fold in candidate.folds for fold in range(n_folds)):
+            if n_folds > candidate.n_first_folds:
                 return None
+            if (candidate, n_folds) in self._survived:
+                continue
             results = [candidate.folds[fold] for fold in range(n_folds)]
             is_beaten = self._test.upper_bound(results) < -self._margin
             if is_beaten and not self._is_spared(results, candidate.spared_above):
                 return n_folds
+            self._survived.add((candidate, n_folds))
         return None
 
     def _is_spared(self, results: list[FoldResult], bar: Array | None) -> bool:

@@ -361,7 +361,7 @@ class CVRunner:
             )
             if stored is not None:
                 self.counts.n_recalled += 1
-                candidate.folds[fold] = candidate.label(fold, stored)
+                candidate.add(fold, candidate.label(fold, stored))
                 self._check(source, candidate.folds[fold])
 
     def _fold_finished(

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from skbatchbo._checks import MOST_SETTINGS_AT_ONCE
 from skbatchbo._typing import Array, Mask, Params
 from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.initial_design import make_design, with_margin
@@ -117,6 +118,11 @@ class Campaign:
         """
         if n == 0:
             return []
+        if min(n, self.space.n_settings) > MOST_SETTINGS_AT_ONCE:
+            raise ValueError(
+                f"Cannot propose {n:,} settings at once. Give batch_size, or the n of "
+                f"ask, a value of at most {MOST_SETTINGS_AT_ONCE:,}."
+            )
         points, in_space = self.space.place(alongside)
         companions = points[in_space]
         taken = np.vstack([self._points[self._in_space], companions])
@@ -197,13 +203,14 @@ class Campaign:
     ) -> Iterator[Array]:
         """Yield what is left of the design, then the strategy's points, then any."""
         region = self._region(taken)
-        design = region.place(self.design[n_before:])
-        for point in design:
+        design = []
+        for point in region.place(self.design[n_before:]):
             if region.is_fresh(point[None])[0]:
                 region.take(point)
+                design.append(point)
                 yield point
         history = self.reader.read(self._points, self._in_space, self._priors)
-        pending = np.vstack([history.pending, companions, design])
+        pending = np.vstack([history.pending, companions, *design])
         rng = self._rng(Stream.BATCH, n_before)
         points = self.proposer.batch(replace(history, pending=pending), region, rng)
         # The cap spares a strategy from grinding through a space of repeats.

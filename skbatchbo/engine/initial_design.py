@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from skbatchbo._checks import MOST_SETTINGS_AT_ONCE
 from skbatchbo._typing import Array
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import default_design_size, maximin_latin_hypercube
 from skbatchbo.strategies import Auto, Strategy
 
 _SHORTEST_DESIGN, _LONGEST_DESIGN = 4, 15
+# Up to this size, a design does not depend on the budget, which may then grow.
+_LONGEST_UNCUT_DESIGN = 10_000
 _MARGIN_OF_A_SHORT_DESIGN = 1 / 8
 
 
@@ -24,7 +27,7 @@ def design_size(
     points than the others, as it keeps to the middle of the box while it knows little.
     """
     if not isinstance(n_initial, str):
-        return n_initial
+        return _within_reach(n_initial, budget)
     if not isinstance(strategy, Auto):
         return full_design_size(cube, n_initial, budget)
     size = int(np.clip(_n_parameters(cube) // 2, _SHORTEST_DESIGN, _LONGEST_DESIGN))
@@ -36,8 +39,14 @@ def full_design_size(
 ) -> int:
     """The size of a design that is not shortened for the default strategy."""
     if not isinstance(n_initial, str):
-        return n_initial
+        return _within_reach(n_initial, budget)
     return _within_half(default_design_size(_n_parameters(cube)), budget)
+
+
+def _within_reach(n_initial: int, budget: int | None) -> int:
+    """Cut a design that no search would get to the end of."""
+    reach = budget if budget and budget <= MOST_SETTINGS_AT_ONCE else 0
+    return min(n_initial, max(reach, _LONGEST_UNCUT_DESIGN))
 
 
 def _n_parameters(cube: Cube) -> int:

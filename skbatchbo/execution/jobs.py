@@ -1,6 +1,6 @@
 """The units of work: a candidate, and one fold of it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -45,6 +45,28 @@ class Candidate:
     leading_fold: int | None = None
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
+    # These spare a pass over all the folds each time that one ends.
+    _n_in_a_row: int = field(default=0, init=False)
+    _stopped: FoldResult | None = field(default=None, init=False)
+
+    @property
+    def n_first_folds(self) -> int:
+        """The number of folds that have a result before the first that has none."""
+        to_run = self.to_run
+        while self._n_in_a_row < len(to_run) and to_run[self._n_in_a_row] in self.folds:
+            self._n_in_a_row += 1
+        return self._n_in_a_row
+
+    def missing_folds(self) -> Iterator[int]:
+        """Yield the folds that have no result yet."""
+        later = self.to_run[self.n_first_folds :]
+        return (fold for fold in later if fold not in self.folds)
+
+    def add(self, fold: int, result: FoldResult) -> None:
+        """Keep the result of a fold."""
+        self.folds[fold] = result
+        if result.stopped and self._stopped is None:
+            self._stopped = result
 
     @property
     def has_every_fold(self) -> bool:
@@ -73,11 +95,10 @@ class Candidate:
 
     def skip_rest_if_stopped(self, running: Iterable[int] = ()) -> None:
         """After a fit was ended from outside, give up the folds not yet started."""
-        stopped = [result for result in self.results if result.stopped]
-        if not stopped:
+        if self._stopped is None:
             return
         skipped = FoldResult(status=Status.FAILED, error=SKIPPED)
-        if stopped[0].status == Status.PRUNED:
+        if self._stopped.status == Status.PRUNED:
             skipped = FoldResult(status=Status.PRUNED)
         for fold in set(self.to_run).difference(running, self.folds):
             self.folds[fold] = self.label(fold, skipped)

@@ -13,8 +13,11 @@ from skbatchbo.execution.pools.base import Pool
 
 # The batch size at which docs/benchmarks.md measures regret.
 _SMALLEST_AUTO_BATCH = 4
+_LARGEST_FIRST_BATCH = 100
 # A race that has used this much of the time and has no leader yet finishes one first.
 _TIME_TO_HAVE_A_LEADER = 0.25
+# Offering a pool all of a candidate's folds for each job would cost their square.
+_MOST_FOLDS_ON_OFFER = 20
 
 
 class Pruner(Protocol):
@@ -128,6 +131,7 @@ class Loop:
         self._reviewer = reviewer or Reviewer()
         self._open: list[Candidate] = []
         self._running: set[Job] = set()
+        self._n_admitted = 0
         self._may_have_more = True
 
     def run(self) -> None:
@@ -156,6 +160,7 @@ class Loop:
         for candidate in candidates:
             candidate.skip_rest_if_stopped()
         self._open += candidates
+        self._n_admitted += len(candidates)
         return bool(candidates)
 
     def _is_in_time(self) -> bool:
@@ -169,30 +174,39 @@ class Loop:
         if not self._may_have_more or not self._is_in_time():
             return 0
         if not self._asynchronous:
-            return 0 if self._open else self._batch_size
+            return 0 if self._open else self._next_batch_size()
         # In a race, a candidate occupies one worker at a time.
         return math.ceil(self._n_idle() / (1 if self._pruner else self._n_folds))
+
+    def _next_batch_size(self) -> int:
+        """Under a timeout, a large batch starts small, to leave time for its fits."""
+        if self._timeout == math.inf:
+            return self._batch_size
+        most = max(_LARGEST_FIRST_BATCH, self._pool.n_workers, self._n_admitted)
+        return min(self._batch_size, most)
 
     def _is_worth_waiting(self) -> bool:
         """Whether a running fit matters: out of time, it must complete a candidate."""
         if self._is_in_time():
             return bool(self._running and self._open)
         unfinished = (c for c in self._open if not c.has_every_fold)
-        return bool(self._running) and not all(map(self._waiting_jobs, unfinished))
+        is_started = (not any(self._waiting_jobs(c)) for c in unfinished)
+        return bool(self._running) and any(is_started)
 
-    def _waiting_jobs(self, candidate: Candidate) -> list[Job]:
-        """The folds of a candidate that have neither run nor started."""
-        jobs = (Job(candidate, f) for f in candidate.to_run if f not in candidate.folds)
-        return [
-            job
-            for job in jobs
-            if job not in self._running and not self._reviewer.is_on_hold(job)
-        ]
+    def _waiting_jobs(self, candidate: Candidate) -> Iterator[Job]:
+        """Yield the folds of a candidate that have neither run nor started."""
+        return filter(
+            self._is_waiting, (Job(candidate, f) for f in candidate.missing_folds())
+        )
 
-    def _ready_jobs(self, candidate: Candidate) -> list[Job]:
-        """Those of the waiting jobs that can start now."""
-        jobs = self._waiting_jobs(candidate)
-        return [job for job in jobs if candidate.leading_fold in (None, job.fold)]
+    def _ready_jobs(self, candidate: Candidate) -> Iterator[Job]:
+        """Yield those of the waiting jobs that can start now."""
+        if candidate.leading_fold is None:
+            return self._waiting_jobs(candidate)
+        return filter(self._is_waiting, [Job(candidate, candidate.leading_fold)])
+
+    def _is_waiting(self, job: Job) -> bool:
+        return job not in self._running and not self._reviewer.is_on_hold(job)
 
     def _in_order(self) -> list[Candidate]:
         """The open candidates, as they are to be run and judged."""
@@ -207,11 +221,11 @@ class Loop:
         """Yield the jobs that are needed or, to run `ahead`, those that may be."""
         if self._pruner is None:
             for candidate in self._open:
-                yield from self._ready_jobs(candidate)
+                yield from islice(self._ready_jobs(candidate), _MOST_FOLDS_ON_OFFER)
             return
         busy = {job.candidate for job in self._running}
         unbeaten = [c for c in self._in_order() if self._pruner.lost_after(c) is None]
-        upcoming = [job for c in unbeaten for job in self._ready_jobs(c)[:1]]
+        upcoming = [job for c in unbeaten for job in islice(self._ready_jobs(c), 1)]
         needed = [job for job in upcoming if job.candidate not in busy]
         if needed or ahead:
             yield from (needed or upcoming)[: self._pool.n_workers]
@@ -220,7 +234,8 @@ class Loop:
         """Give every idle worker a job."""
         while self._n_idle() and self._is_in_time():
             # Two candidates' folds let the pool pick one that a worker has cached.
-            jobs = list(islice(self._next_jobs(ahead), 2 * self._n_folds))
+            n_on_offer = 2 * min(self._n_folds, _MOST_FOLDS_ON_OFFER)
+            jobs = list(islice(self._next_jobs(ahead), n_on_offer))
             if not jobs:
                 return
             job = self._pool.choose(jobs)
@@ -246,7 +261,7 @@ class Loop:
         result = candidate.label(job.fold, result)
         self._fold_finished(candidate, result)
         if candidate.finished_at is None:
-            candidate.folds[job.fold] = result
+            candidate.add(job.fold, result)
             running = (j.fold for j in self._running if j.candidate is candidate)
             candidate.skip_rest_if_stopped(running)
 

@@ -12,7 +12,7 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 
-from skbatchbo._checks import check_count
+from skbatchbo._checks import MOST_SETTINGS_AT_ONCE, check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo.cv.broken_setup import setup_check
@@ -138,6 +138,8 @@ def optimize_cv(
         verbose=int(bool(show_progress_bar)),
         has_one_objective=len(study.directions) == 1,
     )
+    if n_trials > MOST_SETTINGS_AT_ONCE and timeout is None:
+        check_count("batch_size", batch_size, most=MOST_SETTINGS_AT_ONCE, auto=True)
     _check_directions(study, scoring, prune)
     X, y, groups = indexable(X, y, groups)
     params = params or {}

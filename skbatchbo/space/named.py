@@ -148,12 +148,16 @@ class Space:
         options = map(moved_into, range(len(self.branches)))
         return min(options, key=lambda option: (len(option[1]), len(option[0])))
 
-    def grid(self, most: int) -> list[Params]:
-        """Every setting, in scikit-learn's order; none if there are over `most`."""
-        sizes = (
+    @property
+    def n_settings(self) -> float:
+        """The number of settings, which is infinite if any parameter is continuous."""
+        return sum(
             math.prod(a.size or math.inf for a in b.values()) for b in self.branches
         )
-        if sum(sizes) > most:
+
+    def grid(self, most: int) -> list[Params]:
+        """Every setting, in scikit-learn's order; none if there are over `most`."""
+        if self.n_settings > most:
             return []
         settings = []
         for branch in self.branches:

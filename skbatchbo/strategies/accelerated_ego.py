@@ -42,7 +42,7 @@ class AcceleratedEGO(KrigingStrategy):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.pool_size is not None:
-            check_count("pool_size", self.pool_size)
+            check_count("pool_size", self.pool_size, most=10**7)
 
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng

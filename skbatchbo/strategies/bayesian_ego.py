@@ -73,8 +73,8 @@ class BayesianEGO(Strategy):
         super().__post_init__()
         check_option("isotropic", self.isotropic, (False, True))
         check_between("prior_variance", self.prior_variance, 1e-6, 1e6)
-        check_count("n_steps", self.n_steps, least=4)
-        check_count("n_draws", self.n_draws)
+        check_count("n_steps", self.n_steps, least=4, most=10**6)
+        check_count("n_draws", self.n_draws, most=10**5)
         check_option("criterion", self.criterion, ("ei", "eqi"))
         check_between("quantile", self.quantile, 0.5, 0.999)
 

@@ -41,7 +41,7 @@ class BootstrapEGO(KrigingStrategy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("n_bootstrap", self.n_bootstrap)
+        check_count("n_bootstrap", self.n_bootstrap, most=10**5)
 
     def _batch(self, context: Context) -> Iterator[Array]:
         model = self._fit(context)

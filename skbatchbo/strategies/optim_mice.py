@@ -68,7 +68,7 @@ class OptimMICE(KrigingStrategy):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_option("exploration", self.exploration, EXPLORATIONS)
-        check_count("n_search", self.n_search)
+        check_count("n_search", self.n_search, most=10**7)
         check_between("nugget", self.nugget, 1e-8, 1e8)
         if self.beta is not None:
             check_between("beta", self.beta, 0, 1e12)

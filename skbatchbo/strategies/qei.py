@@ -37,7 +37,7 @@ class QEI(KrigingStrategy):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("n_samples", self.n_samples)
+        check_count("n_samples", self.n_samples, most=10**6)
 
     def _batch(self, context: Context) -> Iterator[Array]:
         model, batch = self._fit(context), context.pending

@@ -13,6 +13,7 @@ from joblib.parallel import (
     get_active_backend,
 )
 
+from skbatchbo._checks import check_count
 from skbatchbo._compat.joblib import backend_options, eval_expr
 from skbatchbo._warnings import warn_user
 from skbatchbo.execution.jobs import Task
@@ -20,6 +21,8 @@ from skbatchbo.execution.pools.backend import BackendPool, configured_copy
 from skbatchbo.execution.pools.base import InlinePool, Pool
 from skbatchbo.execution.pools.processes import ProcessPool
 from skbatchbo.execution.pools.shipping import ShippingError
+
+_MOST_WORKERS = 10_000
 
 
 @contextmanager
@@ -36,6 +39,8 @@ def open_pool(
         n_workers = backend.effective_n_jobs(parallel.n_jobs)
     else:
         backend, n_workers = configured_copy(backend, parallel, options)
+    if not _is_dask(backend):
+        check_count("n_jobs", n_workers, most=_MOST_WORKERS)
     if pre_dispatch != "all":
         limit = eval_expr(str(pre_dispatch).replace("n_jobs", str(n_workers)))
         n_workers = max(min(n_workers, int(limit)), 1)

@@ -36,8 +36,9 @@ class Pool(ABC):
         """The job to start next: the first whose shared work a free worker holds."""
         if not jobs[0].candidate.uses_cache:
             return jobs[0]
-        held = set().union(*self._folds_of_free_workers())
-        return next((job for job in jobs if job.fold in held), jobs[0])
+        held = list(self._folds_of_free_workers())
+        cached = (job for job in jobs for folds in held if job.fold in folds)
+        return next(cached, jobs[0])
 
     def _folds_of_free_workers(self) -> Iterable[Collection[int]]:
         return ()
