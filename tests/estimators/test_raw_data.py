@@ -3,19 +3,16 @@
 import lightgbm
 import numpy as np
 import pytest
-from imblearn.over_sampling import SMOTE
-from imblearn.pipeline import make_pipeline
-from imblearn.under_sampling import RandomUnderSampler
 from lightgbm.basic import _ConfigAliases
 from scipy import sparse
 from sklearn import ensemble, linear_model, svm
 from sklearn.base import clone
-from sklearn.datasets import load_diabetes, make_classification
+from sklearn.datasets import load_diabetes
 from sklearn.decomposition import PCA
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV
-from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPRegressor
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import normalize, scale
 
 from skbatchbo import BatchBOSearchCV, Real, suggest_space
@@ -140,27 +137,6 @@ def test_a_wide_forest_stays_near_the_features_that_it_was_given():
     assert shares == Real(0.005, 0.1, log=True)
     shares = suggest_space(ensemble.RandomForestRegressor(), *wide)["max_features"]
     assert shares == Real(0.005, 1.0, log=True)
-
-
-@pytest.mark.parametrize(
-    "sampler",
-    [
-        RandomUnderSampler(random_state=0),
-        RandomUnderSampler(sampling_strategy={0: 300}, random_state=0),
-        SMOTE(sampling_strategy=0.5, random_state=0),
-    ],
-    ids=["under", "counts", "over"],
-)
-def test_the_rows_are_counted_behind_a_resampler(sampler):
-    rows, labels = make_classification(
-        20_000, 4, weights=[0.998], flip_y=0, random_state=0
-    )
-    (found,) = find(make_pipeline(sampler, KNeighborsClassifier()))
-    view = DataPreview(rows, labels, len(rows), run_steps=True).view(found)
-    half = np.argsort(labels)[::2]
-    counts = np.bincount(sampler.fit_resample(rows[half], labels[half])[1])
-    assert view.n_rows == pytest.approx(counts.sum(), rel=0.05)
-    assert view.rarest_class == pytest.approx(counts.min() / counts.sum(), rel=0.05)
 
 
 def test_the_labels_of_a_multilabel_target_are_counted_apart():

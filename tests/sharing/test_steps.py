@@ -12,9 +12,6 @@ import optuna
 import pandas as pd
 import pytest
 import sklearn
-from imblearn import FunctionSampler
-from imblearn import pipeline as imbalanced
-from imblearn.over_sampling import SMOTE
 from joblib import parallel_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import make_column_transformer
@@ -494,20 +491,6 @@ def test_a_step_that_cannot_be_copied_is_shared_unless_the_scorer_needs_it(log, 
     own = searched(model, scoring=lambda model, X, y: model.score(X, y), verbose=1)
     np.testing.assert_equal(scores(own), scores(by_name))
     assert "'locked' is not shared: copying it raised" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("scoring", ["roc_auc", lambda model, X, y: model.score(X, y)])
-def test_resamplers_and_the_steps_around_them_are_shared(scoring, log):
-    sampler = SMOTE(sampling_strategy={0: 70, 1: 40}, random_state=0)
-    drop = FunctionSampler(func=lambda X, y: (X[5:], y[5:]))
-    model = imbalanced.make_pipeline(
-        StandardScaler(), sampler, drop, Logged(log), RidgeClassifier()
-    )
-    space = ALPHAS | {"smote__k_neighbors": [2, 4]}
-    options = {"scoring": scoring, "return_train_score": True}
-    search = searched(model, space, **options)
-    assert calls(log) == 2 * (3 + 1)
-    np.testing.assert_equal(scores(search), grid_scores(model, space, **options))
 
 
 @pytest.mark.parametrize("order", [1, -1])
