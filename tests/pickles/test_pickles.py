@@ -18,6 +18,7 @@ from skbatchbo.strategies import BayesianEGO, KrigingBeliever
 from tests.helpers import QUICK, ROOT, finish, start_script
 from tests.pickles import make_fixture as made
 
+pytest.importorskip("numpy", "2", reason="NumPy 1 cannot read what NumPy 2 pickled")
 pytestmark = pytest.mark.filterwarnings("ignore")
 FIXTURES = sorted(ROOT.glob("tests/fixtures/pickles-*.pkl"))
 ENTRIES = {

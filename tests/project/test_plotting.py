@@ -21,7 +21,10 @@ from tests.helpers import Toy, X, toy_search, tried, y
 plt = pytest.importorskip("matplotlib.pyplot")
 Path = pytest.importorskip("matplotlib.path").Path
 Affine2D = pytest.importorskip("matplotlib.transforms").Affine2D
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings(
+    "error",
+    "ignore::DeprecationWarning:(matplotlib|pyparsing)",  # between those two
+)
 
 
 @pytest.fixture(autouse=True)
