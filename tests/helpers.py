@@ -78,14 +78,6 @@ def start_script(code, *args, **options):
     return subprocess.Popen(command, env=environment, **pipes, **options)
 
 
-def run_file(path, cwd):
-    command = [sys.executable, "-X", "utf8", str(path)]
-    options = {"capture_output": True, "encoding": "utf-8", "timeout": 300}
-    result = subprocess.run(command, cwd=cwd, **options)
-    assert result.returncode == 0, result.stderr
-    return result
-
-
 def finish(process):
     output, errors = process.communicate(timeout=240)
     assert process.returncode == 0, errors

@@ -12,7 +12,8 @@ import tempfile
 import textwrap
 from pathlib import Path
 
-from tests.helpers import ROOT, run_file
+from tests.helpers import ROOT
+from tests.project.warm import run_file
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(
@@ -38,8 +39,8 @@ def run(page, folder):
     # Dask's workers import the script again, so its code goes under a guard.
     script = "if __name__ == '__main__':\n" + textwrap.indent(code, "    ")
     (folder / "page.py").write_text(script, "utf-8")
-    result = run_file("page.py", cwd=folder)
-    return result.stdout.split(END_OF_AN_EXAMPLE + "\n")[:-1], result.stderr
+    output, errors = run_file(folder / "page.py", cwd=folder)
+    return output.split(END_OF_AN_EXAMPLE + "\n")[:-1], errors
 
 
 def repeatable_words(output):

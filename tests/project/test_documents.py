@@ -14,8 +14,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 
 import skbatchbo
-from tests.helpers import ROOT, finish, run_file, start_script
+from tests.helpers import ROOT, finish, start_script
 from tests.project import manual
+from tests.project.warm import run_file
 
 
 @pytest.mark.parametrize(
@@ -80,8 +81,23 @@ def test_outputs_may_differ_in_times_and_in_nothing_else():
     "path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name
 )
 def test_an_example_runs(path, tmp_path):
-    result = run_file(path, cwd=tmp_path)
-    assert "best" in result.stdout and "Warning" not in result.stderr
+    output, errors = run_file(path, cwd=tmp_path)
+    assert "best" in output and "Warning" not in errors
+
+
+def test_a_script_shows_its_warnings_and_errors_and_leaves_nothing_behind(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import warnings, skbatchbo\n"
+        "print(hasattr(skbatchbo, 'mark'))\n"
+        "skbatchbo.mark = warnings.warn('heard')\n"
+    )
+    for _ in range(2):
+        output, errors = run_file(script, cwd=tmp_path)
+        assert output == "False\n" and "script.py:3: UserWarning: heard" in errors
+    script.write_text("1 / 0")
+    with pytest.raises(AssertionError, match="ZeroDivisionError"):
+        run_file(script, cwd=tmp_path)
 
 
 def test_tune_svm_takes_a_file_a_strategy_and_ranges(
