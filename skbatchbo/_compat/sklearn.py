@@ -23,6 +23,9 @@ index_params = _check_method_params
 # Attributes of an estimator that say nothing about its model.
 BOOKKEEPING = {"_metadata_request", "_skl_callbacks", "_sklearn_version"}
 
+# The metadata that a pipeline transforms unasked: X_val, since scikit-learn 1.10.
+TRANSFORMED_METADATA = Pipeline([]).transform_input or ()
+
 _C_SVC, _EPSILON_SVR = 0, 3  # libsvm's numbers for its solvers
 
 # Validates `_parameter_constraints`, and tears callbacks down after the fit.
@@ -204,8 +207,8 @@ def is_plain_pipeline(estimator: Any, method: str = "fit") -> bool:
     # As a step that others follow, a resampling pipeline does not hand its y on.
     if not (type(estimator) is Pipeline or (_resamples(estimator) and method == "fit")):
         return False
-    options = estimator.memory, estimator.transform_input, estimator.verbose or None
-    is_special = any(option is not None for option in options)
+    has_other_inputs = estimator.transform_input not in (None, TRANSFORMED_METADATA)
+    is_special = has_other_inputs or estimator.memory is not None or estimator.verbose
     if is_special or has_callbacks(estimator) or not has_valid_steps(estimator):
         return False
     return not is_skipped(estimator.steps[-1][1])

@@ -9,7 +9,7 @@ from typing_extensions import override
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo.cv import callbacks
-from skbatchbo.cv.cache.pipelines import flatten
+from skbatchbo.cv.cache.pipelines import PipelineStep, flatten
 from skbatchbo.cv.cache.plan import PRECOMPUTED, REPORT, SharingPlan, SharingReport
 from skbatchbo.cv.cache.shared_kernel import SharedKernel
 from skbatchbo.cv.cache.shared_steps import SharedSteps
@@ -101,7 +101,12 @@ class SharingFoldModel(FoldModel):
     @override
     def fit(self) -> None:
         data = self.data
-        *leading, self._final = flatten(self.estimator, data.fit_params())
+        params = data.fit_params()
+        steps = list(flatten(self.estimator, params))
+        if any(step.takes_transformed_metadata for step in steps):
+            steps = [PipelineStep.whole(self.estimator, params)]
+            self._plan = SharingPlan()
+        *leading, self._final = steps
         # A scorer that looks at neither the estimator nor X can do without the steps.
         needs_estimators = not compat.asks_for_predictions(
             data.problem.scorer, data.score_params("test")

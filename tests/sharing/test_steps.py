@@ -102,6 +102,37 @@ def test_a_setting_of_a_step_is_fitted_once_a_fold_and_once_as_a_check(
     assert (calls(first), calls(second)) == (3 + 1, 2 * (3 + 1))
 
 
+class Validated(BaseEstimator):
+    """Scores the mean of the validation rows, as they reach it."""
+
+    def __init__(self, offset=0):
+        self.offset = offset
+
+    def fit(self, X, y, X_val=None):
+        self.mean_ = X_val.mean() + self.offset
+        return self
+
+    def score(self, X, y, sample_weight=None):
+        return self.mean_
+
+
+@pytest.mark.parametrize("alias", [None, "X_val", "held_out"])
+@pytest.mark.parametrize("options", [{}, {"transform_input": ["X_val"]}])
+def test_validation_rows_pass_through_the_steps_as_in_a_plain_fit(alias, options):
+    routing = bool(alias or options)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        final = Validated()
+        if routing:
+            final.set_fit_request(X_val=alias or True)
+        model = make_pipeline(MinMaxScaler(), final, **options)
+        params = {(alias or "X_val") if routing else "validated__X_val": X[:7]}
+        grid = {"validated__offset": [0, 1, 2]}
+        plain = GridSearchCV(model, grid, cv=3).fit(X, y, **params)
+        search = searched(model, grid, params=params)
+    found, expected = (s.cv_results_["mean_test_score"] for s in (search, plain))
+    assert sorted(found) == sorted(expected)
+
+
 def test_no_cache_shares_nothing_and_none_outlives_a_search(log):
     model = make_pipeline(Logged(log), RidgeClassifier())
     for size, total in ((0, 12), ("auto", 16), ("auto", 20), (1e-6, 32)):

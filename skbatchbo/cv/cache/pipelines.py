@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params
@@ -28,10 +28,23 @@ class PipelineStep:
     owner: Any = None
     index: int = 0
 
+    @classmethod
+    def whole(cls, estimator: Any, params: Params | None, path: str = "") -> Self:
+        """An estimator that is not taken apart, as the only step."""
+        return cls(path, estimator, {"fit": params})
+
     @property
     def is_resampler(self) -> bool:
         """Whether it changes the training rows, and lets any others pass."""
         return compat.is_resampler(self.owner, self.estimator)
+
+    @property
+    def takes_transformed_metadata(self) -> bool:
+        """Whether an argument of its fit must pass through the earlier steps."""
+        if self.owner is None:
+            return False
+        names = (name for arguments in self.params.values() for name in arguments)
+        return any(name in compat.TRANSFORMED_METADATA for name in names)
 
     def fit(self, X: Any, y: Any) -> tuple[Any, Any]:
         """Fit it, and return the X and y on which the next step is fitted."""
@@ -69,7 +82,7 @@ def flatten(
     Anything but a plain pipeline is one step.
     """
     if not compat.is_plain_pipeline(estimator, method):
-        yield PipelineStep(path, estimator, {"fit": params})
+        yield PipelineStep.whole(estimator, params, path)
         return
     routed = None
     if params is not None:
