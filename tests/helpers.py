@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.linear_model import LogisticRegression
 
 from skbatchbo import BatchBOSearchCV, Log2, Real
 from skbatchbo.strategies import UCBPE, BayesianEGO, BootstrapEGO, OptimMICE
@@ -54,6 +55,12 @@ class Toy(BaseEstimator):
         if isinstance(self.trouble_, float):
             return self.trouble_
         return -((self.a - 0.3) ** 2) + 1e-6 * np.sum(X)
+
+
+def logistic_regression(penalty, **params):
+    """Since scikit-learn 1.10, `l1_ratio` alone chooses the penalty."""
+    model = LogisticRegression(**params)
+    return model.set_params(penalty=penalty) if hasattr(model, "penalty") else model
 
 
 def toy_search(toy=None, space=None, **options):

@@ -19,6 +19,7 @@ from skbatchbo import BatchBOSearchCV, Real, suggest_space
 from skbatchbo.known.families.lightgbm import LIGHTGBM
 from skbatchbo.known.locate import find
 from skbatchbo.known.preview import DataPreview
+from tests.helpers import logistic_regression
 
 X, y = load_diabetes(return_X_y=True, scaled=False)
 INCOME = np.random.default_rng(0).lognormal(11, 0.8, len(X))
@@ -38,7 +39,7 @@ def test_a_lassos_range_ends_where_lassocv_begins(rows):
 
 
 def test_an_l1_classifiers_range_begins_where_l1_min_c_does():
-    model = linear_model.LogisticRegression(penalty="l1", solver="liblinear")
+    model = logistic_regression("l1", l1_ratio=1, solver="liblinear")
     least = svm.l1_min_c(scale(X), CLASSES, loss="log")
     low = suggest_space(model, scale(X), CLASSES)["C"].low
     assert low == pytest.approx(least, rel=0.05)

@@ -29,6 +29,7 @@ import skbatchbo
 from skbatchbo import BatchBOSearchCV, Log2, Real, suggest_space
 from skbatchbo.known.families import FAMILIES
 from skbatchbo.space.named import Space
+from tests.helpers import logistic_regression
 
 X, y = make_classification(60, 5, weights=[0.8], random_state=0)
 ESTIMATORS = [
@@ -42,7 +43,7 @@ ESTIMATORS = [
     svm.LinearSVR(),
     *(KernelRidge(kernel=kernel) for kernel in ("linear", "rbf", "laplacian")),
     linear_model.LogisticRegression(solver="liblinear"),
-    linear_model.LogisticRegression(solver="saga", penalty="elasticnet", l1_ratio=0.5),
+    logistic_regression("elasticnet", l1_ratio=0.5, solver="saga"),
     *(linear_model.Ridge(), linear_model.RidgeClassifier()),
     *(linear_model.Lasso(), linear_model.ElasticNet()),
     linear_model.SGDClassifier(penalty="elasticnet"),

@@ -9,7 +9,7 @@ from skbatchbo.known.view import View
 
 def _logistic(params: Params, data: View) -> Ranges:
     """C is one over the penalty on a sum of losses."""
-    penalty, l1_ratio = params.get("penalty", "l2"), params["l1_ratio"] or 0
+    penalty, l1_ratio = params.get("penalty", "unset"), params["l1_ratio"] or 0
     if penalty is None or params["C"] == float("inf"):
         return {}
     # Since scikit-learn 1.8, a ratio of 0 or 1 is how the penalty is chosen.
