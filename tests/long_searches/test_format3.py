@@ -5,6 +5,8 @@ import sys
 
 import numpy as np
 import pytest
+import sklearn
+from sklearn.utils.fixes import parse_version
 
 from skbatchbo.cv import fold
 from tests.long_searches import format3_searches as searches
@@ -42,6 +44,8 @@ def is_from_the_file(search, path):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("run", searches.OF_LIBRARIES, ids=lambda run: run.__name__)
 def test_a_search_resumes_with_no_fit_but_its_checks(run, stored, fits):
+    if run is searches.rounds and parse_version(sklearn.__version__).release >= (1, 10):
+        pytest.skip("scikit-learn now draws other features than it did for this file")
     path = stored(run.__name__)
     rows = query(path, "SELECT * FROM results")
     [(n_candidates,)] = query(path, "SELECT count(*) FROM proposals WHERE share = 1")

@@ -130,7 +130,8 @@ def catalogue(installed_functions):
         "installed": (FunctionTransformer(), {"func": installed_functions}),
         "float32": (FunctionTransformer(np.float32), {}),
         "skipped": ("passthrough", {}),
-        "PCA": (PCA(3), {"whiten": [True, False]}),
+        # The full solver may return a view with gaps, whose copy rounds differently.
+        "PCA": (PCA(3, svd_solver="covariance_eigh"), {"whiten": [True, False]}),
         "union": (make_union(StandardScaler(), PCA(2)), {"pca__n_components": [1, 2]}),
         "nested": (
             make_pipeline(StandardScaler(), Step()),

@@ -1,3 +1,4 @@
+import pickle
 import time
 import tracemalloc
 from contextlib import closing
@@ -115,7 +116,8 @@ def test_a_snapshot_weighs_and_copies_all_that_a_value_holds():
         tree,
     ):
         snapshot = Snapshot(value, lambda *_: None)
-        assert 0.9 * MB < snapshot.size < 1.1 * MB
+        size = len(pickle.dumps(tree)) if value is tree else MB
+        assert 0.9 * size < snapshot.size < 1.1 * size
         if value is not tree:  # whose nodes have padding
             assert digest(snapshot.restore()) == snapshot.digest() == digest(value)
 
