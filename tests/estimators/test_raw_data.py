@@ -38,6 +38,18 @@ def test_a_lassos_range_ends_where_lassocv_begins(rows):
     assert alpha.high == pytest.approx(top, rel=0.05)
 
 
+@pytest.mark.skipif(
+    not hasattr(linear_model.LogisticRegression(), "alpha"), reason="it has only C"
+)
+def test_a_logistic_regression_that_is_given_alpha_is_searched_by_it():
+    C = suggest_space(linear_model.LogisticRegression(), scale(X), CLASSES)["C"]
+    model = linear_model.LogisticRegression(alpha=2)
+    alpha = suggest_space(model, scale(X), CLASSES)["alpha"]
+    assert (alpha.low, alpha.high) == pytest.approx((1 / C.high, 1 / C.low), rel=0.1)
+    search = BatchBOSearchCV(model, n_iter=4, error_score="raise", random_state=0)
+    assert list(search.fit(scale(X), CLASSES).best_params_) == ["alpha"]
+
+
 def test_an_l1_classifiers_range_begins_where_l1_min_c_does():
     model = logistic_regression("l1", l1_ratio=1, solver="liblinear")
     least = svm.l1_min_c(scale(X), CLASSES, loss="log")

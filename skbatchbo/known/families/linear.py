@@ -10,7 +10,7 @@ from skbatchbo.known.view import View
 def _logistic(params: Params, data: View) -> Ranges:
     """C is one over the penalty on a sum of losses."""
     penalty, l1_ratio = params.get("penalty", "unset"), params["l1_ratio"] or 0
-    if penalty is None or params["C"] == float("inf"):
+    if penalty is None or params.get("C") == float("inf") or params.get("alpha") == 0:
         return {}
     # Since scikit-learn 1.8, a ratio of 0 or 1 is how the penalty is chosen.
     if penalty not in ("l1", "l2", "elasticnet"):
@@ -20,6 +20,9 @@ def _logistic(params: Params, data: View) -> Ranges:
     space: Ranges = {
         "C": log_range(0.5 / strongest, 1 / weakest, 1 / data.total_weight)
     }
+    # scikit-learn 1.10 adds alpha = 1 / C, and refuses a model that sets both.
+    if params.get("alpha", 1) != 1 or "C" not in params:
+        space = {"alpha": log_range(weakest, 2 * strongest, data.total_weight)}
     if penalty == "elasticnet":
         space["l1_ratio"] = interval(0.0, 1.0)
     return space
