@@ -26,6 +26,7 @@ BOOKKEEPING = {"_metadata_request", "_skl_callbacks", "_sklearn_version"}
 # The metadata that a pipeline transforms unasked: X_val, since scikit-learn 1.10.
 TRANSFORMED_METADATA = Pipeline([]).transform_input or ()
 
+_CALLBACK_HOOKS = "on_fit_task_begin", "on_fit_task_end"
 _C_SVC, _EPSILON_SVR = 0, 3  # libsvm's numbers for its solvers
 
 # Validates `_parameter_constraints`, and tears callbacks down after the fit.
@@ -40,9 +41,19 @@ class SearchBase(BaseSearchCV):
         return self._get_scorers()[0]
 
     def _route(self, X: Any, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-        """The arguments of ``fit`` meant for the estimator, scorer and splitter."""
-        routed = self._get_routed_params_for_fit(index_params(X, params=params))
-        return routed.estimator.fit, routed.scorer.score, routed.splitter.split
+        """The arguments meant for the estimator, scorer, splitter and callbacks."""
+        params = index_params(X, params=params)
+        routed = self._get_routed_params_for_fit(params)
+        # Before scikit-learn 1.10, each hook gets the weights and nothing is routed.
+        weights = {name: params[name] for name in params.keys() & {"sample_weight"}}
+        hooks = routed.get("callback", dict.fromkeys(_CALLBACK_HOOKS, weights))
+        for_hooks = {name: dict(hooks[name]) for name in _CALLBACK_HOOKS}
+        return (
+            routed.estimator.fit,
+            routed.scorer.score,
+            routed.splitter.split,
+            for_hooks,
+        )
 
     def _require_refit_among(self, scores: dict[str, float]) -> None:
         self._check_refit_for_multimetric(scores)

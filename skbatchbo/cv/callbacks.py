@@ -8,7 +8,13 @@ from skbatchbo._typing import Params
 
 
 def fit(
-    estimator: Any, X: Any, y: Any, params: Params, caller: Any, context: Any
+    estimator: Any,
+    X: Any,
+    y: Any,
+    params: Params,
+    caller: Any,
+    context: Any,
+    metadata: dict[str, Params],
 ) -> None:
     """Fit, as the task `context` of the callbacks on `caller` if there are any."""
     data = (X,) if y is None else (X, y)
@@ -17,7 +23,7 @@ def fit(
         return
     with (
         context.propagate_callback_context(estimator),
-        callback_task(context, caller, X, y, params),
+        callback_task(context, caller, X, y, metadata),
     ):
         estimator.fit(*data, **params)
 
@@ -28,16 +34,19 @@ def callback_task(
     caller: Any,
     X: Any = None,
     y: Any = None,
-    params: Params | None = None,
+    metadata: dict[str, Params] | None = None,
 ) -> Iterator[None]:
-    """Tell scikit-learn's callbacks, if any, that a task begins and ends."""
+    """Tell scikit-learn's callbacks, if any, that a task begins and ends.
+
+    The `metadata` are by the name of the hook that gets them.
+    """
     if context is None:
         yield
         return
-    weights = (params or {}).get("sample_weight")
-    metadata = None if weights is None else {"sample_weight": weights}
-    context.call_on_fit_task_begin(estimator=caller, X=X, y=y, metadata=metadata)
+    at_begin = (metadata or {}).get("on_fit_task_begin") or None
+    at_end = (metadata or {}).get("on_fit_task_end") or None
+    context.call_on_fit_task_begin(estimator=caller, X=X, y=y, metadata=at_begin)
     try:
         yield
     finally:
-        context.call_on_fit_task_end(estimator=caller, X=X, y=y, metadata=metadata)
+        context.call_on_fit_task_end(estimator=caller, X=X, y=y, metadata=at_end)

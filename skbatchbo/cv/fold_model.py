@@ -57,6 +57,7 @@ class FoldModel:
             data.fit_params(),
             data.problem.callback_owner,
             contexts[data.fold] if contexts else None,
+            data.callback_params(),
         )
 
     def scoring_inputs(self, part: Part) -> tuple[Any, Any]:

@@ -44,6 +44,8 @@ class CVProblem:
         The exceptions by which a fit prunes its own candidate.
     callback_owner : estimator object, optional
         The search on which scikit-learn's callbacks are set, if any are.
+    callback_params : dict
+        The metadata for each of their hooks.
     config : dict
         scikit-learn's configuration, under which every fit runs.
     """
@@ -60,6 +62,7 @@ class CVProblem:
     raise_errors: bool = False
     pruning_errors: tuple[type[Exception], ...] = ()
     callback_owner: Any = None
+    callback_params: dict[str, Params] = field(default_factory=dict)
     config: Params = field(default_factory=get_config)
 
     @property
@@ -209,6 +212,13 @@ class FoldData:
     def score_params(self, part: Part) -> Params:
         """The arguments of the scorer, cut to the rows that it scores."""
         return self._metadata("score", self.problem.score_params, part)
+
+    def callback_params(self) -> dict[str, Params]:
+        """The metadata for each hook of the callbacks, cut to the training rows."""
+        return {
+            hook: compat.index_params(self.problem.X, params, self._rows["train"])
+            for hook, params in self.problem.callback_params.items()
+        }
 
     def _metadata(self, method: str, params: Params, part: Part) -> Params:
         if self.spec.routes is not None:

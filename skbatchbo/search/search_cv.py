@@ -339,7 +339,7 @@ class BatchBOSearchCV(SearchBase):
         with (
             tracked(self) as untracked,
             callbacks.callback_task(
-                root, self, problem.X, problem.y, problem.fit_params
+                root, self, problem.X, problem.y, problem.callback_params
             ),
         ):
             with untracked():
@@ -435,7 +435,7 @@ class BatchBOSearchCV(SearchBase):
         search = self._with_placeholders_filled()
         scorer = search._one_scorer()
         X, y = indexable(X, y)
-        fit_params, score_params, split_params = search._route(X, params)
+        fit_params, score_params, split_params, for_hooks = search._route(X, params)
         cv = check_cv(self.cv, y, classifier=is_classifier(search.estimator))
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
@@ -451,6 +451,7 @@ class BatchBOSearchCV(SearchBase):
             return_train_score=self.return_train_score,
             raise_errors=self.error_score == "raise",
             callback_owner=self if has_callbacks(self) else None,
+            callback_params=for_hooks if has_callbacks(self) else {},
         )
 
     def _search(
@@ -555,7 +556,15 @@ class BatchBOSearchCV(SearchBase):
         params = without_idle_early_stopping(estimator, problem.fit_params)
         start = time.perf_counter()
         with reraising_interrupts():
-            callbacks.fit(estimator, problem.X, problem.y, params, self, context)
+            callbacks.fit(
+                estimator,
+                problem.X,
+                problem.y,
+                params,
+                self,
+                context,
+                problem.callback_params,
+            )
         self.refit_time_ = time.perf_counter() - start
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):

@@ -261,9 +261,10 @@ def test_every_estimator_check_that_randomized_search_passes(
 @pytest.mark.parametrize("modelled", [False, True])
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_callbacks_see_the_same_tasks(n_jobs, modelled, tmp_path):
-    pytest.importorskip("sklearn.callback")
+    callback = pytest.importorskip("sklearn.callback")
+    propagated = getattr(callback, "AutoPropagatedCallbackMixin", object)
 
-    class Recorder:
+    class Recorder(callback.FitCallback, propagated):
         max_propagation_depth = 1
 
         def __init__(self, path):
@@ -301,3 +302,45 @@ def test_callbacks_see_the_same_tasks(n_jobs, modelled, tmp_path):
         ours = BatchBOSearchCV(model, GRID, n_iter=3, **options)
         theirs = RandomizedSearchCV(model, GRID, n_iter=3, **options)
         assert events(ours) == events(theirs)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("takes_weights", [False, True])
+def test_callbacks_get_the_same_weights(takes_weights, routing):
+    callback = pytest.importorskip("sklearn.callback")
+    is_routed = hasattr(callback, "AutoPropagatedCallbackMixin")
+    heard = []
+
+    class Listener(callback.FitCallback):
+        def on_fit_task_begin(self, estimator, context):
+            pass
+
+        def on_fit_task_end(self, estimator, context):
+            heard.append(0)
+
+    class Weigher(Listener):
+        if is_routed:
+
+            def on_fit_task_end(self, estimator, context, *, sample_weight=None):
+                heard.append(0 if sample_weight is None else sample_weight.sum())
+        else:
+
+            def on_fit_task_end(self, estimator, context, *, metadata=None):
+                heard.append(metadata["sample_weight"].sum() if metadata else 0)
+
+    def sums(kind):
+        model, listener = SVC(), Weigher() if takes_weights else Listener()
+        if routing:
+            model.set_fit_request(sample_weight=True)
+            model.set_score_request(sample_weight=False)
+            if takes_weights and is_routed:
+                listener.set_on_fit_task_end_request(sample_weight=True)
+        heard.clear()
+        search = kind(model, {"C": [1, 2]}, cv=2).set_callbacks(listener)
+        search.fit(X, y, sample_weight=np.arange(1.0, len(y) + 1))
+        return sorted(heard)
+
+    with sklearn.config_context(enable_metadata_routing=routing):
+        expected = sums(GridSearchCV)
+        assert sums(BatchBOSearchCV) == expected
+    assert any(expected) == (takes_weights and (routing or not is_routed))
