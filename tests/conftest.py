@@ -1,3 +1,6 @@
+import gc
+import warnings
+
 import optuna
 import pytest
 from hypothesis import HealthCheck, settings
@@ -19,6 +22,14 @@ settings.load_profile("seeded")
 @pytest.fixture
 def iris():
     return load_iris(return_X_y=True)
+
+
+@pytest.fixture
+def optunas_database():
+    """Optuna never closes one, and Python would warn of that in some later test."""
+    yield
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        gc.collect()
 
 
 @pytest.fixture

@@ -124,6 +124,7 @@ def test_timeout():
     assert 1 <= states(study).count("COMPLETE") <= 10 and "RUNNING" not in states(study)
 
 
+@pytest.mark.usefixtures("optunas_database")
 def test_to_study_holds_every_candidate(tmp_path):
     space = [
         {
@@ -169,6 +170,7 @@ def test_a_fit_that_raises_trial_pruned_prunes_its_trial(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.usefixtures("optunas_database")
 def test_heartbeats_are_sent_and_stale_trials_are_failed(tmp_path):
     storage = optuna.storages.RDBStorage(
         f"sqlite:///{tmp_path}/db", heartbeat_interval=1, grace_period=2

@@ -156,6 +156,7 @@ study.optimize(lattice, n_trials=12)
 
 
 @pytest.mark.parametrize("file", ["study.db", "study.journal"])
+@pytest.mark.usefixtures("optunas_database")
 def test_processes_with_one_seed_never_share_a_point(file, tmp_path):
     path = str(tmp_path / file)
     study = optuna.create_study(study_name="s", storage=open_storage(path))

@@ -96,6 +96,7 @@ def test_a_mistake_in_a_constraint_is_still_raised():
 
 @pytest.mark.parametrize("when", ["suggesting", "fitting", "telling"])
 @pytest.mark.parametrize("storage", [None, "sqlite:///:memory:"])
+@pytest.mark.usefixtures("optunas_database")
 def test_a_trial_that_another_worker_fails_neither_ends_the_call_nor_leads(
     when, storage
 ):

@@ -104,7 +104,8 @@ def unweighted(truth, predicted):
 )
 def test_a_scorer_that_takes_no_weights_is_named_in_a_warning(scoring, named):
     def scores(kind):
-        search = kind(LogisticRegression(), {"C": [1, 9]}, scoring=scoring, refit=False)
+        grid = {"tol": [1e-4, 0.1]}
+        search = kind(LogisticRegression(), grid, scoring=scoring, refit=False)
         with pytest.warns(UserWarning, match="not support sample_weight") as caught:
             search.fit(X, y, sample_weight=np.linspace(0.1, 2, len(y)))
         assert len(caught) == 1 and named in str(caught[0].message)
