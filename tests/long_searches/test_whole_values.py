@@ -95,7 +95,8 @@ VALUES = {
     "an intercept": lambda n: FrozenEstimator(Ridge().fit(0 * X, 0 * y + n)),
     "a booster": lambda n: frozen(LGBMRegressor(verbose=-1), n),
     "private trees": lambda n: frozen(HistGradientBoostingRegressor(random_state=0), n),
-    "a search": lambda n: frozen(GridSearchCV(Ridge(), {"alpha": [1]}, cv=2), n),
+    # Importing imbalanced-learn adds a field to the default scorer of scikit-learn 1.6.
+    "a search": lambda n: frozen(GridSearchCV(Ridge(), {}, scoring="r2", cv=2), n),
 }
 
 
