@@ -21,6 +21,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, RepeatedKFold
+from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV
 from skbatchbo.cv.checkpoint.identity.fingerprint import close_fingerprint, fingerprint
@@ -55,9 +56,26 @@ class Holder(BaseEstimator):
 
 
 def tagged(base, content, tag):
-    value = type("Tagged", (base,), {})(content)
+    return with_tag(type("Tagged", (base,), {})(content), tag)
+
+
+def with_tag(value, tag):
     value.tag = tag
     return value
+
+
+def with_attrs(n):
+    frame = pd.DataFrame({"a": [1]})
+    frame.attrs["rate"] = n
+    return frame
+
+
+def spline(n):
+    return interpolate.CubicSpline([0, 1, 2], [0, n, 0])
+
+
+def calling(function):
+    return lambda x: function(x)
 
 
 def long_array(n):
@@ -82,12 +100,18 @@ VALUES = {
     "a slice": lambda n: slice(long_array(n)),
     "a partial": lambda n: functools.partial(lambda c: c.name, c=Config(rate=n)),
     "a closure": lambda n: (lambda c: lambda f: f(c))(Config(rate=n)),
+    "a library's object in a closure": lambda n: calling(spline(n)),
+    "the same, in a list": lambda n: calling(calling([spline(n)])),
+    "a function's attribute": lambda n: with_tag(lambda: None, n),
+    "a partial's attribute": lambda n: with_tag(functools.partial(abs), n),
+    "a ufunc": lambda n: np.frompyfunc(lambda x: n * x, 1, 1),
+    "a table's attrs": with_attrs,
     "a dict's attribute": lambda n: tagged(dict, {"a": 1}, n),
     "a list's attribute": lambda n: tagged(list, [1], n),
     "a string's attribute": lambda n: tagged(str, "a", n),
     "a dict's order": lambda n: dict.fromkeys([n, 3 - n]),
     "a dict's default": lambda n: collections.defaultdict([int, list][n - 1]),
-    "a spline": lambda n: interpolate.CubicSpline([0, 1, 2], [0, n, 0]),
+    "a spline": spline,
     "a histogram": lambda n: stats.rv_histogram(([1, n], [0, 1, 2])),
     "a splitter": lambda n: RepeatedKFold(n_splits=n + 1),
     "a nanosecond": lambda n: [pd.Timestamp(10**18 + n)] * 1001,
@@ -112,6 +136,12 @@ def test_an_edit_is_seen(kind):
 def test_an_unedited_value_has_its_hash_in_another_process():
     script = f"from {__name__} import *; print([digest(kind, 1) for kind in VALUES])"
     assert finish(start_script(script)) == f"{[digest(k, 1) for k in VALUES]}\n"
+
+
+def test_the_order_of_a_librarys_lookup_table_is_not_seen():
+    weights = {"a": 1, "b": 2}, {"b": 2, "a": 1}, {"b": 1, "a": 2}
+    first, reordered, other = (fingerprint(SVC(class_weight=w)) for w in weights)
+    assert first == reordered != other
 
 
 def test_the_global_generator_inside_a_distribution_is_not_seen():

@@ -56,7 +56,9 @@ def is_own_function(function: Any) -> bool:
     return not is_library(function.__globals__.get("__name__"))
 
 
-def function_parts(function: FunctionType, usage: Usage) -> list[Any]:
+def function_parts(
+    function: FunctionType, usage: Usage, with_every_attribute: bool = False
+) -> list[Any]:
     """A function's code and the values that it reads, as far as they are the user's."""
     code = function.__code__
     if not is_own_function(function):
@@ -66,7 +68,11 @@ def function_parts(function: FunctionType, usage: Usage) -> list[Any]:
         name for name in bytecode.globals_read(code) if name in function.__globals__
     ]
     read = {name: function.__globals__[name] for name in names}
-    attributes = {k: v for k, v in vars(function).items() if k in usage.all_attributes}
+    attributes = {
+        k: v
+        for k, v in vars(function).items()
+        if with_every_attribute or k in usage.all_attributes
+    }
     return [
         bytecode.body(code),
         as_read(read | _captured(function), usage, usage.variables),

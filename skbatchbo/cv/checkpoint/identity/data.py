@@ -67,13 +67,14 @@ def data_parts(value: Any, digest: Callable[[Any], bytes]) -> list[Any] | None:
     if hasattr(cls, "column_names"):
         return ["table", value.column_names, list(value.columns)]
     index = value.index if hasattr(cls, "iloc") else None
+    attrs = None if index is None else value.attrs
     if hasattr(cls, "columns"):
         by_position = value if index is None else value.iloc
         columns = [_column(by_position[:, i]) for i in range(len(value.columns))]
-        return ["frame", list(value.columns), columns, index]
+        return ["frame", list(value.columns), columns, index, attrs]
     if hasattr(cls, "levels"):
         return ["levels", list(value.levels), list(value.codes)]
-    return ["column", getattr(value, "name", None), _column(value), index]
+    return ["column", getattr(value, "name", None), _column(value), index, attrs]
 
 
 def _column(column: Any) -> list[Any]:

@@ -8,6 +8,7 @@ Its bytes are part of checkpoint format 4, and changing them orphans every store
 """
 
 import functools
+import gc
 import hashlib
 import random
 import types
@@ -26,7 +27,7 @@ from skbatchbo.cv.checkpoint.identity.fields import (
     is_environment,
     stored_fields,
 )
-from skbatchbo.cv.checkpoint.identity.objects import ReadByCode, object_parts
+from skbatchbo.cv.checkpoint.identity.objects import Extent, ReadByCode, object_parts
 
 _LONG_LIST = 1000
 _GENERATORS = np.random.RandomState, np.random.Generator, random.Random
@@ -53,31 +54,33 @@ class _Hasher:
         self._is_close = is_close
         self._usage = Usage()
         # Each value is kept beside its digest, so that its id is not used again.
-        self._seen: dict[tuple[int, bool], tuple[Any, bytes]] = {}
-        self._data: dict[tuple[int, bool], tuple[Any, bytes]] = {}
+        self._seen: dict[tuple[int, Extent], tuple[Any, bytes]] = {}
+        self._data: dict[tuple[int, Extent], tuple[Any, bytes]] = {}
 
     def fingerprint(self, value: Any) -> str:
         """Hash until no new code turns up, since any code may read any field."""
         while True:
             n_codes = len(self._usage.codes)
             self._seen = dict(self._data)
-            digest = self._digest(value, whole=True)
+            digest = self._digest(value, Extent.WHOLE)
             if len(self._usage.codes) == n_codes:
                 return digest.hex()
 
-    def _digest(self, value: Any, whole: bool) -> bytes:
+    def _digest(self, value: Any, extent: Extent) -> bytes:
         if type(value) is ReadByCode:
-            return self._digest(value.value, whole=self._is_close)
+            if not self._is_close and extent is Extent.WHOLE:
+                extent = value.extent
+            return self._digest(value.value, extent)
         plain = _plain(value)
         if plain is not None:
             return hashlib.sha256(plain).digest()
-        key = id(value), whole
+        key = id(value), extent
         if key in self._seen:
             return self._seen[key][1]
         self._seen[key] = value, b"cycle"
         try:
-            kind, *parts = self._describe(value, whole)
-            digests = [self._digest(part, whole) for part in parts]
+            kind, *parts = self._describe(value, extent)
+            digests = [self._digest(part, extent) for part in parts]
         except MemoryError:
             raise
         except Exception:  # looking into any object can raise anything
@@ -90,52 +93,56 @@ class _Hasher:
             self._data[key] = value, digest
         return digest
 
-    def _describe(self, value: Any, whole: bool) -> list[Any]:
+    def _describe(self, value: Any, extent: Extent) -> list[Any]:
         """A kind, followed by the objects that a value consists of."""
-        digest = functools.partial(self._digest, whole=whole)
+        digest = functools.partial(self._digest, extent=extent)
         if is_environment(value):
             return ["environment"]
         if isinstance(value, _GENERATORS) and not self._is_close:
             return ["generator", type(value)]  # rechecks put its state down to chance
-        if parts := self._code_parts(value, whole):
+        if parts := self._code_parts(value, extent):
             return parts
-        parts = self._container_parts(value, whole) or data_parts(value, digest)
+        parts = self._container_parts(value, extent) or data_parts(value, digest)
         if parts is None:
-            return object_parts(value, whole, self._usage, digest)
+            return object_parts(value, extent, self._usage, digest)
         if code.is_library(type(value).__module__):
             return [*parts, getattr(value, "default_factory", None)]
         return [*parts, type(value), stored_fields(value)]
 
-    def _container_parts(self, value: Any, whole: bool) -> list[Any] | None:
+    def _container_parts(self, value: Any, extent: Extent) -> list[Any] | None:
         if isinstance(value, set | frozenset):
             return ["set", *value]
         if isinstance(value, Mapping):
-            keys = list(value) if whole else sorted(value, key=str)
+            keys = list(value) if extent is Extent.WHOLE else sorted(value, key=str)
             return ["dict", keys, [value[key] for key in keys]]
         if not isinstance(value, list | tuple | deque):
             return None
         if len(value) > _LONG_LIST:
-            digest = functools.partial(self._digest, whole=whole)
+            digest = functools.partial(self._digest, extent=extent)
             return ["long list", cells_digest(list(value), digest)]
         return [type(value).__name__, *value]
 
-    def _code_parts(self, value: Any, whole: bool) -> list[Any] | None:
+    def _code_parts(self, value: Any, extent: Extent) -> list[Any] | None:
         usage = self._usage
         if isinstance(value, type):
-            constants = code.members(value)[1] if whole else None
+            constants = code.members(value)[1] if extent is Extent.WHOLE else None
             return ["class", ReadByCode(code.class_parts(value, usage)), constants]
         if isinstance(value, types.FunctionType):
-            return ["function", ReadByCode(code.function_parts(value, usage))]
+            parts = code.function_parts(value, usage, extent is Extent.WHOLE)
+            return ["function", ReadByCode(parts, Extent.AS_READ_BY_A_PARAMETER)]
         if isinstance(value, types.ModuleType):
             return ["module", ReadByCode(self._module_part(value))]
         if isinstance(value, types.MethodType):
             return ["method", value.__self__, value.__func__]
         if isinstance(value, types.BuiltinFunctionType | types.MethodWrapperType):
             return ["builtin", value.__name__, value.__self__]
-        if isinstance(value, np.ufunc) or type(value).__module__.startswith("_cython"):
+        if isinstance(value, np.ufunc):  # nothing else shows what frompyfunc wrapped
+            wrapped = filter(callable, gc.get_referents(value))
+            return ["compiled", value.__name__, *wrapped]
+        if type(value).__module__.startswith("_cython"):
             return ["compiled", value.__name__]
         if isinstance(value, functools.partial):
-            return ["partial", value.func, value.args, value.keywords]
+            return ["partial", value.func, value.args, value.keywords, vars(value)]
         return None
 
     def _module_part(self, module: types.ModuleType) -> Any:

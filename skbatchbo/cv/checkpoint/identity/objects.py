@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, IntEnum
 from types import SimpleNamespace
 from typing import Any
 
@@ -36,20 +36,28 @@ _VOLATILE = {"_stop_words_id", "cv_results_", "refit_time_", *compat.BOOKKEEPING
 Digest = Callable[[Any], bytes]
 
 
+class Extent(IntEnum):
+    """How much of an object is hashed."""
+
+    # Own objects lack the fields that code writes to, which may be the fits' logs.
+    # Those of libraries are known by the arguments that they were made with.
+    AS_READ = 0
+    # The same, but those of installed libraries are whole.
+    AS_READ_BY_A_PARAMETER = 1
+    WHOLE = 2
+
+
 @dataclass(frozen=True)
 class ReadByCode:
-    """Marks a value that is shared with the fits, and so may hold their logs.
-
-    Its own objects are hashed without the fields that code writes to, and those of
-    libraries by the arguments that they were made with.
-    """
+    """Marks a value that is shared with the fits, and so is not hashed whole."""
 
     value: Any
+    extent: Extent = Extent.AS_READ
 
 
-def object_parts(value: Any, whole: bool, usage: Usage, digest: Digest) -> list[Any]:
+def object_parts(value: Any, extent: Extent, usage: Usage, digest: Digest) -> list[Any]:
     """A kind, followed by further objects. `digest` compares the parts of a part."""
-    cls = type(value)
+    cls, whole = type(value), extent is Extent.WHOLE
     is_own = not code.is_library(cls.__module__)
     if scorer := compat.scorer_parts(value):
         return ["scorer", *scorer, compat.metadata_requests(value)]
@@ -69,7 +77,10 @@ def object_parts(value: Any, whole: bool, usage: Usage, digest: Digest) -> list[
         return ["object", cls, _state(value)]
     if is_own or isinstance(value, _NAMESPACES) or hasattr(cls, "get_n_splits"):
         return ["instance", *_instance_parts(value, usage)]
-    return ["object", cls, {} if _is_standard(cls) else _arguments(value)]
+    if _is_standard(cls):
+        return ["object", cls, {}]
+    parts = _arguments(value) if extent is Extent.AS_READ else _state(value)
+    return ["object", cls, parts]
 
 
 def _is_standard(cls: type) -> bool:
@@ -131,6 +142,8 @@ def _estimator_parts(
 
     settings = sorted(without_idle_settings(params, cls).items())
     changed = {name: value for name, value in settings if not is_default(name, value)}
+    if code.is_library(cls.__module__):
+        changed = {name: _without_order(value) for name, value in changed.items()}
     learnt = _learnt_state(estimator, params, digest)
     return [
         ReadByCode(cls),
@@ -139,6 +152,13 @@ def _estimator_parts(
         compat.metadata_requests(estimator),
         compat.output_config(estimator),
     ]
+
+
+def _without_order(value: Any) -> Any:
+    """Sort a lookup table, such as class weights, which may be built from a set."""
+    if type(value) is not dict:
+        return value
+    return {key: value[key] for key in sorted(value, key=str)}
 
 
 def _learnt_state(
