@@ -1,19 +1,18 @@
 """Running one of scikit-learn's downloads, which retry, but never time out."""
 
+import sys
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
+from types import FrameType
 from typing import TypeVar
 from urllib.error import ContentTooShortError, HTTPError, URLError
 
 _SECONDS_OF_SILENCE = 12
 _SECONDS_BETWEEN_LOOKS = 1
-# Parsing keeps a core busy, and waiting for a server takes next to nothing.
-_SHARE_OF_A_CORE_WHILE_WAITING = 0.1
 
 Result = TypeVar("Result")
 
@@ -32,9 +31,10 @@ def download(name: str | int, fetch: Callable[[], Result], folder: Path) -> Resu
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
     try:
-        _wait_while_it_progresses(outcome, folder)
+        _wait_while_it_progresses(outcome, thread, folder)
         return outcome.result()
     except (URLError, TimeoutError, ConnectionError, HTTPException) as error:
         raise ConnectionError(
@@ -43,18 +43,29 @@ def download(name: str | int, fetch: Callable[[], Result], folder: Path) -> Resu
         ) from error
 
 
-def _wait_while_it_progresses(outcome: Future[Result], folder: Path) -> None:
-    """Raise `TimeoutError` once nothing has arrived, or been computed, for too long."""
-    size, progressed_at = _bytes_in(folder), time.monotonic()
-    while time.monotonic() - progressed_at < _SECONDS_OF_SILENCE:
-        start = time.process_time()
-        if wait([outcome], _SECONDS_BETWEEN_LOOKS).done:
-            return
-        share_of_a_core = (time.process_time() - start) / _SECONDS_BETWEEN_LOOKS
+def _wait_while_it_progresses(
+    outcome: Future[Result], thread: threading.Thread, folder: Path
+) -> None:
+    """Raise `TimeoutError` once it has waited too long on a network that is silent."""
+    seconds_silent, size, call = 0.0, _bytes_in(folder), None
+    while not wait([outcome], _SECONDS_BETWEEN_LOOKS).done:
         earlier_size, size = size, _bytes_in(folder)
-        if size != earlier_size or share_of_a_core > _SHARE_OF_A_CORE_WHILE_WAITING:
-            progressed_at = time.monotonic()
-    raise TimeoutError(f"no answer for {_SECONDS_OF_SILENCE} seconds")
+        earlier_call, call = call, _socket_call(thread)
+        # Each packet ends one read, long before the buffers pass it on to the disk.
+        is_reading = call is not None and call.f_code.co_name in ("read", "readinto")
+        if size != earlier_size or (is_reading and call is not earlier_call):
+            seconds_silent = 0.0
+        elif call is not None:
+            seconds_silent += _SECONDS_BETWEEN_LOOKS
+        if seconds_silent >= _SECONDS_OF_SILENCE:
+            raise TimeoutError(f"no answer for {_SECONDS_OF_SILENCE} seconds")
+
+
+def _socket_call(thread: threading.Thread) -> FrameType | None:
+    """The call in which a thread is waiting for the network, if it is."""
+    frame = sys._current_frames().get(thread.ident or 0)
+    is_waiting = frame and frame.f_globals.get("__name__") in ("socket", "ssl")
+    return frame if is_waiting else None
 
 
 def _bytes_in(folder: Path) -> int:
