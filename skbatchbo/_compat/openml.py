@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _NOMINAL = re.compile(rf"@attribute\s+(?:{_QUOTED}|[^\s{{]+)\s*\{{(.*)\}}", re.I)
-_LEVEL = re.compile(rf"({_QUOTED})|([^\s,]+)")
+_LEVEL = re.compile(rf"({_QUOTED})|([^\s,][^,]*)")
 
 
 def column_descriptions(cache: Path, data_id: int | str) -> list[dict[str, Any]]:
@@ -59,4 +59,6 @@ def _levels(attribute: str) -> list[str] | None:
         return None
     # ARFF's escapes are Python's, and one for the sign that begins a comment.
     levels = _LEVEL.findall(match[1].replace(r"\%", "%"))
-    return [ast.literal_eval(quoted) if quoted else bare for quoted, bare in levels]
+    return [
+        ast.literal_eval(quoted) if quoted else bare.rstrip() for quoted, bare in levels
+    ]

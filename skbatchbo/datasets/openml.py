@@ -60,7 +60,7 @@ def load_openml(source: int | str, data_home: Path) -> tuple[Any, np.ndarray]:
         values = _values_of(table, target, levels[target])
     else:  # it is also marked as a column to ignore
         values = _fetch(source, data_home, target).target
-    y = _encode_target(np.asarray(values, object), is_nominal=bool(levels[target]))
+    y = _encode_target(np.asarray(values, object), kinds[target])
 
     X = SimpleImputer(strategy="median", keep_empty_features=True).fit_transform(X)
     return with_32_bit_indices(X.tocsr()) if sparse.issparse(X) else X, y
@@ -75,7 +75,13 @@ def _fetch(source: int | str, data_home: Path, target: str | None) -> Bunch:
     def parse(**options: Any) -> Bunch:
         options |= {"data_home": data_home, "target_column": target}
         fetch = partial(fetch_openml, **which, **options)
-        return download(source, fetch, data_home / "openml")
+        try:
+            return download(source, fetch, data_home / "openml")
+        except ValueError as error:
+            raise ValueError(
+                f"scikit-learn's fetch_openml cannot read {source!r} ({error}). You "
+                "can save it as a LIBSVM file, and read that with load_libsvm."
+            ) from error
 
     # Only liac-arff knows all of ARFF's quoting, and only pandas reads dates. Where a
     # parser fails, scikit-learn warns, and then deletes the file as if it were damaged.
@@ -147,17 +153,18 @@ def _encode_nominal(codes: np.ndarray, levels: list[str]) -> Array:
     return np.append(numbers, np.nan)[codes, None]
 
 
-def _encode_target(values: np.ndarray, is_nominal: bool) -> np.ndarray:
+def _encode_target(values: np.ndarray, kind: str) -> np.ndarray:
     """Return numbers, or else text. A classifier takes only whole numbers as labels."""
     if n_missing := np.count_nonzero(values != values):
         raise ValueError(
             f"The target has {n_missing} missing values. To drop those rows, load it "
             "with sklearn.datasets.fetch_openml(..., target_column=None)."
         )
-    if not any(isinstance(value, str) for value in values):
+    is_text = kind == "nominal" or kind in _LEFT_OUT
+    if not is_text or not any(isinstance(value, str) for value in values):
         return values.astype(float)
     numbers = _as_numbers(set(values))
-    if numbers is None or (is_nominal and (numbers % 1).any()):
+    if numbers is None or (kind == "nominal" and (numbers % 1).any()):
         return values.astype(str)
     return values.astype(float)
 

@@ -7,6 +7,7 @@ import threading
 import time
 import urllib.request
 import warnings
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urlsplit
 
@@ -41,7 +42,12 @@ def server(tmp_path, monkeypatch):
             self.send_response(200)
             self.send_header("Content-Length", str(len(body) + local.missing_bytes))
             self.end_headers()
-            self.wfile.write(body)
+            if not local.seconds_for_a_file or "/download/" not in self.path:
+                self.wfile.write(body)
+                return
+            for byte in body:
+                time.sleep(local.seconds_for_a_file / len(body))
+                self.wfile.write(bytes([byte]))
 
         def log_message(self, *args):
             pass
@@ -58,7 +64,7 @@ def server(tmp_path, monkeypatch):
 
     local = HTTPServer(("127.0.0.1", 0), Handler)
     local.pages, local.requests, local.missing_bytes = {}, [], 0
-    local.timeouts, local.errors = set(), []
+    local.timeouts, local.errors, local.seconds_for_a_file = set(), [], 0
     threading.Thread(target=local.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("SCIKIT_LEARN_DATA", str(tmp_path))
     urllib.request.install_opener(
@@ -303,6 +309,24 @@ def test_only_a_numeric_target_has_fractions(kind, expected, layout, server):
     assert fetch_in(layout, server, ["numeric", kind], rows)[1] == expected
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_numeric_target_may_spell_one_number_in_two_ways(layout, server):
+    rows = [["1", "2.50"], ["2", "2.5"]]
+    assert fetch_in(layout, server, ["numeric"] * 2, rows)[1] == [2.5, 2.5]
+
+
+def test_a_level_with_a_space_and_no_quotes_is_one_level(server):
+    kinds = ["{low risk , high risk}", "{n,p}"]
+    publish(server, 1, "set", kinds, ["high risk,n", "low risk,p"])
+    assert fetch_dataset(1)[0].tolist() == [[0, 1], [1, 0]]
+
+
+def test_a_set_that_scikit_learn_refuses_is_named_with_a_way_on(server):
+    publish(server, 1, "set", ["string", "numeric"], ["{0 hi,1 2}"], "Sparse_ARFF")
+    with pytest.raises(ValueError, match=r"cannot read 1 .*load_libsvm"):
+        fetch_dataset(1)
+
+
 def test_a_set_with_a_date_is_downloaded_once(server):
     publish(server, 1, "set", [DATE, "numeric", "{a,b}"], ["2020-01-31,4,b"])
     for _ in range(2):
@@ -353,26 +377,44 @@ def impatient(monkeypatch):
 def test_a_server_that_never_answers_is_given_up(name, server, impatient):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         server.server_port = mute.getsockname()[1]
-        threads = set(threading.enumerate())
-        with pytest.raises(ConnectionError, match=r"no answer.*Without a network"):
-            fetch_dataset(name)
+        threads, given_up = set(threading.enumerate()), threading.Event()
+
+        def keep_the_process_busy():
+            while not given_up.is_set():
+                pass
+
+        threading.Thread(target=keep_the_process_busy, daemon=True).start()
+        try:
+            with pytest.raises(ConnectionError, match=r"no answer.*Without a network"):
+                fetch_dataset(name)
+        finally:
+            given_up.set()
     with warnings.catch_warnings(action="ignore"):
         for thread in set(threading.enumerate()) - threads:
             thread.join()  # while its retries still go to this machine
 
 
-@pytest.mark.parametrize("work", ["receiving", "parsing"])
-def test_a_slow_download_or_parse_is_waited_for(work, tmp_path, impatient):
-    def fetch():
-        end = time.monotonic() + 1
-        while time.monotonic() < end:
-            if work == "receiving":
-                time.sleep(0.02)
-                with (tmp_path / "part").open("a") as file:
-                    file.write("more")
-        return "all of it"
+def test_a_slow_download_is_waited_for(server, impatient):
+    publish(server, 1, "set", ["numeric", "{n,p}"], ["1,n"] * 20)
+    server.seconds_for_a_file = 1.5
+    assert len(fetch_dataset(1)[1]) == 20
 
-    assert download.download("set", fetch, tmp_path) == "all of it"
+
+def test_so_is_a_slow_parse(tmp_path, impatient):
+    assert download.download("set", lambda: time.sleep(1.1) or "all", tmp_path) == "all"
+
+
+def test_retries_that_never_connect_are_one_silence(tmp_path, impatient):
+    def fetch():
+        with socket.create_server(("127.0.0.1", 0)) as unvisited:
+            unvisited.settimeout(0.4)
+            for _ in range(5):
+                with suppress(TimeoutError):
+                    unvisited.accept()  # waits as a connection that fails does
+                time.sleep(0.15)
+
+    with pytest.raises(ConnectionError, match="no answer"):
+        download.download("set", fetch, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore")
