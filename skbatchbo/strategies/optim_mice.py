@@ -73,7 +73,7 @@ class OptimMICE(KrigingStrategy):
         if self.beta is not None:
             check_between("beta", self.beta, 0, 1e12)
         if self.n_candidates is not None:
-            check_count("n_candidates", self.n_candidates)
+            check_count("n_candidates", self.n_candidates, most=10**7)
 
     def _batch(self, context: Context) -> Iterator[Array]:
         region, rng = context.region, context.rng

@@ -66,6 +66,7 @@ def in_a_study(**options):
         ("cv gives", lambda _: toy_search(cv=LeaveOneOut()).fit(np.zeros((10**5, 1)))),
         ("pool_size", lambda n: strategies.AcceleratedEGO(pool_size=n)),
         ("n_search", lambda n: strategies.OptimMICE(n_search=n)),
+        ("n_candidates", lambda n: strategies.OptimMICE(n_candidates=n)),
         ("n_steps", lambda n: strategies.BayesianEGO(n_steps=n)),
         ("n_draws", lambda n: strategies.BayesianEGO(n_draws=n)),
         ("n_bootstrap", lambda n: strategies.BootstrapEGO(n_bootstrap=n)),
