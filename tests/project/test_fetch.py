@@ -263,7 +263,9 @@ def fetch_in(layout, server, kinds, rows):
         publish(server, 1, "set", more_kinds + kinds, lines)
     with warnings.catch_warnings(record=True, action="always") as caught:
         X, y = fetch_dataset(1)
-    said = [str(w.message) for w in caught if w.category is not DeprecationWarning]
+    # The garbage collector may choose this moment to warn of another test's files.
+    of_others = DeprecationWarning, ResourceWarning
+    said = [str(w.message) for w in caught if w.category not in of_others]
     assert ["['v0'] is left out" in words for words in said] == [True] * len(more_kinds)
     return (X.toarray() if sparse.issparse(X) else X).tolist(), y.tolist()
 
