@@ -16,13 +16,13 @@ def _logistic(params: Params, data: View) -> Ranges:
     if penalty not in ("l1", "l2", "elasticnet"):
         penalty = {0: "l2", 1: "l1"}.get(l1_ratio, "elasticnet")
     weakest, strongest = l1_strengths(data) if penalty == "l1" else l2_strengths(data)
-    # Training sets have up to twice the rows of the smallest.
-    space: Ranges = {
-        "C": log_range(0.5 / strongest, 1 / weakest, 1 / data.total_weight)
-    }
+    strongest *= 2  # training sets have up to twice the rows of the smallest
+    space: Ranges = {}
     # scikit-learn 1.10 adds alpha = 1 / C, and refuses a model that sets both.
-    if params.get("alpha", 1) != 1 or "C" not in params:
-        space = {"alpha": log_range(weakest, 2 * strongest, data.total_weight)}
+    if "C" in params and params.get("alpha", 1) == 1:
+        space["C"] = log_range(1 / strongest, 1 / weakest, 1 / data.total_weight)
+    else:
+        space["alpha"] = log_range(weakest, strongest, data.total_weight)
     if penalty == "elasticnet":
         space["l1_ratio"] = interval(0.0, 1.0)
     return space
