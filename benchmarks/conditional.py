@@ -5,12 +5,12 @@ import optuna
 
 from benchmarks import store
 from benchmarks.tables import column, print_table
-from benchmarks.tuning.tasks import Task, accuracy, svc
+from benchmarks.tuning.real import RealTask, accuracy, svc
 from skbatchbo import BatchBOSampler
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 SAMPLERS = {"BatchBOSampler": BatchBOSampler, "TPESampler": optuna.samplers.TPESampler}
-GLASS = Task("glass_scale", svc, accuracy, {})
+GLASS = RealTask("glass_scale", svc, accuracy, {})
 
 
 def svm_error(trial: optuna.Trial) -> float:

@@ -1,4 +1,4 @@
-"""`prune=True` against `False` at equal time, on the small held-out tasks."""
+"""`prune=True` against `False` at equal time, on eight small tasks."""
 
 import time
 import warnings
@@ -9,10 +9,14 @@ from sklearn.base import BaseEstimator
 
 from benchmarks import store
 from benchmarks.tables import column, print_table
-from benchmarks.tuning.tasks import HELD_OUT, splits
+from benchmarks.tuning.real import TASKS, splits
 from skbatchbo import BatchBOSearchCV
 
 SECONDS, SEEDS = 1.0, 3
+NAMES = (
+    *("svm-glass", "kernels-svmguide2", "boosting-heart", "boosting-diabetes"),
+    *("tree-diabetes", "knn-australian", "sgd-german", "ridge-refraction"),
+)
 
 
 class Model(BaseEstimator):
@@ -26,17 +30,17 @@ class Model(BaseEstimator):
         return self
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> "Model":
-        self.model_ = HELD_OUT[self.task].model(**self.params).fit(X, y)
+        self.model_ = TASKS[self.task].model(**self.params).fit(X, y)
         return self
 
     def score(self, X: np.ndarray, y: np.ndarray) -> float:
-        return HELD_OUT[self.task].metric(self.model_, X, y)
+        return TASKS[self.task].metric(self.model_, X, y)
 
 
 def run(task: str, prune: bool, seed: int) -> store.Record:
-    X, y, _, _ = splits(HELD_OUT[task].data)[-1]
+    X, y, _, _ = splits(TASKS[task].data)[-1]
     options = {"n_iter": 1000, "timeout": SECONDS, "refit": False, "random_state": seed}
-    search = BatchBOSearchCV(Model(task), HELD_OUT[task].space, prune=prune, **options)
+    search = BatchBOSearchCV(Model(task), TASKS[task].space, prune=prune, **options)
     with (
         warnings.catch_warnings(action="ignore"),
         patch("time.perf_counter", time.process_time),
@@ -51,7 +55,7 @@ def run(task: str, prune: bool, seed: int) -> store.Record:
 def main() -> None:
     jobs = [
         {"task": task, "prune": prune, "seed": seed}
-        for task in HELD_OUT
+        for task in NAMES
         for seed in range(SEEDS)
         for prune in (False, True)
     ]
@@ -65,7 +69,7 @@ def main() -> None:
             ),
             f"{column(records, 'pruned', task=task, prune=True).sum():.0f}",
         ]
-        for task in HELD_OUT
+        for task in NAMES
     ]
     print_table(
         f"Best CV score in {SECONDS} s", ["task", "False", "True", "pruned"], rows

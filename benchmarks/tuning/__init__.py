@@ -1,1 +1,1 @@
-"""Model quality from equal numbers of fits, against other tuners."""
+"""What a number of trials achieves, against other tuners, wherever the optimum lies."""

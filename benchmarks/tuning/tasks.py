@@ -1,231 +1,111 @@
-"""Sixteen tuning tasks. The default strategy was designed on DESIGN alone."""
+"""The tasks, by family. The default strategy was designed on the `DESIGN` ones alone.
 
-import warnings
+A task maps settings to two losses: an error, and the log10 of a cost.
+"""
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import sklearn
-from optuna.distributions import CategoricalDistribution as Choice
-from optuna.distributions import FloatDistribution as Float
-from optuna.distributions import IntDistribution as Int
-from scipy.stats import rankdata
-from sklearn import datasets
-from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import SGDClassifier
-from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC, SVR
-from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+from optuna.distributions import FloatDistribution
 
-from benchmarks import data
+from benchmarks.tuning import real, smooth, yahpo
 
+Params = dict[str, Any]
 
-class Boosting:
-    """LightGBM's boosted trees without its scikit-learn wrapper's overhead."""
-
-    def __init__(self, objective: str, n_estimators: int = 100, **params: Any) -> None:
-        self.n_estimators = n_estimators
-        self.params = params | {
-            "objective": objective,
-            "bagging_freq": 1,
-            "max_bin": 31,
-            "num_threads": 1,
-            "force_col_wise": True,
-            "verbose": -1,
-        }
-
-    def fit(self, X: np.ndarray, y: np.ndarray) -> "Boosting":
-        import lightgbm
-
-        self.booster = lightgbm.Booster(
-            self.params, lightgbm.Dataset(X, y, params=self.params)
-        )
-        for _ in range(self.n_estimators):
-            self.booster.update()
-        return self
-
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        return self.booster.predict(X, num_threads=1)
-
-    def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        positive = self.predict(X)
-        return np.column_stack([1 - positive, positive])
-
-
-def accuracy(model: Any, X: np.ndarray, y: np.ndarray) -> float:
-    return np.mean(model.predict(X) == y)
-
-
-def auc(model: Any, X: np.ndarray, y: np.ndarray) -> float:
-    if hasattr(model, "decision_function"):
-        ranks = rankdata(model.decision_function(X))
-    else:
-        ranks = rankdata(model.predict_proba(X)[:, 1])
-    return (ranks[y == 1].mean() - (y.sum() + 1) / 2) / (len(y) - y.sum())
-
-
-def log_loss(model: Any, X: np.ndarray, y: np.ndarray) -> float:
-    return np.log(model.predict_proba(X)[np.arange(len(y)), y].clip(1e-15)).mean()
-
-
-def squared_error(model: Any, X: np.ndarray, y: np.ndarray) -> float:
-    return -np.mean((model.predict(X) - y) ** 2)
+# A slice of XGBoost's surface tunes seven parameters, and holds these fixed.
+_FIXED_IN_A_SLICE = {"gamma": 1e-3, "alpha": 1e-3, "colsample_bylevel": 0.9}
 
 
 @dataclass(frozen=True)
 class Task:
-    """A model family on a data set. Every metric is signed so that higher is better."""
-
-    data: str
-    model: Callable[..., Any]
-    metric: Callable[..., float]
     space: dict[str, Any]
+    losses: Callable[[list[Params]], np.ndarray]
+    model: real.RealTask | None = None
 
-    @property
-    def estimator(self) -> Any:
-        """The model as a user would hand it to a search."""
-        if not isinstance(model := self.model(), Boosting):
-            return model
-        import lightgbm
 
-        binary = model.params["objective"] == "binary"
-        return (lightgbm.LGBMClassifier if binary else lightgbm.LGBMRegressor)()
+@dataclass(frozen=True)
+class Half:
+    """Tasks by where their optimum is, and those whose cost makes a trade-off."""
 
-    def cv_score(self, params: dict[str, Any]) -> float:
-        """Mean over five fixed folds of the training part."""
-        return float(np.mean([self._score(params, f) for f in splits(self.data)[:-1]]))
+    inner: tuple[str, ...]
+    on_bounds: tuple[str, ...]
+    with_cost: tuple[str, ...]
 
-    def test_score(self, params: dict[str, Any]) -> float:
-        """Score on the quarter of the rows that no tuner sees."""
-        return float(self._score(params, splits(self.data)[-1]))
+    def cases(self, goal: str) -> list[str]:
+        """The tasks of a goal. An inner optimum is put on bounds by cutting the box."""
+        by_goal = {"inner": self.inner, "bounds": self.inner + self.on_bounds}
+        return list(by_goal.get(goal, self.with_cost))
 
-    def _score(self, params: dict[str, Any], fold: tuple[np.ndarray, ...]) -> float:
-        X_train, y_train, X_test, y_test = fold
-        with (
-            warnings.catch_warnings(action="ignore"),
-            sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
-        ):
-            model = self.model(**params).fit(X_train, y_train)
-            return self.metric(model, X_test, y_test)
+
+# YAHPO Gym's data sets are the first by id on which no setting is 99.9% accurate.
+DESIGN = Half(
+    inner=(
+        *("svm/svm-svmguide2", "svm/kernels-heart", "svm/svr-diabetes"),
+        *("boosting/boosting-australian", "boosting/boosting-refraction"),
+        *("sgd/sgd-cancer", "sgd/sgd-german", "bumps/3", "bumps/6"),
+    ),
+    on_bounds=(
+        *("xgboost/3", "xgboost/6", "slice/11", "slice/12", "network/5"),
+        *("network/7", "training/7-0", "training/7-1", "training/7-2"),
+    ),
+    with_cost=(
+        *("xgboost/3", "slice/11", "slice/12", "network/7"),
+        *("training/7-0", "training/7-1", "training/7-2"),
+    ),
+)
+HELD_OUT = Half(
+    inner=(
+        *("tree/tree-diabetes", "tree/tree-german", "neighbours/knn-australian"),
+        *("ridge/ridge-refraction", "mlp/mlp-svmguide2", "valley/4", "valley/9"),
+    ),
+    on_bounds=(
+        *("mlp/mlp-refraction", "rpart/3", "lengths/qsar-fish-toxicity"),
+        *("power_laws/5", "power_laws/8", "power_laws/12"),
+    ),
+    with_cost=(
+        *("rpart/3", "rpart/6", "lengths/qsar-fish-toxicity"),
+        *("power_laws/5", "power_laws/8"),
+    ),
+)
+HALVES = {"design": DESIGN, "held-out": HELD_OUT}
+GOALS = "inner", "bounds", "constraint", "two-objectives"
+
+
+def family_of(name: str) -> str:
+    return name.partition("/")[0]
 
 
 @cache
-def splits(name: str) -> list[tuple[np.ndarray, ...]]:
-    if name == "refraction":  # glass's refractive index from its oxide contents
-        X = data.load("glass_scale")[0]
-        X, y = X[:, 1:], X[:, 0]
-    elif name in data.SVM_BOXES:
-        X, y = data.load(name)
-    else:
-        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-    regression = name in ("refraction", "diabetes")
-    y = (y - y.mean()) / y.std() if regression else np.unique(y, return_inverse=True)[1]
-    train, test = train_test_split(
-        np.arange(len(y)), random_state=0, stratify=None if regression else y
-    )
-    cv = (KFold if regression else StratifiedKFold)(5, shuffle=True, random_state=0)
-    pairs = [(train[a], train[b]) for a, b in cv.split(train, y[train])]
-    folds = []
-    for a, b in [*pairs, (train, test)]:
-        scaler = StandardScaler().fit(X[a])
-        folds.append((scaler.transform(X[a]), y[a], scaler.transform(X[b]), y[b]))
-    return folds
+def get(name: str) -> Task:
+    """The task of a name such as "rpart/3". A made-up one's begins with its size."""
+    family, which = name.split("/")
+    if which in real.TASKS:
+        task = real.TASKS[which]
+        return Task(task.space, partial(_real_losses, task), task)
+    if family == "lengths":
+        return Task(smooth.ridge_space(which), partial(smooth.ridge_losses, which))
+    if family == "slice":
+        whole = get(f"xgboost/{which}")
+        space = {k: d for k, d in whole.space.items() if k not in _FIXED_IN_A_SLICE}
+        return Task(space, lambda b: whole.losses([_FIXED_IN_A_SLICE | p for p in b]))
+    if family in ("xgboost", "rpart"):
+        scenario = f"rbv2_{family}"
+        return Task(yahpo.space(scenario), partial(yahpo.losses, scenario, which))
+    return _made_up(getattr(smooth, family), list(map(int, which.split("-"))))
 
 
-def _with(model: Callable[..., Any], **fixed: Any) -> Callable[..., Any]:
-    return lambda **params: model(**fixed, **params)
+def _real_losses(task: real.RealTask, batch: list[Params]) -> np.ndarray:
+    return np.array([[-task.cv_score(params), 0.0] for params in batch])
 
 
-def _log(low: float, high: float) -> Float:
-    return Float(low, high, log=True)
+def _made_up(surface: Callable[..., np.ndarray], seed: list[int]) -> Task:
+    space = {f"x{j}": FloatDistribution(0, 1) for j in range(seed[0])}
 
+    def losses(batch: list[Params]) -> np.ndarray:
+        X = np.array([[params[name] for name in space] for params in batch])
+        return surface(np.random.default_rng(seed), X)
 
-RBF = {"C": _log(2**-5, 2**15), "gamma": _log(2**-15, 2**3)}
-KERNELS = {
-    "kernel": Choice(["rbf", "poly", "sigmoid"]),
-    "C": _log(1e-3, 1e3),
-    "gamma": _log(1e-4, 10),
-    "degree": Int(2, 5),
-    "coef0": Float(-1, 1),
-}
-BOOSTING = {
-    "n_estimators": Int(5, 60, log=True),
-    "learning_rate": _log(0.005, 1),
-    "num_leaves": Int(2, 16, log=True),
-    "min_data_in_leaf": Int(2, 60, log=True),
-    "feature_fraction": Float(0.1, 1),
-    "bagging_fraction": Float(0.3, 1),
-    "lambda_l2": _log(1e-3, 100),
-}
-WIDE_BOOSTING = BOOSTING | {
-    "lambda_l1": _log(1e-3, 10),
-    "min_gain_to_split": _log(1e-4, 3),
-    "extra_trees": Choice(["false", "true"]),
-}
-TREE = {
-    "max_depth": Int(1, 15),
-    "min_samples_split": Int(2, 100, log=True),
-    "min_samples_leaf": Int(1, 60, log=True),
-    "max_features": Float(0.1, 1),
-    "ccp_alpha": _log(1e-5, 0.1),
-    "splitter": Choice(["best", "random"]),
-}
-NEIGHBOURS = {
-    "n_neighbors": Int(1, 100, log=True),
-    "weights": Choice(["uniform", "distance"]),
-    "metric": Choice(["euclidean", "manhattan", "chebyshev", "cosine"]),
-}
-SGD = {
-    "alpha": _log(1e-6, 10),
-    "l1_ratio": Float(0, 1),
-    "eta0": _log(1e-4, 1),
-    "power_t": Float(0.1, 0.9),
-    "learning_rate": Choice(["constant", "optimal", "invscaling"]),
-    "loss": Choice(["log_loss", "modified_huber"]),
-    "max_iter": Int(2, 20, log=True),
-}
-KERNEL_RIDGE = {
-    "kernel": Choice(["rbf", "laplacian", "poly"]),
-    "alpha": _log(1e-5, 100),
-    "gamma": _log(1e-4, 10),
-    "degree": Int(2, 4),
-}
-
-svc = _with(SVC, max_iter=5000)
-svr = _with(SVR, max_iter=5000)
-boosted_classes = _with(Boosting, objective="binary")
-boosted_values = _with(Boosting, objective="regression")
-tree_classes = _with(DecisionTreeClassifier, random_state=0)
-tree_values = _with(DecisionTreeRegressor, random_state=0)
-knn = _with(KNeighborsClassifier, algorithm="brute")
-sgd = _with(SGDClassifier, penalty="elasticnet", tol=None, random_state=0)
-
-DESIGN = {
-    "svm-svmguide2": Task("svmguide2", svc, accuracy, RBF),
-    "kernels-heart": Task("heart", svc, auc, KERNELS),
-    "boosting-australian": Task("australian", boosted_classes, log_loss, BOOSTING),
-    "boosting-refraction": Task(
-        "refraction", boosted_values, squared_error, WIDE_BOOSTING
-    ),
-    "tree-german": Task("german_numer", tree_classes, auc, TREE),
-    "knn-svmguide2": Task("svmguide2", knn, accuracy, NEIGHBOURS),
-    "sgd-cancer": Task("breast_cancer", sgd, log_loss, SGD),
-    "svr-diabetes": Task(
-        "diabetes", svr, squared_error, RBF | {"epsilon": _log(1e-3, 2)}
-    ),
-}
-HELD_OUT = {
-    "svm-glass": Task("glass_scale", svc, accuracy, RBF),
-    "kernels-svmguide2": Task("svmguide2", svc, accuracy, KERNELS),
-    "boosting-heart": Task("heart", boosted_classes, auc, WIDE_BOOSTING),
-    "boosting-diabetes": Task("diabetes", boosted_values, squared_error, BOOSTING),
-    "tree-diabetes": Task("diabetes", tree_values, squared_error, TREE),
-    "knn-australian": Task("australian", knn, auc, NEIGHBOURS),
-    "sgd-german": Task("german_numer", sgd, log_loss, SGD),
-    "ridge-refraction": Task("refraction", KernelRidge, squared_error, KERNEL_RIDGE),
-}
-TASKS = DESIGN | HELD_OUT
+    return Task(space, losses)

@@ -2,8 +2,13 @@
 
 from typing import Any
 
-from benchmarks.tuning.tasks import Task, splits
-from skbatchbo import BatchBOSearchCV, Optimizer
+import numpy as np
+
+from benchmarks.tuning import tasks
+from benchmarks.tuning.boxes import COUNTS, Box
+from benchmarks.tuning.peers import OptunaTuner
+from benchmarks.tuning.real import splits
+from skbatchbo import BatchBOSampler, BatchBOSearchCV
 from skbatchbo.engine.initial_design import design_margin
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.preview import DataPreview
@@ -28,7 +33,6 @@ class WithoutPull(Auto):
 
 
 STRATEGIES = {
-    "auto-plain": Auto(),
     "auto-resampling": Resampling(),
     "auto-no-escapes": WithoutEscapes(),
     "auto-no-pull": WithoutPull(),
@@ -39,15 +43,16 @@ STRATEGIES = {
 class Started:
     """The search's own campaign and starts, without its cross-validation."""
 
-    def __init__(self, task: Task, seed: int, budget: int) -> None:
-        space, (X, y, _, _) = Space(task.space), splits(task.data)[-1]
+    def __init__(self, box: Box) -> None:
+        task, budget = tasks.get(box.task).model, COUNTS[-1]
+        space, (X, y, _, _) = Space(box.space), splits(task.data)[-1]
         data = DataPreview(X, y, len(y), run_steps=False)
-        search = BatchBOSearchCV(task.estimator, task.space)
+        search = BatchBOSearchCV(task.estimator, box.space)
         unsized = SearchConfig(
             estimator=task.estimator,
-            space=SearchSpace(task.space, space, [None] * len(space.branches)),
+            space=SearchSpace(box.space, space, [None] * len(space.branches)),
             strategy=Auto(),
-            seed=seed,
+            seed=box.seed,
             n_iter=budget,
             n_initial=0,
             n_warm_up=0,
@@ -61,21 +66,19 @@ class Started:
     def ask(self, n: int) -> list[dict[str, Any]]:
         given, self.start = self.start[:n], self.start[n:]
         batch = given + self.campaign.propose(n - len(given), alongside=given)
-        self.numbers = self.campaign.reserve(batch)
+        self.batch, self.numbers = batch, self.campaign.reserve(batch)
         return batch
 
-    def tell(self, batch: list[dict[str, Any]], scores: list[float]) -> None:
-        for number, params, score in zip(self.numbers, batch, scores, strict=True):
+    def tell(self, losses: np.ndarray) -> None:
+        scores = (-losses[:, 0]).tolist()
+        for number, params, score in zip(self.numbers, self.batch, scores, strict=True):
             self.campaign.record(
                 number, [FoldResult(params=params, scores={UNNAMED: score})]
             )
 
 
-def make_variant(name: str, task: Task, seed: int, budget: int) -> Any:
-    """Only "auto" has learned starts, as in a search. The rest know no estimator."""
-    if name == "auto":
-        return Started(task, seed, budget)
-    strategy = STRATEGIES.get(name, name)
-    return Optimizer(
-        task.space, strategy=strategy, direction="maximize", random_state=seed
-    )
+def make_variant(name: str, box: Box) -> Any:
+    """Only "auto-starts" knows the estimator, as a search does."""
+    if name == "auto-starts":
+        return Started(box)
+    return OptunaTuner(box, BatchBOSampler(STRATEGIES.get(name, name), seed=box.seed))

@@ -1,1 +1,0 @@
-"""One objective, a measured constraint and two objectives, on YAHPO Gym."""
