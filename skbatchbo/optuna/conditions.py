@@ -21,14 +21,15 @@ def learn_conditions(points: Array, categorical: Mask) -> list[Condition]:
     present = ~np.isnan(points)
     conditions = []
     for child in np.flatnonzero(present.any(axis=0) & ~present.all(axis=0)).tolist():
-        with_child, unexplained = points[present[:, child]], points[~present[:, child]]
+        with_child = points[present[:, child]]
+        unexplained = np.flatnonzero(~present[:, child])
         parents = np.flatnonzero(~np.isnan(with_child[:, :child]).any(axis=0)).tolist()
         while len(unexplained) and len(parents):
             options = [
-                _separate(child, j, with_child[:, j], unexplained[:, j], categorical[j])
+                _separate(child, j, with_child[:, j], points[unexplained, j], categorical[j])
                 for j in parents
             ]
-            left = [c.allows(unexplained[:, c.parent]) for c in options]
+            left = [c.allows(points[unexplained, c.parent]) for c in options]
             # Among equals prefer a choice: a threshold more often fits by accident.
             best = min(
                 range(len(options)),
@@ -48,7 +49,7 @@ def _separate(
 ) -> Condition:
     if categorical:
         excluded = np.setdiff1d(without[~np.isnan(without)], with_child)
-        return Condition(child, parent, excluded=tuple(excluded))
+        return Condition(child, parent, excluded=tuple(excluded.tolist()))
     low, high = with_child.min(), with_child.max()
     below, above = without[without < low], without[without > high]
     low = (low + below.max()) / 2 if len(below) else 0.0

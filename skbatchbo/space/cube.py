@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,9 +28,14 @@ class Condition:
     def allows(self, parent: Array) -> Mask:
         """Which positions of the parent let the child apply."""
         allowed = (self.low <= parent) & (parent <= self.high)
-        for level in self.excluded:
-            allowed &= parent != level
-        return allowed
+        if not self.excluded:
+            return allowed
+        nearest = self._sorted.take(self._sorted.searchsorted(parent), mode="clip")
+        return allowed & (nearest != parent)
+
+    @cached_property
+    def _sorted(self) -> Array:
+        return np.sort(self.excluded)
 
 
 @dataclass(frozen=True)

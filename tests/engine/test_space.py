@@ -7,6 +7,7 @@ from scipy import stats
 from sklearn.svm import SVC
 
 from skbatchbo import Categorical, Integer, Log2, Optimizer, Real
+from skbatchbo.space.cube import Condition
 from skbatchbo.space.named import Space
 from skbatchbo.space.spellings import parse_dimension
 
@@ -127,3 +128,10 @@ def test_decoding_many_points_agrees_with_decoding_each(dimension):
         pytest.approx(v, rel=1e-14) if type(v) is float else v for v in each
     ]
     assert list(map(type, many)) == list(map(type, each))
+
+
+@pytest.mark.parametrize("excluded", [(0.1,), (0.9, 0.3), (0.7, 0.1, 0.9, 0.5)])
+def test_a_condition_rules_out_exactly_its_excluded_choices(excluded):
+    levels = [0.1, 0.3, 0.5, 0.7, 0.9]
+    allowed = Condition(1, 0, excluded=excluded).allows(np.array([*levels, np.nan]))
+    assert allowed.tolist() == [level not in excluded for level in levels] + [False]
