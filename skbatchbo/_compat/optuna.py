@@ -1,14 +1,16 @@
 """Everything private to Optuna that this package touches."""
 
+import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import optuna
 from optuna import Study
+from optuna.samplers import BruteForceSampler, GridSampler
 from optuna.storages._heartbeat import get_heartbeat_thread, is_heartbeat_enabled
-from optuna.trial import FrozenTrial, Trial
+from optuna.trial import FrozenTrial, Trial, TrialState
 
 _CONSTRAINTS = "constraints"
 
@@ -90,6 +92,39 @@ def stop_if_optimizing(study: Study) -> None:
 def was_stopped(study: Study) -> bool:
     """Whether `Study.stop` has been called."""
     return study._stop_flag
+
+
+def will_run_out(study: Study, running: Collection[int]) -> bool:
+    """Whether an exhaustive sampler will stop the study once these trials have ended.
+
+    Asked for more before then, it would hand out their settings again.
+    """
+    sampler = getattr(study.sampler, "_base_sampler", study.sampler)
+    if not running or not isinstance(sampler, GridSampler | BruteForceSampler):
+        return False
+    foreseen: Any = _ForeseenStudy(study, running)
+    sampler.after_trial(foreseen, foreseen.trials[max(running)], TrialState.FAIL, None)
+    return foreseen.is_stopped
+
+
+class _ForeseenStudy:
+    """As much of a study and its storage as those samplers read, with trials ended."""
+
+    def __init__(self, study: Study, ended: Collection[int]) -> None:
+        self._storage, self._study_id, self.is_stopped = self, study._study_id, False
+        self.get_trial_system_attrs = study._storage.get_trial_system_attrs
+        self.trials = list(all_trials(study))
+        for number in ended:
+            self.trials[number] = copy.copy(self.trials[number])
+            self.trials[number].state = TrialState.FAIL
+
+    def get_trials(self, *_: Any, **__: Any) -> list[FrozenTrial]:
+        return [trial for trial in self.trials if trial.state != TrialState.WAITING]
+
+    get_all_trials = get_trials
+
+    def stop(self) -> None:
+        self.is_stopped = True
 
 
 @contextmanager

@@ -133,7 +133,8 @@ class TrialSource:
     def _prepare(self, n: int) -> None:
         """Begin trials until `n` have an estimator, or the study is to end."""
         while len(self._prepared) < n and self._n_left:
-            if compat.was_stopped(self._study):
+            study = self._study
+            if compat.was_stopped(study) or compat.will_run_out(study, self._running):
                 return
             trial = self._begin_trial()
             try:

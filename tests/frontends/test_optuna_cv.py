@@ -255,3 +255,26 @@ def test_the_sampler_learns_from_the_folds_that_work():
             new_study(), toy(), X, y, n_trials=20, cv=3, scoring=scoring
         )
     assert min(abs(trial.params["a"] - 0.3) for trial in study.trials) < 0.002
+
+
+def toy_on_a_grid(trial):
+    a = trial.suggest_int("a", 0, 2)
+    return Toy(a=a + trial.suggest_int("b", 0, 1) / 2)
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize(
+    "options", [{"batch_size": 16}, {"batch_size": 4}, {"asynchronous": True}]
+)
+@pytest.mark.parametrize("kind", ["grid", "fixed grid", "brute force"])
+def test_a_study_ends_where_its_sampler_runs_out(kind, options):
+    sampler = optuna.samplers.GridSampler({"a": [0, 1, 2], "b": [0, 1]}, seed=0)
+    if kind == "fixed grid":
+        sampler = optuna.samplers.PartialFixedSampler({}, sampler)
+    elif kind == "brute force":
+        if optuna.__version__.startswith("4.0"):
+            pytest.skip("It does not yet keep away from running trials.")
+        sampler = optuna.samplers.BruteForceSampler(seed=0)
+    study = optimize_cv(new_study(sampler), toy_on_a_grid, X, y, n_trials=20, **options)
+    assert states(study) == ["COMPLETE"] * 6
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 6
