@@ -26,7 +26,9 @@ def learn_conditions(points: Array, categorical: Mask) -> list[Condition]:
         parents = np.flatnonzero(~np.isnan(with_child[:, :child]).any(axis=0)).tolist()
         while len(unexplained) and len(parents):
             options = [
-                _separate(child, j, with_child[:, j], points[unexplained, j], categorical[j])
+                _separate(
+                    child, j, with_child[:, j], points[unexplained, j], categorical[j]
+                )
                 for j in parents
             ]
             left = [c.allows(points[unexplained, c.parent]) for c in options]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 
+from skbatchbo._checks import is_number
 from skbatchbo.space.spellings import parse_dimension
 
 _TRIALS_TO_SETTLE = 10
@@ -128,3 +129,13 @@ def nearest_value(distribution: Any, value: Any) -> Any:
     if step is not None:
         value = low + round((value - low) / step) * step
     return min(max(value, low), high)
+
+
+def is_stray(distribution: Any, value: Any) -> bool:
+    """Whether a number is outside its range or off its steps, as a fixed one can be."""
+    if isinstance(distribution, CategoricalDistribution) or not is_number(value):
+        return False
+    slack = 1e-8 * (distribution.step or 0)
+    return (
+        math.isfinite(value) and abs(nearest_value(distribution, value) - value) > slack
+    )

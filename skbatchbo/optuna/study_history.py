@@ -19,7 +19,7 @@ from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
 from skbatchbo.optuna.attributes import is_abandoned, read_plan, results_of, signs_of
 from skbatchbo.optuna.conditions import find_dropped, learn_bound, learn_conditions
-from skbatchbo.optuna.ranges import Parameter
+from skbatchbo.optuna.ranges import Parameter, is_stray, nearest_value
 from skbatchbo.space.axes import Axis
 from skbatchbo.space.cube import INACTIVE, Bound, Cube
 from skbatchbo.space.design import default_design_size
@@ -60,6 +60,7 @@ class StudyHistory:
         self._open: dict[int, int] = {}  # unfinished trial -> distributions seen
         self._rows: dict[int, int] = {}  # trial -> its place among the finished
         self._complete: list[bool] = []
+        self._strays: dict[int, set[str]] = {}  # place -> what was fixed out of range
         self._longest = timedelta(0)
         self._encoded = np.empty((0, 0))
         self._cube = Cube([])
@@ -113,6 +114,8 @@ class StudyHistory:
             self._longest = max(self._longest, trial.duration or timedelta(0))
         self._rows[trial.number] = len(self.finished)
         self.reader.put(len(self.finished), results_of(trial, self._objectives))
+        if strays := _moved(trial.params, trial.distributions):
+            self._strays[len(self.finished)] = set(strays)
         self.finished.append(trial)
         self._complete.append(trial.state == TrialState.COMPLETE and bool(trial.params))
 
@@ -154,7 +157,12 @@ class StudyHistory:
 
     def points(self, cube: Cube, settings: list[Params]) -> Array:
         """Settings, complete or not, as points of the cube."""
-        return _filled(cube, self._encode(settings))
+        return _filled(cube, self._encode(list(map(self.within_ranges, settings))))
+
+    def within_ranges(self, params: Params) -> Params:
+        """A setting, with any value that is out of today's range moved into it."""
+        known = params.keys() & self.parameters.keys()
+        return params | _moved(params, {k: self.parameters[k].span for k in known})
 
     def cube(self) -> Cube:
         """The space, with the conditions and bounds that the trials show."""
@@ -163,7 +171,10 @@ class StudyHistory:
             self._encoded = np.empty((0, len(axes)))
         elif len(self._encoded) == len(self.finished):
             return self._cube
-        unread = [self.params_of(t) for t in self.finished[len(self._encoded) :]]
+        unread = [
+            self.params_of(trial) | _moved(trial.params, trial.distributions)
+            for trial in self.finished[len(self._encoded) :]
+        ]
         self._encoded = np.vstack([self._encoded, self._encode(unread)])
         usable = np.array(self._complete, dtype=bool) & ~np.isinf(self._encoded).any(
             axis=1
@@ -203,7 +214,10 @@ class StudyHistory:
         """The study as it stands, with `running` for its pending settings."""
         cube = self.cube()
         X, pending = _filled(cube, self._encoded), self.points(cube, running)
-        is_outside = np.isinf(self._encoded).any(axis=1)
+        is_outside = np.asarray(np.isinf(self._encoded).any(axis=1))
+        # A value fixed out of range stands for the nearest only while it is held there.
+        held = self._strays.get(len(X) - 1, set())
+        is_outside[[row for row, names in self._strays.items() if names - held]] = True
         placed: Any = ~is_outside & ~np.isnan(self._encoded).all(axis=1)
         is_old = np.zeros(len(X), dtype=bool)
         gone = self._ever.keys() - self.parameters.keys()
@@ -251,6 +265,15 @@ class StudyHistory:
         if (wanted & ~is_old).sum() >= default_design_size(len(self.parameters)):
             wanted &= ~is_old
         return wanted
+
+
+def _moved(params: Params, distributions: dict[str, BaseDistribution]) -> Params:
+    """For each value that its distribution lacks, the nearest that it has."""
+    return {
+        name: nearest_value(distribution, params[name])
+        for name, distribution in distributions.items()
+        if is_stray(distribution, params[name])
+    }
 
 
 def _filled(cube: Cube, encoded: Array) -> Array:

@@ -103,7 +103,7 @@ class TrialSuggester:
 
     def _box(self, study: Study, trial: FrozenTrial, wanted: Distributions) -> Array:
         """Bounds of shape (2, d), which meet where a value is settled already."""
-        settled = (
+        settled = self.study_history.within_ranges(
             compat.partially_fixed(study) | compat.fixed_params(trial) | trial.params
         )
         box = np.empty((2, len(self.study_history.parameters)))

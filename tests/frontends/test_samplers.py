@@ -344,3 +344,40 @@ def test_a_stored_plan_of_format_1_is_read_and_still_written(batches):
     assert batches == [(8, 1)]
     written = study.trials[-1].system_attrs["skbatchbo:plan"]
     assert written == stored["skbatchbo:plan"] | {"params": study.trials[-1].params}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("how", ["sampler", "queue", "later"])
+@pytest.mark.parametrize(
+    ("suggest", "value"),
+    [
+        (lambda trial: trial.suggest_float("held", 0.1, 0.5), 0.0),
+        (lambda trial: trial.suggest_float("held", 0, 1, step=0.25), 0.3),
+        (lambda trial: trial.suggest_int("held", 1, 8, log=True), 64),
+    ],
+)
+def test_a_value_fixed_out_of_range_leaves_the_others_to_be_learned(
+    how, suggest, value
+):
+    def objective(trial):
+        suggest(trial)
+        return bowl(trial)
+
+    study = studied(objective, 6 * (how == "later"), BatchBOSampler(seed=0))
+    if how == "queue":
+        for _ in range(24):
+            study.enqueue_trial({"held": value})
+    else:
+        fixed = {"held": value}
+        study.sampler = optuna.samplers.PartialFixedSampler(fixed, study.sampler)
+    study.optimize(objective, n_trials=24)
+    assert study.best_params["held"] == value
+    assert study.best_value < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_past_trial_out_of_range_is_not_taken_for_one_on_the_bound(batches):
+    study = studied(n_trials=0)
+    study.enqueue_trial({"x": 7.0, "y": 0.5})
+    study.optimize(bowl, n_trials=10)
+    assert batches == [(8, 0)]
