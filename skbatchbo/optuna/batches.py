@@ -1,5 +1,6 @@
 """Handing out points from one batch, for as long as nothing new is known."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,7 +16,22 @@ from skbatchbo.engine.proposer import Proposer
 from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.design import SobolSequence
-from skbatchbo.strategies.base import ConvergedError, Strategy
+from skbatchbo.strategies import Auto
+from skbatchbo.strategies.base import ConvergedError, Strategy, batches_by_pretending
+
+# A child of Optuna's logger, so that its verbosity and its handlers apply.
+_logger = logging.getLogger("optuna.samplers.skbatchbo")
+_LONE_TRIALS_BEFORE_A_WARNING = 12
+
+
+@dataclass(frozen=True)
+class BatchOptions:
+    """A sampler's arguments that shape its batches."""
+
+    strategy: Strategy
+    batch_size: int | str
+    full_batches: bool
+    n_startup: int | str
 
 
 @dataclass(frozen=True)
@@ -47,19 +63,16 @@ class Batches:
     """The start-up design, and then the strategy's batches."""
 
     def __init__(
-        self,
-        study_history: StudyHistory,
-        strategy: Strategy,
-        batch_size: int | str,
-        n_startup: int | str,
-        seed: int,
+        self, study_history: StudyHistory, options: BatchOptions, seed: int
     ) -> None:
-        self.study_history, self.strategy = study_history, strategy
-        self.batch_size, self.n_startup = batch_size, n_startup
+        self.study_history, self.strategy = study_history, options.strategy
+        self.options = options
         self._design = SobolSequence(seed)
         self._columns: tuple[bool, ...] = ()
-        self._proposer = Proposer(strategy, study_history.reader.signs)
+        self._proposer = Proposer(self.strategy, study_history.reader.signs)
         self._batch: _Batch | None = None
+        self._lone_trials: set[int] = set()
+        self._may_warn = not isinstance(self.strategy, Auto)
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -68,10 +81,20 @@ class Batches:
 
     def next_point(self, request: PointRequest) -> tuple[Cube, Array]:
         """A point, and the cube that it lies in."""
-        batch = self._continued(request) or self._begun(request)
-        batch.members.add(request.number)
+        last = self._batch
         self.discard()  # an interrupted generator cannot go on
-        point, self._batch = next(batch.points), batch
+        if last is not None and self._goes_on(last, request):
+            point = next(last.points)
+            if not self._was_taken_meanwhile(last.cube, point, request):
+                last.members.add(request.number)
+                self._batch, self._may_warn = last, False
+                return last.cube, point
+        batch = self._begun(request)
+        batch.members.add(request.number)
+        point = next(batch.points)
+        # A trial that must change its plan halfway does not end the others' batch.
+        is_aside = self.options.full_batches and last and request.number in last.members
+        self._batch = last if is_aside else batch
         return batch.cube, point
 
     def discard(self) -> None:
@@ -81,26 +104,32 @@ class Batches:
     def _situation(
         self, request: PointRequest, running: dict[int, Params]
     ) -> tuple[Any, ...]:
-        return (
-            len(self.study_history.finished),
-            self.study_history.axes,
-            request.box.tobytes(),
-            running,
-        )
+        """What must stay the same for a batch to go on."""
+        space = self.study_history.axes, request.box.tobytes()
+        if self.options.full_batches:
+            return space
+        return *space, len(self.study_history.finished), running
 
-    def _continued(self, request: PointRequest) -> _Batch | None:
-        """The open batch, if nothing has been learnt since it began."""
-        batch = self._batch
-        if batch is None or len(batch.members) == self.batch_size:
-            return None
+    def _goes_on(self, batch: _Batch, request: PointRequest) -> bool:
+        if len(batch.members) == self.options.batch_size:
+            return False
         foreign = {n: p for n, p in request.running.items() if n not in batch.members}
-        return batch if batch.situation == self._situation(request, foreign) else None
+        return batch.situation == self._situation(request, foreign)
+
+    def _was_taken_meanwhile(
+        self, cube: Cube, point: Array, request: PointRequest
+    ) -> bool:
+        """Whether a full batch's point has gone to a trial from elsewhere."""
+        if not self.options.full_batches:
+            return False
+        taken = self.study_history.snapshot(list(request.running.values())).taken
+        return not Region(cube, taken).is_untaken(point[None])[0]
 
     def _begun(self, request: PointRequest) -> _Batch:
         snapshot = self.study_history.snapshot(list(request.running.values()))
         cube, history = snapshot.cube, snapshot.history
         region = Region(cube, snapshot.taken, request.box)
-        n_startup = design_size(cube, self.strategy, self.n_startup)
+        n_startup = design_size(cube, self.strategy, self.options.n_startup)
         n_known = len(history.X) + len(history.pending)
         if n_known < n_startup or not history.is_informative():
             # Each trial has its own point of the design, so no batch lasts.
@@ -108,12 +137,31 @@ class Batches:
             # A design that goes on, as all results are equal, must reach the bounds.
             margin = 0.0
             if n_known < n_startup:
-                margin = design_margin(self.strategy, self.n_startup)
+                margin = design_margin(self.strategy, self.options.n_startup)
             designed = region.place(with_margin(point[None], cube, margin))
             situation, points = (), iter(designed[region.is_fresh(designed)])
             return _Batch(situation, cube, _endless(points, region, request.rng))
+        if len(history.pending) and batches_by_pretending(self.strategy):
+            self._may_warn = False
+        self._warn_if_never_batched(request.number)
         points = _endless(self._modelled(history, region, request), region, request.rng)
         return _Batch(self._situation(request, request.running), cube, points)
+
+    def _warn_if_never_batched(self, number: int) -> None:
+        """Say once that a method which was chosen by name is not running as named."""
+        if not self._may_warn:
+            return
+        self._lone_trials.add(number)
+        if len(self._lone_trials) == _LONE_TRIALS_BEFORE_A_WARNING:
+            self._may_warn = False
+            _logger.warning(
+                "%s's rule for batches has not been used in %d modelled trials, as "
+                "each was the first of its batch. So the options of that rule change "
+                "nothing. To run it as named, give the sampler batch_size=4 and "
+                "full_batches=True, or run the study with skbatchbo.optimize_cv.",
+                type(self.strategy).__name__,
+                _LONE_TRIALS_BEFORE_A_WARNING,
+            )
 
     def _modelled(
         self, history: History, region: Region, request: PointRequest

@@ -11,9 +11,10 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from skbatchbo._checks import as_number, check_count
+from skbatchbo._checks import as_number, check_count, check_option
 from skbatchbo._compat import optuna as compat
 from skbatchbo.optuna.attributes import as_measured
+from skbatchbo.optuna.batches import BatchOptions
 from skbatchbo.optuna.suggester import TrialSuggester
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.unversioned import migrate_sampler
@@ -37,6 +38,9 @@ class BatchBOSampler(BaseSampler):
     batch_size : int or "auto", default="auto"
         The most trials to take from one batch. "auto" sets no limit: a batch ends
         when a result arrives.
+    full_batches : bool, default=False
+        With an integer `batch_size`, hand out each batch whole, even if results arrive
+        meanwhile. A strategy then runs as in its paper, also one trial at a time.
     n_startup_trials : int or "auto", default="auto"
         Trials in the space-filling design that comes before any model.
     seed : int, optional
@@ -62,6 +66,7 @@ class BatchBOSampler(BaseSampler):
         strategy: str | Strategy = "auto",
         *,
         batch_size: int | str = "auto",
+        full_batches: bool = False,
         n_startup_trials: int | str = "auto",
         seed: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
@@ -71,12 +76,18 @@ class BatchBOSampler(BaseSampler):
                 f"constraints_func must be callable, got {constraints_func!r}."
             )
         check_count("batch_size", batch_size, auto=True)
+        check_option("full_batches", full_batches, (False, True))
+        if full_batches and isinstance(batch_size, str):
+            raise ValueError(
+                "full_batches=True needs to know when a batch is full. Give batch_size "
+                "a number, such as batch_size=4."
+            )
         check_count("n_startup_trials", n_startup_trials, least=0, auto=True)
         if seed is not None:
             check_count("seed", seed, least=0)
         self._strategy, self._batch_size = as_strategy(strategy), batch_size
         self._n_startup_trials, self._seed = n_startup_trials, seed
-        self._constraints_func = constraints_func
+        self._full_batches, self._constraints_func = full_batches, constraints_func
         self._reset()
 
     def _reset(self) -> None:
@@ -159,13 +170,13 @@ class BatchBOSampler(BaseSampler):
         # Fewer trials than before: the study was deleted, and another took its name.
         is_new = self._study != compat.identity(study)
         if is_new or len(trials) < self._suggester.study_history.n_read:
-            self._suggester = TrialSuggester(
-                study,
+            options = BatchOptions(
                 self._strategy,
                 self._batch_size,
+                self._full_batches,
                 self._n_startup_trials,
-                self._seed,
             )
+            self._suggester = TrialSuggester(study, options, self._seed)
             self._study = compat.identity(study)
         self._suggester.study_history.update(trials)
         return self._suggester

@@ -13,6 +13,7 @@ class _NamedSampler(BatchBOSampler):
         self,
         *,
         batch_size: int | str = "auto",
+        full_batches: bool = False,
         n_startup_trials: int | str = "auto",
         seed: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
@@ -21,6 +22,7 @@ class _NamedSampler(BatchBOSampler):
         super().__init__(
             self._strategy_class(**options),
             batch_size=batch_size,
+            full_batches=full_batches,
             n_startup_trials=n_startup_trials,
             seed=seed,
             constraints_func=constraints_func,
@@ -32,7 +34,7 @@ class AcceleratedEGOSampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed, constraints_func
+    batch_size, full_batches, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.AcceleratedEGO`.
@@ -51,7 +53,7 @@ class HEISampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed, constraints_func
+    batch_size, full_batches, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.HEI`.
@@ -70,7 +72,7 @@ class OptimMICESampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed, constraints_func
+    batch_size, full_batches, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.OptimMICE`.
@@ -89,7 +91,7 @@ class ConstantLiarSampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed, constraints_func
+    batch_size, full_batches, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.ConstantLiar`.
@@ -108,7 +110,7 @@ class BayesianEGOSampler(_NamedSampler):
 
     Parameters
     ----------
-    batch_size, n_startup_trials, seed, constraints_func
+    batch_size, full_batches, n_startup_trials, seed, constraints_func
         As in `BatchBOSampler`.
     **options : dict
         Those of `skbatchbo.strategies.BayesianEGO`.

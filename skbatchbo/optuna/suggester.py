@@ -12,13 +12,12 @@ from optuna.trial import FrozenTrial
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._typing import Array, Params
-from skbatchbo.optuna.batches import Batches, PointRequest
+from skbatchbo.optuna.batches import Batches, BatchOptions, PointRequest
 from skbatchbo.optuna.claims import Claim
 from skbatchbo.optuna.ranges import nearest_value
 from skbatchbo.optuna.study_history import StudyHistory
 from skbatchbo.space.cube import Cube
 from skbatchbo.space.spellings import parse_dimension
-from skbatchbo.strategies.base import Strategy
 
 _ATTEMPTS = 20
 
@@ -28,22 +27,13 @@ Distributions = dict[str, BaseDistribution]
 class TrialSuggester:
     """Turns a trial's request into a point, and the point into the trial's values."""
 
-    def __init__(
-        self,
-        study: Study,
-        strategy: Strategy,
-        batch_size: int | str,
-        n_startup: int | str,
-        seed: int | None,
-    ) -> None:
+    def __init__(self, study: Study, options: BatchOptions, seed: int | None) -> None:
         if seed is None:
             # Any worker can work this out, so they all share one start-up design.
             first = compat.all_trials(study)[0]
             seed = zlib.crc32(f"{study.study_name} {first.datetime_start}".encode())
         self.study_history, self._seed = StudyHistory(study), seed
-        self._batches = Batches(
-            self.study_history, strategy, batch_size, n_startup, seed
-        )
+        self._batches = Batches(self.study_history, options, seed)
 
     def search_space(self) -> Distributions:
         """What can be settled as a trial begins.

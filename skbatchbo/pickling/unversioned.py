@@ -44,8 +44,8 @@ class Row:
 
 
 def migrate_sampler(state: State) -> State:
-    """Bring a sampler's state up to format 1."""
-    state = {"_constraints_func": None} | state
+    """Give a sampler's state the options that its release lacked."""
+    state = {"_constraints_func": None, "_full_batches": False} | state
     state.pop("_warned_of_constraints", None)
     return state
 

@@ -36,6 +36,7 @@ class AcceleratedEGO(KrigingStrategy):
 
     name = "accelerated_ego"
     _takes_several_objectives = True
+    _batches_by_pretending = False
 
     pool_size: int | None = None
 

@@ -57,6 +57,7 @@ class Strategy(ABC):
 
     name: ClassVar[str]
     _takes_several_objectives: ClassVar[bool] = False
+    _batches_by_pretending: ClassVar[bool] = True
 
     kernel: str = "matern52"
     separable: bool = False
@@ -195,6 +196,11 @@ def batch_of(strategy: Strategy, context: Context) -> Iterator[Array]:
 def risk_of(strategy: Strategy, context: Context, X: Array) -> Array | None:
     """What the strategy ranks evaluated points by, if not by their own results."""
     return strategy._risk(context, X)
+
+
+def batches_by_pretending(strategy: Strategy) -> bool:
+    """Whether a batch's later points are chosen just as beside pending ones."""
+    return strategy._batches_by_pretending
 
 
 def check_objectives(strategy: Strategy, n_objectives: int) -> None:

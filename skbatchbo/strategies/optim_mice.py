@@ -58,6 +58,7 @@ class OptimMICE(KrigingStrategy):
     """
 
     name = "optim_mice"
+    _batches_by_pretending = False
 
     exploration: str = "mice"
     beta: float | None = None

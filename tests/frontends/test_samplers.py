@@ -1,4 +1,5 @@
 import json
+import logging
 import pickle
 import threading
 from datetime import datetime, timedelta
@@ -9,7 +10,13 @@ import pytest
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
-from skbatchbo import BatchBOSampler, ConstantLiarSampler, HEISampler
+from skbatchbo import (
+    AcceleratedEGOSampler,
+    BatchBOSampler,
+    ConstantLiarSampler,
+    HEISampler,
+    OptimMICESampler,
+)
 from skbatchbo.optuna.conditions import learn_conditions
 from skbatchbo.strategies import Auto
 from tests.helpers import QUICK, ROOT, finish, start_script
@@ -381,3 +388,82 @@ def test_a_past_trial_out_of_range_is_not_taken_for_one_on_the_bound(batches):
     study.enqueue_trial({"x": 7.0, "y": 0.5})
     study.optimize(bowl, n_trials=10)
     assert batches == [(8, 0)]
+
+
+def test_full_batches_outlast_results(batches):
+    sampler = BatchBOSampler(
+        batch_size=3, full_batches=True, n_startup_trials=8, seed=0
+    )
+    studied(n_trials=17, sampler=sampler)
+    assert batches == [(8, 0), (11, 0), (14, 0)]
+
+
+def test_full_batches_need_a_size():
+    with pytest.raises(ValueError, match="batch_size a number"):
+        HEISampler(full_batches=True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "first", "second"),
+    [
+        (OptimMICESampler, {"exploration": "mice"}, {"exploration": "alm"}),
+        (ConstantLiarSampler, {"lie": "best"}, {"lie": "worst"}),
+        (AcceleratedEGOSampler, {"pool_size": 50}, {"pool_size": 500}),
+    ],
+)
+def test_a_batch_rules_options_count_in_full_batches(kind, first, second):
+    def trials(**options):
+        sampler = kind(batch_size=4, seed=0, **options)
+        return points(studied(n_trials=12, sampler=sampler).trials)
+
+    assert trials(**first) == trials(**second)
+    assert trials(full_batches=True, **first) != trials(full_batches=True, **second)
+
+
+def test_a_full_batch_passes_over_what_was_tried_meanwhile():
+    def begun():
+        sampler = BatchBOSampler(batch_size=4, full_batches=True, seed=0)
+        return studied(lattice, 5, sampler)
+
+    undisturbed, study = begun(), begun()
+    undisturbed.optimize(lattice, n_trials=1)
+    study.add_trial(undisturbed.trials[-1])
+    study.optimize(lattice, n_trials=3)
+    assert len(set(points(study.trials))) == 9
+
+
+@pytest.fixture
+def logged():
+    """The messages that reach Optuna's logger as warnings."""
+    messages, logger = [], logging.getLogger("optuna")
+    handler, level = logging.Handler(logging.WARNING), logger.level
+    handler.emit = lambda record: messages.append(record.getMessage())
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING)
+    yield messages
+    logger.removeHandler(handler)
+    logger.setLevel(level)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "has_a_running_trial", "warns"),
+    [
+        (ConstantLiarSampler(seed=0), False, True),
+        (ConstantLiarSampler(seed=0), True, False),
+        (OptimMICESampler(n_search=200, seed=0), True, True),
+        (ConstantLiarSampler(batch_size=2, full_batches=True, seed=0), False, False),
+        (BatchBOSampler(seed=0), False, False),
+    ],
+)
+def test_an_unused_batch_rule_is_reported_once(
+    sampler, has_a_running_trial, warns, logged
+):
+    study = studied(n_trials=8, sampler=sampler)
+    if has_a_running_trial:
+        study.enqueue_trial({"x": 0.9, "y": 0.9})
+        study.ask(SQUARE)
+    study.optimize(bowl, n_trials=11)
+    assert not logged
+    study.optimize(bowl, n_trials=3)
+    assert len(logged) == warns
+    assert all("full_batches" in text and "optimize_cv" in text for text in logged)
