@@ -40,7 +40,8 @@ def minimize(
     """Minimise an expensive function, evaluating each batch in parallel.
 
     A call that raises or returns a non-finite value counts as failed, and one warning
-    at the end sums those up.
+    at the end sums those up. Whatever exception leaves this function, Ctrl-C's too, has
+    a ``partial_result``: the result of the calls that had finished, or None.
 
     Parameters
     ----------
@@ -79,46 +80,30 @@ def minimize(
     >>> result.x.round()
     array([2.])
     """
-    check_count("n_calls", n_calls)
-    check_count("batch_size", batch_size, auto=True)
-    check_count("n_initial", n_initial, least=0, auto=True)
-    if not callable(func):
-        raise TypeError(f"func must be callable, got {func!r}.")
-    call = _Call(func, takes_array=_is_bounds(space))
-    if call.takes_array:
-        space = {f"x[{i}]": Real(*bounds) for i, bounds in enumerate(space)}
-    space = Space(space)
-    if callable(constraint) and call.takes_array:
-        rule = constraint
-        constraint = lambda params: rule(call.argument(params))  # noqa: E731
-    strategy = as_strategy(strategy)
-    campaign = Campaign(
-        space,
-        strategy,
-        Reader([1], [None]),
-        n_initial=design_size(space.cube, strategy, n_initial, n_calls),
-        margin=design_margin(strategy, n_initial),
-        seed=draw_seed(random_state),
-        rule=as_rule(space, constraint),
-    )
-    source = _Calls(campaign, n_calls)
-    with open_pool(call, n_jobs) as pool:
-        size = resolve_batch_size(batch_size, pool.n_workers, n_folds=1)
-        Loop(pool, ask=source.ask, tell=source.tell, n_folds=1, batch_size=size).run()
-    results = [result for (result,) in campaign.results]
-    report_failures(campaign.results, "Their values are NaN in func_vals.")
-    best = results[rank_campaign(campaign).successes[0]]
-    x_iters = [call.argument(result.params) for result in results]
-    return OptimizeResult(
-        x=call.argument(dict(best.params)),
-        fun=best.value,
-        x_iters=np.array(x_iters) if call.takes_array else x_iters,
-        func_vals=campaign.reader.scores[:, 0],
-        nfev=len(results),
-        nit=source.n_batches,
-        success=True,
-        **campaign.proposer.diagnostics,
-    )
+    calls = None
+    try:
+        check_count("n_calls", n_calls)
+        check_count("batch_size", batch_size, auto=True)
+        check_count("n_initial", n_initial, least=0, auto=True)
+        call, space = _Call.over(func, space)
+        strategy = as_strategy(strategy)
+        campaign = Campaign(
+            space,
+            strategy,
+            Reader([1], [None]),
+            n_initial=design_size(space.cube, strategy, n_initial, n_calls),
+            margin=design_margin(strategy, n_initial),
+            seed=draw_seed(random_state),
+            rule=as_rule(space, call.on_settings(constraint)),
+        )
+        calls = _Calls(call, campaign, n_calls)
+        calls.run(batch_size, n_jobs)
+        report_failures(campaign.results, "Their values are NaN in func_vals.")
+        return calls.result(success=True)
+    except BaseException as error:
+        partial = calls.result(success=False) if calls and calls.finished() else None
+        vars(error)["partial_result"] = partial  # even on a frozen dataclass
+        raise
 
 
 def _is_bounds(space: Any) -> bool:
@@ -141,6 +126,22 @@ class _Call:
     func: Callable[..., float]
     takes_array: bool
 
+    @classmethod
+    def over(cls, func: Callable[..., float], space: Any) -> tuple["_Call", Space]:
+        """The call and its space, in which any bounds have been given names."""
+        if not callable(func):
+            raise TypeError(f"func must be callable, got {func!r}.")
+        if not _is_bounds(space):
+            return cls(func, takes_array=False), Space(space)
+        named = {f"x[{i}]": Real(*bounds) for i, bounds in enumerate(space)}
+        return cls(func, takes_array=True), Space(named)
+
+    def on_settings(self, constraint: Any) -> Any:
+        """A constraint on the function's argument, as one on settings."""
+        if not callable(constraint) or not self.takes_array:
+            return constraint
+        return lambda params: constraint(self.argument(params))
+
     def argument(self, params: Params) -> Any:
         return np.array(list(params.values())) if self.takes_array else params
 
@@ -162,12 +163,20 @@ class _Call:
 
 
 class _Calls:
-    """Hands a campaign's settings to the loop, as candidates with one fold."""
+    """Runs a campaign's settings on the loop, as candidates with one fold."""
 
-    def __init__(self, campaign: Campaign, n_calls: int) -> None:
+    def __init__(self, call: _Call, campaign: Campaign, n_calls: int) -> None:
+        self.call = call
         self.campaign = campaign
         self.n_calls = n_calls
         self.n_batches = 0
+
+    def run(self, batch_size: int | str, n_jobs: int | None) -> None:
+        with open_pool(self.call, n_jobs) as pool:
+            size = resolve_batch_size(batch_size, pool.n_workers, n_folds=1)
+            Loop(
+                pool, ask=self.ask, fold_finished=self.keep, n_folds=1, batch_size=size
+            ).run()
 
     def ask(self, n: int) -> list[Candidate]:
         batch = self.campaign.propose(min(n, self.n_calls - len(self.campaign.results)))
@@ -177,5 +186,29 @@ class _Calls:
             for number, params in zip(self.campaign.reserve(batch), batch, strict=True)
         ]
 
-    def tell(self, candidate: Candidate) -> None:
-        self.campaign.record(candidate.number, candidate.results)
+    def keep(self, candidate: Candidate, result: FoldResult) -> None:
+        self.campaign.record(candidate.number, [result])
+
+    def finished(self) -> list[FoldResult]:
+        return [r for (r,) in self.campaign.results if r.status != Status.RUNNING]
+
+    def result(self, success: bool) -> OptimizeResult:
+        """The calls that have finished. If all of them failed, ``x`` is None."""
+        finished, argument = self.finished(), self.call.argument
+        values = np.array([result.value for result in finished])
+        best = None
+        if success:
+            (best,) = self.campaign.results[rank_campaign(self.campaign).successes[0]]
+        elif not np.isnan(values).all():  # a ranking by the model could fail in turn
+            best = finished[np.nanargmin(values)]
+        x_iters = [argument(result.params) for result in finished]
+        return OptimizeResult(
+            x=best and argument(dict(best.params)),
+            fun=best.value if best else np.nan,
+            x_iters=np.array(x_iters) if self.call.takes_array else x_iters,
+            func_vals=values,
+            nfev=len(finished),
+            nit=self.n_batches,
+            success=success,
+            **self.campaign.proposer.diagnostics,
+        )

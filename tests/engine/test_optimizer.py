@@ -172,3 +172,45 @@ def test_minimize_with_names_survives_failures():
         np.isnan(result.func_vals), [p["x"] >= 0.7 for p in result.x_iters]
     )
     assert result.x == pytest.approx({"x": 0.3, "y": 0.6}, abs=0.1)
+
+
+@pytest.mark.parametrize("mishap", [KeyboardInterrupt, SystemExit, TypeError])
+def test_an_exception_carries_the_finished_calls(mishap):
+    calls = []
+
+    def func(x):
+        if len(calls) == 10:
+            if mishap is TypeError:
+                return 1j
+            raise mishap
+        calls.append(x)
+        return np.nan if len(calls) == 2 else bowl(*x)
+
+    with pytest.raises(mishap) as caught:
+        minimize(func, [(0, 1), (0, 1)], random_state=0)
+    result = caught.value.partial_result
+    values = [np.nan if i == 1 else bowl(*x) for i, x in enumerate(calls)]
+    np.testing.assert_array_equal(result.x_iters, calls)
+    np.testing.assert_array_equal(result.func_vals, values)
+    assert result.fun == bowl(*result.x) == np.nanmin(values)
+    assert (result.nfev, result.success) == (10, False)
+
+
+def test_calls_on_workers_survive_an_error():
+    with pytest.raises(TypeError) as caught:
+        minimize(lambda x, y: x or "?", SQUARE, n_initial=6, n_jobs=2, random_state=0)
+    result = caught.value.partial_result
+    assert result.nfev >= 4
+    assert result.func_vals.tolist() == [params["x"] for params in result.x_iters]
+
+
+def test_a_partial_result_with_no_success_or_no_call():
+    with pytest.raises(ValueError, match="All the 3 fits failed") as caught:
+        minimize(lambda x, y: None, SQUARE, n_calls=3)
+    assert (caught.value.partial_result.x, caught.value.partial_result.nfev) == (
+        None,
+        3,
+    )
+    with pytest.raises(ValueError, match="n_calls") as caught:
+        minimize(bowl, SQUARE, n_calls=0)
+    assert caught.value.partial_result is None
