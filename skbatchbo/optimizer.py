@@ -12,6 +12,7 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.selection import rank_campaign
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.initial_design import design_margin, design_size
+from skbatchbo.engine.pending import match_pending
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
 from skbatchbo.pickling.plain import (
@@ -22,7 +23,6 @@ from skbatchbo.pickling.plain import (
     without_version,
 )
 from skbatchbo.pickling.unversioned import migrate_optimizer
-from skbatchbo.space.cube import point_keys
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
 from skbatchbo.strategies.base import Strategy, as_strategy
@@ -93,8 +93,7 @@ class Optimizer:
 
     def __getstate__(self) -> State:
         campaign = dump_campaign(self._live_campaign)
-        derived = ("_live_campaign", "_pending")
-        state = {name: v for name, v in vars(self).items() if name not in derived}
+        state = {name: v for name, v in vars(self).items() if name != "_live_campaign"}
         return with_version(state | {"_campaign": campaign})
 
     def __setstate__(self, state: State) -> None:
@@ -108,14 +107,6 @@ class Optimizer:
         self.__dict__.clear()
         self.__dict__.update(state)
         return campaign
-
-    @cached_property
-    def _pending(self) -> dict[int, int]:
-        """For the key of each point that is asked and not told, its candidate."""
-        campaign = self._live_campaign
-        running = np.flatnonzero(campaign.reader.has_status(Status.RUNNING)).tolist()
-        settings = [campaign.results[number][0].params for number in running]
-        return dict(zip(self._keys(settings), running, strict=True))
 
     @property
     def _objectives(self) -> list[str]:
@@ -141,7 +132,7 @@ class Optimizer:
                 constraints=dict(result.constraints),
             )
             for (result,) in self._live_campaign.results
-            if result.status != Status.RUNNING
+            if result.status not in (Status.RUNNING, Status.ABANDONED)
         ]
 
     def ask(self, n: int = 1) -> list[Params]:
@@ -155,13 +146,12 @@ class Optimizer:
         Returns
         -------
         list of dict
-            Settings never asked or told before. There are fewer than `n` only if a
-            finite space is used up or the strategy's `min_improvement` is reached.
+            Settings that are neither pending nor told. There are fewer than `n` only if
+            a finite space is used up or the strategy's `min_improvement` is reached.
         """
         check_count("n", n, least=0)
         batch = self._live_campaign.propose(n)
-        numbers = self._live_campaign.reserve(batch)
-        self._pending.update(zip(self._keys(batch), numbers, strict=True))
+        self._live_campaign.reserve(batch)
         return batch
 
     def tell(
@@ -175,7 +165,8 @@ class Optimizer:
         Parameters
         ----------
         params_list : list of dict
-            Settings inside the space, whether or not they came from `ask`.
+            Settings inside the space, whether or not they came from `ask`. One whose
+            floats are a pending setting's, rounded, settles that one.
         values : list of float, or list of list of float
             Their results, with one number for each objective. None, NaN and infinities
             mean failure, and the search learns to avoid such places.
@@ -189,15 +180,36 @@ class Optimizer:
         values = _one_each("values", values, len(params_list))
         constraints = [None] * len(values) if constraints is None else constraints
         constraints = _one_each("constraints", constraints, len(values))
-        keys = self._keys(params_list)
+        campaign, numbers = self._live_campaign, self._match_pending(params_list)
+        # Where rounding has left the space, the setting that was asked for is kept.
+        for i in np.flatnonzero(~campaign.space.place(params_list)[1]).tolist():
+            if numbers[i] is not None:
+                params_list[i] = campaign.results[numbers[i]][0].params
+        points = campaign.space.encode(params_list)
         results = list(map(self._as_result, params_list, values, constraints))
-        numbers = [self._pending.pop(key, None) for key in keys]
         unasked = [p for p, n in zip(params_list, numbers, strict=True) if n is None]
-        added = iter(self._live_campaign.reserve(unasked))
-        for number, result in zip(numbers, results, strict=True):
-            self._live_campaign.record(
-                next(added) if number is None else number, [result]
+        added = iter(campaign.reserve(unasked))
+        for number, result, point in zip(numbers, results, points, strict=True):
+            campaign.record(next(added) if number is None else number, [result], point)
+
+    def cancel(self, params: Params | Sequence[Params]) -> None:
+        """Withdraw pending settings that will not be run. They may be proposed again.
+
+        Parameters
+        ----------
+        params : dict or list of dict
+            Settings from `ask`, perhaps rounded. If one is not pending, none is
+            withdrawn.
+        """
+        settings = [params] if isinstance(params, Mapping) else list(params)
+        numbers = self._match_pending(settings)
+        if None in numbers:
+            raise ValueError(
+                f"{settings[numbers.index(None)]!r} is not pending. cancel takes "
+                "settings that came from ask, and have not been told or cancelled."
             )
+        for number in numbers:
+            self._live_campaign.withdraw(number)
 
     def recommend(self) -> tuple[Params, float]:
         """The best setting so far that meets the constraints.
@@ -236,8 +248,12 @@ class Optimizer:
         results = (campaign.results[number][0] for number in front)
         return [(dict(result.params), result.values) for result in results]
 
-    def _keys(self, batch: Sequence[Params]) -> list[int]:
-        return point_keys(self._live_campaign.space.encode(batch)).tolist()
+    def _match_pending(self, settings: Sequence[Params]) -> list[Any]:
+        """For each setting the number of its pending candidate, or None."""
+        campaign = self._live_campaign
+        running = np.flatnonzero(campaign.reader.has_status(Status.RUNNING)).tolist()
+        pending = {number: campaign.results[number][0].params for number in running}
+        return match_pending(campaign.space, pending, settings)
 
     def _as_result(self, params: Params, value: Any, constraints: Any) -> FoldResult:
         n_objectives = len(self._objectives)

@@ -125,7 +125,8 @@ class Campaign:
             )
         points, in_space = self.space.place(alongside)
         companions = points[in_space]
-        taken = np.vstack([self._points[self._in_space], companions])
+        is_taken = self._in_space & ~self.reader.has_status(Status.ABANDONED)
+        taken = np.vstack([self._points[is_taken], companions])
         n_before = len(self.results) + len(alongside)
         # Two points can mean one setting (in overlapping branches), so repeats are
         # judged after a round trip through the setting.
@@ -165,10 +166,18 @@ class Campaign:
             self.reader.put(number, self.results[number])
         return numbers
 
-    def record(self, number: int, results: Sequence[FoldResult]) -> None:
-        """Give a reserved candidate its results."""
+    def record(
+        self, number: int, results: Sequence[FoldResult], point: Array | None = None
+    ) -> None:
+        """Give a reserved candidate its results, and any other `point` it ran at."""
         self.results[number] = results
         self.reader.put(number, results)
+        if point is not None:
+            self._points[number], self._settings[number] = point, results[0].params
+
+    def withdraw(self, number: int) -> None:
+        """Give up a reserved candidate, whose setting is then free again."""
+        self.record(number, [replace(self.results[number][0], status=Status.ABANDONED)])
 
     def allowed(self) -> Mask:
         """Which candidates the rule allows. Results can be told for any setting."""

@@ -167,7 +167,8 @@ def _from_search(search: BatchBOSearchCV) -> Run:
 
 def _from_optimizer(optimizer: Optimizer) -> Run:
     campaign = campaign_of(optimizer)
-    is_shown = campaign.allowed() & ~campaign.reader.has_status(Status.RUNNING)
+    is_untold = campaign.reader.has_status(Status.RUNNING, Status.ABANDONED)
+    is_shown = campaign.allowed() & ~is_untold
     told = list(compress(campaign.results, is_shown))
     reader = Reader(campaign.reader.signs, campaign.reader.metrics, told)
     risks = campaign.risks()

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -214,3 +216,58 @@ def test_a_partial_result_with_no_success_or_no_call():
     with pytest.raises(ValueError, match="n_calls") as caught:
         minimize(bowl, SQUARE, n_calls=0)
     assert caught.value.partial_result is None
+
+
+MIXED = {"x": Real(2**-15, 8, log=True), "y": Real(-1, 1), "k": Integer(1, 50)}
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [lambda v: float(f"{v:.2g}"), lambda v: round(v, 6), np.float32, "{:.5e}".format],
+)
+def test_a_rounded_setting_settles_the_one_that_was_asked_for(rounded):
+    optimizer = Optimizer(MIXED, random_state=0)
+    for _ in range(4):  # the optimum is on a bound, which some roundings overstep
+        asked = optimizer.ask(4)
+        told = [p | {k: float(rounded(p[k])) for k in "xy"} for p in asked[::-1]]
+        optimizer.tell(told, [np.log(p["x"]) + p["y"] ** 2 for p in told])
+        assert [r.params["k"] for r in optimizer.history[-4:]] == [
+            p["k"] for p in asked
+        ]
+        for params in asked:
+            with pytest.raises(ValueError, match="is not pending"):
+                optimizer.cancel(params)
+    assert optimizer.recommend()[0]["x"] == pytest.approx(2**-15, rel=0.02)
+    assert pickle.loads(pickle.dumps(optimizer)).ask(2) == optimizer.ask(2)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda p: p | {"y": p["y"] + 1e-4},
+        lambda p: p | {"y": float(round(p["y"]))},
+        lambda p: p | {"k": p["k"] + 1, "y": round(p["y"], 3)},
+    ],
+)
+def test_a_nearby_setting_of_ones_own_settles_nothing(other):
+    optimizer = Optimizer(MIXED, random_state=0)
+    asked = next(p for p in optimizer.ask(4) if 0.15 < abs(p["y"]) < 0.85)
+    optimizer.tell([other(asked)], [1.0])
+    optimizer.tell([asked], [2.0])
+    assert [result.value for result in optimizer.history] == [2.0, 1.0]
+
+
+def test_a_cancelled_setting_is_no_result_and_is_free_again():
+    optimizer = Optimizer({"k": Integer(1, 4)}, random_state=0)
+    first, second, *rest = optimizer.ask(4)
+    optimizer.tell(rest, [1.0, 2.0])
+    with pytest.raises(ValueError, match="is not pending"):
+        optimizer.cancel([first, rest[0]])
+    assert optimizer.ask(1) == []
+    optimizer.cancel(first)
+    optimizer = pickle.loads(pickle.dumps(optimizer))
+    assert [result.params for result in optimizer.history] == rest
+    assert optimizer.recommend() == (rest[0], 1.0)
+    assert optimizer.ask(4) == [first]
+    optimizer.cancel([first, second])
+    assert len(optimizer.ask(4)) == 2
