@@ -101,17 +101,17 @@ class Proposer:
     ) -> Context:
         """Gather what a strategy needs: its targets, and a model of each constraint."""
         values = np.where(history.succeeded[:, None], history.values, np.nan)
-        targets = [targets_of(self.strategy, history.X, column) for column in values.T]
-        context = Context(
-            targets[0], history.pending, region, rng, memory, self.signs[0]
-        )
+        strategy, n_pending = self.strategy, len(history.pending)
+        targets = [targets_of(strategy, history.X, v, n_pending) for v in values.T]
+        pending = history.pending[len(targets[0].y) - strategy.max_points :]
+        context = Context(targets[0], pending, region, rng, memory, self.signs[0])
         context.more_targets, context.n_results = targets[1:], len(values)
         # Not failing is one more constraint.
         failing = np.where(history.succeeded, -1.0, 1.0)
         for j, measured in enumerate([failing, *history.constraints.T]):
             model = _constraint_model(history.X, measured, f"constraint {j}", context)
             if model is not None:
-                context.limits.append(model.believe(history.pending))
+                context.limits.append(model.believe(pending))
         lowest_eligible = values[history.eligible, 0].min(initial=np.inf)
         lowest_is_best = lowest_eligible == np.nanmin(values[:, 0])
         if len(targets) > 1 or history.constraints.size or not lowest_is_best:
@@ -181,7 +181,7 @@ def _constraint_model(
     if (values == 0).sum() > 1 and values.max() > 0:
         threshold = values[values > 0].min() / 2  # zero is how "met" is written
     strategy = Auto()
-    targets = targets_of(strategy, X, values)
+    targets = targets_of(strategy, X, values, len(context.pending))
     model = model_of(strategy, context.about(topic, targets))
     return Limit(model, float(targets.scale(threshold)))
 

@@ -41,8 +41,9 @@ class Strategy(ABC):
     warp : bool, default=False
         Draw in wild results and model a Yeo-Johnson transform, which tames bad ones.
     max_points : int, default=512
-        The most results in the model. Beyond it the model sees the best
-        ``max_points / 2`` and as many again, spread evenly over the other ranks.
+        The most results and pending points in the model. Beyond it, the latest pending
+        points get up to half of the room. Half of the rest goes to the best results,
+        and half is spread evenly over the other ranks.
     min_improvement : float, optional
         Stop the search when no point's expected improvement reaches this, in the
         objective's units.
@@ -88,8 +89,9 @@ class Strategy(ABC):
     def _kernel_form(self) -> type[Kernel]:
         return SeparableKernel if self.separable else Kernel
 
-    def _targets(self, X: Array, values: Array) -> Targets:
-        return make_targets(X, values, warp=self.warp, max_points=self.max_points)
+    def _targets(self, X: Array, values: Array, n_pending: int = 0) -> Targets:
+        room = self.max_points - min(n_pending, self.max_points // 2)
+        return make_targets(X, values, warp=self.warp, max_points=room)
 
     def _risk(self, context: Context, X: Array) -> Array | None:
         """What to rank evaluated points by, if not by their own results."""
@@ -178,9 +180,11 @@ class KrigingStrategy(Strategy):
 # A strategy's methods are private so that users rely on its options alone.
 
 
-def targets_of(strategy: Strategy, X: Array, values: Array) -> Targets:
-    """Results as the strategy would model them."""
-    return strategy._targets(X, values)
+def targets_of(
+    strategy: Strategy, X: Array, values: Array, n_pending: int = 0
+) -> Targets:
+    """Results as the strategy would model them, leaving room for pending points."""
+    return strategy._targets(X, values, n_pending)
 
 
 def model_of(strategy: KrigingStrategy, context: Context) -> Kriging:

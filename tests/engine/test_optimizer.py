@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo import Categorical, Integer, Optimizer, Real, minimize
+from skbatchbo.strategies import Auto
 from tests.helpers import QUICK
 
 SQUARE = {"x": Real(0, 1), "y": Real(0, 1)}
@@ -271,3 +272,22 @@ def test_a_cancelled_setting_is_no_result_and_is_free_again():
     assert optimizer.ask(4) == [first]
     optimizer.cancel([first, second])
     assert len(optimizer.ask(4)) == 2
+
+
+@pytest.mark.parametrize(
+    ("n_told", "n_pending", "expected"),
+    [(10, 5, (10, 5)), (10, 40, (10, 22)), (40, 5, (27, 5)), (40, 40, (16, 16))],
+)
+def test_pending_points_count_towards_max_points(n_told, n_pending, expected):
+    seen = []
+
+    class Spy(Auto):
+        def _batch(self, context):
+            seen.append((len(context.targets.y), len(context.pending)))
+            return super()._batch(context)
+
+    optimizer = Optimizer(SQUARE, strategy=Spy(max_points=32), random_state=0)
+    run(optimizer, bowl, 1, n_told)
+    optimizer.ask(n_pending)
+    optimizer.ask(1)
+    assert seen[-1] == expected
