@@ -17,26 +17,22 @@ from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.make_config import settle_starts
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.named import Space
-from skbatchbo.strategies import Auto, KrigingBeliever
+from skbatchbo.strategies import Auto
+from skbatchbo.strategies.auto import Impartial
 
 
-class Resampling(Auto):
-    _most_noise_when_smooth = 0.0
+class Flat(Auto):
+    _bowl_depth = 0.0
 
 
-class WithoutEscapes(Auto):
-    _escapes_every = 10**9
-
-
-class WithoutPull(Auto):
-    _pull_to_centre = 0.0
+class Confident(Auto):
+    _variance_factor = 1.0
 
 
 STRATEGIES = {
-    "auto-resampling": Resampling(),
-    "auto-no-escapes": WithoutEscapes(),
-    "auto-no-pull": WithoutPull(),
-    "believer": KrigingBeliever(warp=True),
+    "auto-flat": Flat(),
+    "auto-constant": Impartial(),
+    "auto-confident": Confident(),
 }
 
 

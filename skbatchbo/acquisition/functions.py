@@ -124,21 +124,6 @@ class Constant(Smooth):
         return self(points), np.zeros_like(points)
 
 
-class NearCentre(Smooth):
-    """-Σⱼ wⱼ (xⱼ - cⱼ)²: the log of a normal prior on where the optimum lies."""
-
-    def __init__(self, centre: Array, weights: Array) -> None:
-        self.centre, self.weights = centre, weights
-
-    @override
-    def __call__(self, points: Array) -> Array:
-        return -((points - self.centre) ** 2) @ self.weights
-
-    @override
-    def with_gradient(self, points: Array) -> tuple[Array, Array]:
-        return self(points), -2 * (points - self.centre) * self.weights
-
-
 class _Sum(Acquisition):
     def __init__(self, terms: Sequence[Any]) -> None:
         self.terms, self.logarithmic = terms, terms[0].logarithmic

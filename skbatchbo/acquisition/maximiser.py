@@ -10,8 +10,9 @@ from skbatchbo._typing import Array, Mask
 from skbatchbo.acquisition.functions import Acquisition, Smooth
 from skbatchbo.acquisition.region import Region
 
-# Of Rprop's step: its first length, and how it grows and shrinks.
-_FIRST_STEP, _GROWTH, _SHRINKAGE = 0.05, 1.5, 0.4
+_FIRST_STEP = 0.12
+# Rprop's step stays where there was no sign, grows under the same one, or shrinks.
+_STEP_FACTORS = np.array([1.0, 1.5, 0.4])
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Maximiser:
             starts, peaks = points.copy(), self._ascend(acquisition, region, points)
             keep_improvements(peaks)
             if region.rule is not None:
-                keep_improvements(_last_allowed(region, starts, peaks))
+                keep_improvements(_last_allowed(region, starts, peaks[-len(starts) :]))
         return points[scores.argmax()]
 
     def _ascend(self, acquisition: Smooth, region: Region, starts: Array) -> Array:
@@ -95,25 +96,19 @@ class RoughMaximiser(Maximiser):
     """The same with a few steps of Rprop, which cost less than setting up L-BFGS-B.
 
     Each coordinate moves by the sign of its gradient, with a step that grows until the
-    sign turns (Riedmiller and Braun 1993). `gradient_steps` counts the points that are
-    scored along the way, the start included.
+    sign turns (Riedmiller and Braun 1993). Every point on the way is on offer.
     """
 
     @override
     def _ascend(self, acquisition: Smooth, region: Region, starts: Array) -> Array:
-        points, peaks = starts, starts.copy()
-        heights = np.full(len(starts), -np.inf)
+        path, signs = [starts], np.zeros(starts.shape)
         steps = _FIRST_STEP * _free_coordinates(region, starts)
-        signs = np.zeros_like(starts)
         for _ in range(self.gradient_steps):
-            values, gradients = acquisition.with_gradient(points)
-            is_higher = values > heights
-            peaks[is_higher], heights[is_higher] = points[is_higher], values[is_higher]
-            turns, signs = signs * gradients, np.sign(np.nan_to_num(gradients))
-            steps[turns > 0] *= _GROWTH
-            steps[turns < 0] *= _SHRINKAGE
-            points = (points + steps * signs).clip(region.low, region.high)
-        return region.snap(peaks)
+            gradients = acquisition.with_gradient(path[-1])[1]
+            last_signs, signs = signs, (gradients > 0) - 1.0 * (gradients < 0)
+            steps *= _STEP_FACTORS[(last_signs * signs).astype(int)]
+            path.append((path[-1] + steps * signs).clip(region.low, region.high))
+        return region.snap(np.vstack(path[1:]))
 
 
 def _free_coordinates(region: Region, points: Array) -> Mask:

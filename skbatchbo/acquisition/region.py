@@ -14,6 +14,8 @@ from skbatchbo.space.design import shifted_sobol
 
 _MOST_DRAWS_FOR_A_RULE = 2**16
 _MOST_GRID_POINTS_FOR_A_RULE = 2**17
+_REDRAWN_COORDINATES = 1.5
+_OVERSHOOT = 0.3  # of a range, at either end
 
 
 class NoFreshPointError(Exception):
@@ -48,12 +50,6 @@ class Region:
             for points in (np.vstack(self._points), np.array([self.low, self.high]))
         )
         return Region(wider, taken, box, rule and (lambda points: rule(points[:, :-1])))
-
-    def fixed_at(self, column: int, position: float) -> "Region":
-        """The slice of the region in which one axis is at `position`."""
-        box = np.array([self.low, self.high])
-        box[:, column] = position
-        return Region(self.cube, np.vstack(self._points), box, self.rule)
 
     def take(self, point: Array) -> None:
         """Rule a point out from now on."""
@@ -133,6 +129,18 @@ class Region:
         redrawn = self.cube.categorical & (chance < min(0.2, 1 / self.n_dims))
         points[redrawn] = rng.random(redrawn.sum())
         return self.snap(points)
+
+    def redrawn(self, centres: Array, n: int, rng: np.random.Generator) -> Array:
+        """`n` copies, of each centre in turn, with a coordinate or two drawn afresh.
+
+        Such a coordinate often lands exactly on a bound.
+        """
+        points = centres[np.arange(n) % len(centres)]
+        overshoot = _OVERSHOOT * ~self.cube.categorical
+        levels = rng.random(points.shape) * (1 + 2 * overshoot) - overshoot
+        is_redrawn = rng.random(points.shape) < _REDRAWN_COORDINATES / self.n_dims
+        drawn = self.low + levels * (self.high - self.low)
+        return self.snap(np.where(is_redrawn, drawn, points))
 
     def leftovers(self, rng: np.random.Generator) -> Iterator[Array]:
         """Fresh points, spread out, until none is left anywhere in the box."""

@@ -24,7 +24,7 @@ def design_size(
     """The size of the initial design, with `n_starts` starts in it.
 
     "auto" leaves half of a `budget` to the model. The default strategy needs fewer
-    points than the others, as it keeps to the middle of the box while it knows little.
+    points than the others, as its surrogate starts from a guess at the shape.
     """
     if not isinstance(n_initial, str):
         return _within_reach(n_initial, budget)

@@ -14,7 +14,8 @@ from skbatchbo._typing import Array
 from skbatchbo.acquisition.functions import Constant
 from skbatchbo.acquisition.region import NoFreshPointError, Region
 from skbatchbo.engine.history import History
-from skbatchbo.strategies import Auto, KrigingBeliever, Strategy
+from skbatchbo.strategies import KrigingBeliever, Strategy
+from skbatchbo.strategies.auto import Impartial
 from skbatchbo.strategies.base import batch_of, model_of, risk_of, targets_of
 from skbatchbo.strategies.context import Context, Limit
 from skbatchbo.surrogate.kriging import Kriging
@@ -148,7 +149,7 @@ def predict(
     """
     if not history.is_informative():
         return np.full(len(points), np.nan)
-    strategy = Auto()
+    strategy = Impartial()
     targets = targets_of(strategy, history.X, history.values[:, 0])
     with one_blas_thread():
         model = model_of(strategy, Context(targets, history.pending, region, rng))
@@ -180,7 +181,7 @@ def _constraint_model(
     threshold = 0.0
     if (values == 0).sum() > 1 and values.max() > 0:
         threshold = values[values > 0].min() / 2  # zero is how "met" is written
-    strategy = Auto()
+    strategy = Impartial()
     targets = targets_of(strategy, X, values, len(context.pending))
     model = model_of(strategy, context.about(topic, targets))
     return Limit(model, float(targets.scale(threshold)))

@@ -12,7 +12,7 @@ from skbatchbo.acquisition.region import Region
 from skbatchbo.engine.history import History
 from skbatchbo.engine.proposer import one_blas_thread
 from skbatchbo.space.cube import Cube
-from skbatchbo.strategies import Auto
+from skbatchbo.strategies.auto import Impartial
 from skbatchbo.strategies.base import model_of, targets_of
 from skbatchbo.strategies.context import Context
 from skbatchbo.surrogate.fitting import Prior
@@ -31,7 +31,7 @@ _LEVEL_OF_DIVERGED = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Explaining(Auto):
+class _Explaining(Impartial):
     """The default's model with no warp, fitted once and so with more care.
 
     Its prior favours longer length-scales, so that noise is not put down to a parameter
@@ -71,7 +71,7 @@ class Surface:
         self._history = history
         self._sign = sign
         losses = history.values[:, 0]
-        strategy = Auto() if close_up else _Explaining()
+        strategy = Impartial() if close_up else _Explaining()
         self._targets = targets_of(
             strategy, history.X, losses if close_up else _with_divergence_capped(losses)
         )

@@ -4,6 +4,7 @@ Plain data are builtins and NumPy arrays, with the user's own values among them.
 """
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from skbatchbo.engine.campaign import Campaign
@@ -16,7 +17,7 @@ from skbatchbo.space.rule import as_rule
 from skbatchbo.surrogate.kernels import SHAPES, Kernel, SeparableKernel
 from skbatchbo.surrogate.kriging import Kriging
 from skbatchbo.surrogate.mcmc import Chain
-from skbatchbo.surrogate.trend import Trend
+from skbatchbo.surrogate.trend import Bowl, Trend
 
 State = dict[str, Any]
 
@@ -162,6 +163,7 @@ def _dump_kriging(model: Kriging) -> State:
         "categorical": model.kernel.categorical,
         "noise": model.noise,
         "trend": model.trend.terms,
+        "bowl": asdict(model.trend) if isinstance(model.trend, Bowl) else None,
         "variance": model.variance,
         "offset": model.offset,
     }
@@ -174,7 +176,7 @@ def _load_kriging(fields: State) -> Kriging:
         fields["y"],
         form(SHAPES[fields["shape"]], fields["lengths"], fields["categorical"]),
         fields["noise"],
-        Trend(fields["trend"]),
+        Bowl(**fields["bowl"]) if fields.get("bowl") else Trend(fields["trend"]),
         fields["variance"],
         fields["offset"],
     )

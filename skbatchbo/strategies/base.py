@@ -140,11 +140,16 @@ class KrigingStrategy(Strategy):
             context.memory["order"] = order
         return order
 
-    def _fitter(self, context: Context, order: int) -> Fitter:
+    def _trend(self, context: Context, order: int) -> Trend:
         X, y = context.targets.X, context.targets.y
-        categorical = context.region.cube.categorical
         fitted_on = X[representative_subset(y, self._max_fit_points)]
-        trend = Trend.of_order(order, fitted_on, categorical)
+        return Trend.of_order(order, fitted_on, context.region.cube.categorical)
+
+    def _fitter(self, context: Context, order: int) -> Fitter:
+        categorical, trend = (
+            context.region.cube.categorical,
+            self._trend(context, order),
+        )
         prior = self._prior if self.length_prior else FLAT
         shape = SHAPES[self.kernel]
         return Fitter(shape, categorical, trend, self.noise, prior, self._kernel_form)
@@ -173,7 +178,12 @@ class KrigingStrategy(Strategy):
     def _outlook(self, context: Context) -> Outlook:
         """A model of each objective, which believes its predictions where pending."""
         more = enumerate(context.more_targets, 1)
-        contexts = [context, *(context.about(f"objective {j}", t) for j, t in more)]
+        contexts = [context] + [
+            replace(
+                context.about(f"objective {j}", t), more_targets=context.more_targets
+            )
+            for j, t in more
+        ]
         return Outlook(context, list(map(self._fit, contexts))).believe(context.pending)
 
 

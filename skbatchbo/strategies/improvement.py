@@ -47,6 +47,11 @@ class Outlook:
         """Pretend that the results at `points` came out as predicted."""
         return Outlook(self.context, [model.believe(points) for model in self.models])
 
+    def less_sure(self, factor: float) -> "Outlook":
+        """The same with each model's variance multiplied by `factor`."""
+        models = [model.with_variance(factor * model.variance) for model in self.models]
+        return Outlook(self.context, models)
+
     def log_gain(self) -> Smooth:
         """Log EI or, of several objectives, log EHVI."""
         context, models = self.context, self.models

@@ -21,15 +21,13 @@ _LOG_NOISE_BOUNDS = (np.log(1e-8), np.log(10.0))
 class Prior:
     """Independent log-normal priors, as a median and the deviation of the log.
 
-    The median length is for one dimension and grows as √d, as distances do. That of a
-    categorical axis is `choice_ratio` times as long.
+    The median length is for one dimension and grows as √d, as distances do.
     """
 
     length: float = 0.35
     length_spread: float = 1.0
     noise: float = 1e-3
     noise_spread: float = 3.0
-    choice_ratio: float = 1.0
 
 
 FLAT = Prior(length_spread=np.inf)
@@ -52,9 +50,7 @@ class Fitter:
     def prior_median(self) -> Array:
         """The θ from which a first fit starts."""
         length = self.prior.length * np.sqrt(len(self.categorical))
-        median = self._per_parameter(length, self.prior.noise)
-        median[np.flatnonzero(self.categorical)] *= self.prior.choice_ratio
-        return np.log(median)
+        return np.log(self._per_parameter(length, self.prior.noise))
 
     def _unpack(self, theta: Array) -> tuple[Kernel, float]:
         lengths = np.exp(theta[: len(self.categorical)])
@@ -75,9 +71,14 @@ class Fitter:
         correlation, slope = kernel.with_slope(X, X)
         factor = cholesky(correlation, noise)
         basis, white_y = solve_lower(factor, self.trend(X)), solve_lower(factor, y)
-        orthonormal = basis @ inverse_factor(basis.T @ basis).T
+        prior = self.trend.prior
+        if prior is not None:
+            white_y -= basis @ prior[0]
+        whiten_trend = inverse_factor(basis.T @ basis, prior[1] if prior else 0.0)
+        orthonormal = basis @ whiten_trend.T
         residual = white_y - orthonormal @ (white_y @ orthonormal)
-        variance = max(float(residual @ residual) / len(y), 1e-14)
+        misfit = residual @ (white_y if prior else residual)
+        variance = max(float(misfit) / len(y), 1e-14)
         loss = 0.5 * len(y) * np.log(variance) + np.log(factor.diagonal()).sum()
 
         # d loss = ½ Σ W ∘ dK, where W = K⁻¹ - α αᵀ / σ² and α = K⁻¹ (y - P β).
@@ -85,6 +86,10 @@ class Fitter:
         alpha = residual @ whiten
         W = whiten.T @ whiten
         W -= np.outer(alpha, alpha / variance)
+        if prior is not None:  # such coefficients are integrated out, not profiled
+            loss -= np.log(whiten_trend.diagonal()).sum()
+            explained = orthonormal.T @ whiten
+            W -= explained.T @ explained
         gradient = kernel.gradient_in_log_lengths(X, W * slope)
         if self.noisy:
             gradient = np.append(gradient, noise * W.trace())

@@ -2,7 +2,8 @@
 
 Equation numbers are those of Chen, Mak and Wu (2023). K is the correlation matrix of
 the results with the noise on its diagonal, L its Cholesky factor, P the trend basis
-and G = Pᵀ K⁻¹ P. Multiplying by L⁻¹ is called whitening.
+and G = Pᵀ K⁻¹ P, plus the precision of any prior on the trend. Multiplying by L⁻¹ is
+called whitening.
 """
 
 import copy
@@ -46,13 +47,15 @@ class Kriging:
     def _condition(self, X: Array, y: Array, whiten: Array) -> None:
         self.X, self.y, self._whiten = X, y, whiten
         self._basis = whiten @ self.trend(X)
-        self._whiten_trend = inverse_factor(self._basis.T @ self._basis)
+        expected, precision = self.trend.prior or (0.0, 0.0)
+        self._whiten_trend = inverse_factor(self._basis.T @ self._basis, precision)
         white_y = whiten @ (y - self.offset)
-        white_beta = self._whiten_trend @ (white_y @ self._basis)
+        white_beta = self._whiten_trend @ (white_y @ self._basis + precision * expected)
         self._beta = self._whiten_trend.T @ white_beta
         residual = white_y - self._basis @ self._beta
         self._weights = residual @ whiten
-        self.residual_sum = float(residual @ residual)
+        surprise = np.sum(precision * (self._beta - expected) ** 2)
+        self.residual_sum = float(residual @ residual + surprise)
 
     @property
     def log_likelihood(self) -> float:

@@ -8,7 +8,7 @@ from skbatchbo._typing import Array
 JITTER = 1e-10
 
 
-def cholesky(matrix: Array, noise: float = 0.0) -> Array:
+def cholesky(matrix: Array, noise: float | Array = 0.0) -> Array:
     """Lower factor of ``matrix + noise * I``, with more on the diagonal if need be."""
     for jitter in (0.0, 1e-8, 1e-6, 1e-4, 1e-2, 1.0):
         shifted = matrix.copy()
@@ -19,7 +19,7 @@ def cholesky(matrix: Array, noise: float = 0.0) -> Array:
     raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
 
 
-def inverse_factor(matrix: Array, noise: float = 0.0) -> Array:
+def inverse_factor(matrix: Array, noise: float | Array = 0.0) -> Array:
     """L⁻¹, where L Lᵀ is ``matrix + noise * I``."""
     if not len(matrix):
         return matrix

@@ -56,11 +56,18 @@ class Targets:
         return self.unscale(y) + self.unit * (y - y.clip(known[0], known[-1]))
 
     def unscale_freely(self, y: Array) -> Array:
-        """The same again, counted from the best value in units of `unit`."""
+        """The same again, counted from the best value in units of `unit`.
+
+        Below the best it keeps the slope that it has there. A warp stretches the best
+        results apart, so any wider slope would promise gains that cannot be had.
+        """
         values, known = self._curve
         with np.errstate(over="ignore"):
             spaced = np.minimum((values - values[0]) / self.unit, 1e12)
-        return np.interp(y, known, spaced) + y - y.clip(known[0], known[-1])
+        third = min(2, len(known) - 1)
+        rise = known[third] - known[0]
+        below = np.minimum(y - known[0], 0) * (spaced[third] / rise if rise else 1.0)
+        return np.interp(y, known, spaced) + below + np.maximum(y - known[-1], 0)
 
     def are_those_of(self, model: Kriging) -> bool:
         """Whether `model` was fitted to exactly these."""

@@ -1,13 +1,16 @@
-"""Polynomial trends."""
+"""Polynomial trends, whose coefficients are free or have a normal prior."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
+from typing_extensions import override
 
 from skbatchbo._typing import Array, Mask
 
 ORDERS = {"constant": 0, "linear": 1, "quadratic": 2}
+_HELD = 1e3  # the precision of a coefficient that results hardly move
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,11 @@ class Trend:
     """A basis p(x) of monomials; each term lists the columns that it multiplies."""
 
     terms: tuple[tuple[int, ...], ...] = ((),)
+
+    @property
+    def prior(self) -> tuple[Array, Array] | None:
+        """The coefficients' means, and their precisions times the process variance."""
+        return None
 
     @classmethod
     def of_order(cls, order: int, X: Array, categorical: Mask) -> "Trend":
@@ -55,4 +63,44 @@ class Trend:
             for place, j in enumerate(term):
                 partner = X[:, term[1 - place]] - 0.5 if len(term) == 2 else 1.0
                 gradient[:, j] += weights[..., i] * partner
+        return gradient
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bowl(Trend):
+    """c + Σⱼ (aⱼ zⱼ + bⱼ zⱼ²) over the d `columns`, where z = 2x - 1.
+
+    The constant c is held at `level`. Each a has a normal prior about 0, and each b
+    one about `depth` / √d. Both have a deviation of `spread` / √d, in units of the
+    process's own. So any number of results can be fitted, and enough of them can tilt
+    or flatten the bowl along any axis.
+    """
+
+    columns: tuple[int, ...]
+    level: float
+    depth: float
+    spread: float
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return np.array(self.columns, dtype=int)
+
+    @cached_property
+    def prior(self) -> tuple[Array, Array]:
+        """The coefficients' means, and their precisions times the process variance."""
+        d = len(self.columns)
+        means = np.repeat([self.level, 0, self.depth / np.sqrt(d or 1)], [1, d, d])
+        return means, np.repeat([_HELD, d / self.spread**2], [1, 2 * d])
+
+    @override
+    def __call__(self, X: Array) -> Array:
+        z = 2 * X.take(self._columns, axis=1) - 1
+        return np.concatenate([np.ones((len(X), 1)), z, z * z], axis=1)
+
+    @override
+    def gradient(self, X: Array, weights: Array) -> Array:
+        d, z = len(self.columns), 2 * X.take(self._columns, axis=1) - 1
+        gradient = np.zeros(X.shape)
+        slopes, curvatures = weights[..., 1 : d + 1], weights[..., d + 1 :]
+        gradient[:, self._columns] = 2 * slopes + 4 * curvatures * z
         return gradient

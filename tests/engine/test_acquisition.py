@@ -11,8 +11,8 @@ from skbatchbo.acquisition.exploration import explore
 from skbatchbo.acquisition.functions import (
     AddedImprovement,
     Averaged,
-    NearCentre,
     Pointwise,
+    Smooth,
 )
 from skbatchbo.acquisition.maximiser import Maximiser, RoughMaximiser
 from skbatchbo.acquisition.region import Region
@@ -163,20 +163,34 @@ def test_maximiser_finds_the_best_real_point_of_a_mixed_space():
     assert log_ei(found)[0] >= log_ei(cube.snap(rng.random((100_000, 3)))).max() - 1e-5
 
 
-def test_the_prior_on_the_optimums_place_is_a_normal_density():
-    centre, deviations = np.array([0.5, 0.2]), np.array([0.3, 2.0])
-    prior, points = NearCentre(centre, 0.5 / deviations**2), rng.random((5, 2))
-    normal = stats.multivariate_normal(centre, deviations**2)
-    values, gradient = prior.with_gradient(points)
-    assert_allclose(values, normal.logpdf(points) - normal.logpdf(centre))
-    numeric = [(prior(points + h) - prior(points - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
-    assert_allclose(gradient, np.transpose(numeric), rtol=1e-5)
+class Hill(Smooth):
+    def __init__(self, peak, weights):
+        self.peak, self.weights = peak, weights
+
+    def __call__(self, points):
+        return -((points - self.peak) ** 2) @ self.weights
+
+    def with_gradient(self, points):
+        return self(points), -2 * (points - self.peak) * self.weights
 
 
 def test_rprop_finds_a_peak_and_a_bound_and_leaves_coarse_axes_alone():
     space = {"x": Real(0, 1), "y": Real(0, 1), "n": Integer(1, 4)}
     region = Region(Space(space).cube, np.empty((0, 3)))
-    hill = NearCentre(np.array([0.3, 1.5, 1.0]), np.array([100, 0.01, 1]))
+    hill = Hill(np.array([0.3, 1.5, 1.0]), np.array([100, 0.01, 1]))
     start = np.array([[0.6, 0.7, 0.125]])
     found = RoughMaximiser(1, radii=(), gradient_steps=20)(hill, region, start, rng)
     assert_allclose(found, [0.3, 1, 0.125], atol=2e-3)
+
+
+def test_redrawn_points_keep_most_coordinates_and_reach_the_bounds_of_the_box():
+    cube = Space({f"x{j}": Real(0, 1) for j in range(6)} | {"c": [*"abc"]}).cube
+    box = np.array([[0.2] * 6 + [0], [0.9] * 6 + [1]])
+    region = Region(cube, np.empty((0, 7)), box)
+    points = region.redrawn(np.full((1, 7), 0.5), 20_000, rng)
+    assert (points[:, :6] != 0.5).mean() == pytest.approx(1.5 / 7, abs=0.01)
+    for bound in (0.2, 0.9):
+        assert (points[:, :6] == bound).mean() == pytest.approx(
+            1.5 / 7 * 3 / 16, abs=0.005
+        )
+    assert (points[:, 6] < 0.5).mean() == pytest.approx(1.5 / 7 / 3, abs=0.006)

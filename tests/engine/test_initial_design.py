@@ -8,6 +8,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Optimizer, Real, minimize
 from skbatchbo.strategies import Auto
+from skbatchbo.strategies.auto import Impartial
 from tests.helpers import X, toy_search, tried, y
 
 CUBE = {f"x{j}": Real(0, 1) for j in range(8)}
@@ -48,10 +49,6 @@ def test_a_sampler_begins_to_model_at_the_fifth_trial():
     assert np.abs(low[:4] - 0.5).max() <= 3 / 8
 
 
-class WithoutPull(Auto):
-    _pull_to_centre = 0.0
-
-
 def test_early_proposals_avoid_the_corners():
     def distance_from_centre(strategy):
         optimizer = Optimizer(CUBE, strategy=strategy, random_state=0)
@@ -59,7 +56,7 @@ def test_early_proposals_avoid_the_corners():
         optimizer.tell(design, list(map(bowl, as_array(design))))
         return np.abs(as_array(optimizer.ask(4)) - 0.5).mean()
 
-    assert distance_from_centre(Auto()) < distance_from_centre(WithoutPull()) - 0.1
+    assert distance_from_centre(Auto()) < distance_from_centre(Impartial()) - 0.1
 
 
 def test_an_optimum_in_a_corner_is_still_reached():
@@ -73,8 +70,8 @@ def test_the_design_after_learned_starts_tries_every_choice_evenly():
     )
     search.fit(*make_regression(40, 4, random_state=0))
     splitters = list(search.cv_results_["param_splitter"])
-    assert splitters[:4] == ["best"] * 4
-    assert sorted(splitters[4:8]) == ["best", "best", "random", "random"]
+    assert splitters[:2] == ["best"] * 2
+    assert sorted(splitters[2:4]) == ["best", "random"]
 
 
 def test_given_starts_in_one_corner_leave_a_design_that_spans_the_space():

@@ -241,14 +241,25 @@ def test_a_bad_option_is_named(kind, option, value):
         kind(**{option: value})
 
 
-def test_after_a_stall_among_choices_the_default_tries_where_it_knows_least():
-    optimizer = Optimizer(SQUARE | {"kind": ["a", "b"]}, random_state=0)
-    crowd = 0.2 * np.random.default_rng(0).random((16, 2))
-    crowd[0] = 0.1
-    told = [{"x": x, "y": y, "kind": "ab"[i % 2]} for i, (x, y) in enumerate(crowd)]
-    optimizer.tell(told, ((crowd - 0.1) ** 2).sum(axis=1).tolist())
-    first = optimizer.ask(4)[0]
-    assert min(first["x"], first["y"]) > 0.7
+def test_a_hopeless_choice_gets_ever_fewer_trials():
+    def loss(x, y, kind):
+        return (x - 0.3) ** 2 + (y - 0.3) ** 2 if kind == "good" else 5 + x + y
+
+    space = SQUARE | {"kind": ["good", "bad"]}
+    kinds = [
+        p["kind"] for p in minimize(loss, space, n_calls=120, random_state=0).x_iters
+    ]
+    assert kinds[:4].count("bad") == 2
+    assert kinds.count("bad") <= np.sqrt(120) + 4  # a batch may overstep the ration
+
+
+def test_monotone_parameters_go_to_their_bounds_and_the_others_stay_inside():
+    def loss(x):
+        return np.exp(-2 * x[:5]).sum() + 4 * ((x[5:] - [0.4, 0.6]) ** 2).sum()
+
+    best = minimize(loss, [(0, 1)] * 7, n_calls=36, random_state=0).x
+    assert best[:5].tolist() == [1] * 5
+    assert np.abs(best[5:] - [0.4, 0.6]).max() < 0.05
 
 
 def test_bayesian_ego_by_name_leaves_forresters_local_minimum():

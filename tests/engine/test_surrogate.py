@@ -18,7 +18,7 @@ from skbatchbo.surrogate.kernels import (
 from skbatchbo.surrogate.kriging import Kriging
 from skbatchbo.surrogate.mcmc import Chain, effective_sample_size
 from skbatchbo.surrogate.targets import make_targets, yeo_johnson
-from skbatchbo.surrogate.trend import Trend
+from skbatchbo.surrogate.trend import Bowl, Trend
 
 rng = np.random.default_rng(0)
 X, NEW = rng.random((25, 3)), rng.random((6, 3))
@@ -221,3 +221,55 @@ def test_leave_one_out_errors_are_those_of_refitting():
     ]
     errors = Kriging(points, values, kernel, 0.1).leave_one_out_errors()
     np.testing.assert_allclose(errors, expected)
+
+
+BOWL = Bowl(columns=(0, 2), level=1.5, depth=0.4, spread=0.5)
+
+
+def bowl_process(A, B):
+    """The prior's mean at A, and its correlation with B, written out in full."""
+    a, b = 2 * A[:, [0, 2]] - 1, 2 * B[:, [0, 2]] - 1
+    mean = 1.5 + 0.4 / np.sqrt(2) * (a**2).sum(axis=1)
+    of_trend = 1e-3 + 0.5**2 / 2 * (a @ b.T + a**2 @ (b**2).T)
+    return mean, REFERENCE["matern52"](A, B) + of_trend
+
+
+def test_a_bowl_is_a_process_with_its_coefficients_integrated_out():
+    ours = Kriging(X, y, Kernel(matern52, LENGTHS, ORDERED), 0.01, BOWL)
+    (prior, K), (prior_new, cross) = bowl_process(X, X), bowl_process(NEW, X)
+    inverse = np.linalg.inv(K + 0.01 * np.eye(len(X)))
+    assert_allclose(ours.variance, (y - prior) @ inverse @ (y - prior) / len(y))
+    left = bowl_process(NEW, NEW)[1] - cross @ inverse @ cross.T
+    mean, std, *gradients = ours.predict_with_gradient(NEW)
+    assert_allclose(mean, prior_new + cross @ inverse @ (y - prior))
+    assert_allclose(std**2, ours.variance * left.diagonal())
+    steps = [
+        np.subtract(ours.predict(NEW + h), ours.predict(NEW - h)) / 2e-6
+        for h in 1e-6 * np.eye(3)
+    ]
+    assert_allclose(gradients, np.moveaxis(steps, 0, -1), atol=1e-6)
+
+
+def test_the_loss_under_a_bowl_is_the_marginal_likelihood():
+    fitter = Fitter(matern52, ORDERED, BOWL, True, FLAT)
+    prior, K = bowl_process(X, X)
+
+    def gap(noise):
+        theta = np.log([*LENGTHS, noise])
+        covariance = fitter.model(theta, X, y).variance * (K + noise * np.eye(len(X)))
+        normal = stats.multivariate_normal(prior, covariance)
+        return fitter.loss(theta, X, y)[0] + normal.logpdf(y)
+
+    assert_allclose(gap(0.001), gap(0.3))
+    theta = np.log([*LENGTHS, 0.01])
+    numeric = approx_fprime(theta, lambda t: fitter.loss(t, X, y)[0], 1e-7)
+    assert_allclose(fitter.loss(theta, X, y)[1], numeric, atol=1e-4)
+
+
+def test_below_the_best_result_the_raw_scale_keeps_its_slope_there():
+    values = np.exp(np.linspace(0, 4, 30))
+    targets = make_targets(values[:, None], values, warp=True, max_points=100)
+    best, _, third = targets.y[:3]
+    below, at, above = targets.unscale_freely(np.array([2 * best - third, best, third]))
+    assert_allclose(at - below, above - at)
+    assert_allclose(above * targets.unit, values[2] - values[0])
