@@ -71,7 +71,7 @@ def settle_starts(search: Any, config: _Config, budget: int) -> _Config:
         config.learned if config.given is None and isinstance(strategy, Auto) else []
     )
     untuned = None if config.given == [] else config.untuned
-    n_starts = min(len(config.given or learned), STARTS_ADDED_TO_A_DESIGN)
+    n_starts = min(len(config.given or ()), STARTS_ADDED_TO_A_DESIGN)
     n_starts += untuned is not None
     n_initial = design_size(cube, strategy, search.n_initial, budget, n_starts)
     return replace(
