@@ -21,7 +21,7 @@ from skbatchbo.surrogate.trend import Bowl, Trend
 
 State = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION = "_skbatchbo_format"
 _MODEL = "_skbatchbo_model"  # marks a dict that stands for a model, and names its kind
 
