@@ -34,7 +34,20 @@ def tree(trial: optuna.Trial) -> float:
     )
 
 
-OBJECTIVES = {"SVM error on glass": svm_error, "tree of bowls": tree}
+def robust_or_tuned(trial: optuna.Trial) -> float:
+    """One choice is near 0.3 everywhere. The other is mostly worse, and reaches 0."""
+    kind = trial.suggest_categorical("kind", ["robust", "tuned"])
+    x, y = (trial.suggest_float(f"{kind}_{name}", 0, 1) for name in "xy")
+    if kind == "robust":
+        return 0.3 + 0.2 * (x - 0.5) ** 2 + 0.2 * (y - 0.4) ** 2
+    return 4 * (x - 0.8) ** 2 + 4 * (y - 0.25) ** 2
+
+
+OBJECTIVES = {
+    "SVM error on glass": svm_error,
+    "tree of bowls": tree,
+    "robust or tuned": robust_or_tuned,
+}
 
 
 def run(objective: str, sampler: str, seed: int) -> store.Record:

@@ -14,7 +14,7 @@ from skbatchbo.space.cube import point_keys
 from skbatchbo.space.design import default_design_size
 from skbatchbo.strategies.accelerated_ego import resample
 from skbatchbo.strategies.base import KrigingStrategy
-from skbatchbo.strategies.choices import choice_penalties
+from skbatchbo.strategies.choices import choice_penalties, try_neglected_choice
 from skbatchbo.strategies.context import Context
 from skbatchbo.surrogate.fitting import Prior
 from skbatchbo.surrogate.kriging import Kriging
@@ -29,6 +29,7 @@ _RESULTS_TO_SETTLE = 48
 _SHARE_SEEN_WHEN_SETTLED = 0.8
 _STEPS_WHEN_SETTLED = 3
 
+_NEGLECTED_CHOICE_EVERY = 4
 _N_CENTRES = 5
 _RADII = (0.01, 0.2)
 
@@ -76,11 +77,16 @@ class Auto(KrigingStrategy):
         # they must find a front or a constraint's edge.
         is_plain = is_single and not context.limits
         pool, penalties = self._pool(context), choice_penalties(context)
+        n_before = context.n_results + len(context.pending)
         for place in range(_MOST_BELIEVED):
             score = context.weigh(add(outlook.log_gain(), *penalties))
             scores = score(pool)
-            maximiser = _maximiser(region, is_rough=place > 0 and is_plain)
-            point = maximiser(score, region, pool, rng, scores)
+            point = None
+            if is_single and (n_before + place + 1) % _NEGLECTED_CHOICE_EVERY == 0:
+                point = try_neglected_choice(context, outlook.models[0])
+            if point is None:
+                maximiser = _maximiser(region, is_rough=place > 0 and is_plain)
+                point = maximiser(score, region, pool, rng, scores)
             yield point
             outlook = outlook.believe(point[None])
             if is_single:
@@ -141,9 +147,8 @@ def _maximiser(region: Region, is_rough: bool) -> Maximiser:
     is_fine = region.cube.is_fine.all() and region.rule is None
     radii = () if is_fine else (0.05,)
     if is_rough:
-        steps = min(
-            region.n_dims - 1, _ROUGH_STEPS
-        )  # in few dimensions, a pool is dense
+        # In few dimensions, the pool is dense enough by itself.
+        steps = min(region.n_dims - 1, _ROUGH_STEPS)
         return RoughMaximiser(
             n_starts=4, n_neighbours=60, radii=radii, gradient_steps=steps
         )

@@ -253,6 +253,18 @@ def test_a_hopeless_choice_gets_ever_fewer_trials():
     assert kinds.count("bad") <= np.sqrt(120) + 4  # a batch may overstep the ration
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_choice_that_needs_tuning_overtakes_one_that_does_not(seed):
+    def loss(kind, x=0, y=0, u=0, v=0):
+        if kind == "robust":
+            return 0.3 + 0.2 * (u - 0.5) ** 2 + 0.2 * (v - 0.4) ** 2
+        return 4 * (x - 0.8) ** 2 + 4 * (y - 0.25) ** 2
+
+    robust = {"kind": ["robust"], "u": Real(0, 1), "v": Real(0, 1)}
+    space = [robust, {"kind": ["tuned"]} | SQUARE]
+    assert minimize(loss, space, n_calls=60, random_state=seed).fun < 0.05
+
+
 def test_monotone_parameters_go_to_their_bounds_and_the_others_stay_inside():
     def loss(x):
         return np.exp(-2 * x[:5]).sum() + 4 * ((x[5:] - [0.4, 0.6]) ** 2).sum()
