@@ -126,7 +126,7 @@ def nearest_value(distribution: Any, value: Any) -> Any:
     if isinstance(distribution, CategoricalDistribution):
         return value
     low, high, step = distribution.low, distribution.high, distribution.step
-    if step is not None:
+    if step is not None and math.isfinite(value):
         value = low + round((value - low) / step) * step
     return min(max(value, low), high)
 
@@ -136,6 +136,4 @@ def is_stray(distribution: Any, value: Any) -> bool:
     if isinstance(distribution, CategoricalDistribution) or not is_number(value):
         return False
     slack = 1e-8 * (distribution.step or 0)
-    return (
-        math.isfinite(value) and abs(nearest_value(distribution, value) - value) > slack
-    )
+    return abs(nearest_value(distribution, value) - value) > slack

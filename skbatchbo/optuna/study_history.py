@@ -215,9 +215,6 @@ class StudyHistory:
         cube = self.cube()
         X, pending = _filled(cube, self._encoded), self.points(cube, running)
         is_outside = np.asarray(np.isinf(self._encoded).any(axis=1))
-        # A value fixed out of range stands for the nearest only while it is held there.
-        held = self._strays.get(len(X) - 1, set())
-        is_outside[[row for row, names in self._strays.items() if names - held]] = True
         placed: Any = ~is_outside & ~np.isnan(self._encoded).all(axis=1)
         is_old = np.zeros(len(X), dtype=bool)
         gone = self._ever.keys() - self.parameters.keys()
@@ -227,6 +224,8 @@ class StudyHistory:
         is_old |= self._outside_todays_ranges()
         history = self.reader.read(X, self._worth_modelling(placed, is_old))
         # What is out of reach today informs the model, but is not the result to beat.
+        held = self._strays.get(len(X) - 1, set())
+        is_old[[row for row, names in self._strays.items() if names - held]] = True
         estimated = history.estimated | is_old[history.candidates]
         return Snapshot(
             cube, replace(history, pending=pending, estimated=estimated), taken

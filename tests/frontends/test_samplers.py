@@ -383,11 +383,19 @@ def test_a_value_fixed_out_of_range_leaves_the_others_to_be_learned(
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_past_trial_out_of_range_is_not_taken_for_one_on_the_bound(batches):
-    study = studied(n_trials=0)
-    study.enqueue_trial({"x": 7.0, "y": 0.5})
-    study.optimize(bowl, n_trials=10)
-    assert batches == [(8, 0)]
+@pytest.mark.parametrize("value", [0.0, np.inf])
+def test_trials_that_hold_different_values_out_of_range_all_count(value):
+    def objective(trial):
+        for name in "de":
+            trial.suggest_float(name, 0.1, 0.5)
+        return bowl(trial)
+
+    study = studied(objective, 0, BatchBOSampler(seed=0))
+    for name in "de" * 15:
+        study.enqueue_trial({name: value})
+    study.optimize(objective, n_trials=35)
+    assert study.best_value < 1e-3
+    assert min(trial.value for trial in study.trials[31:]) < 1e-2  # once they are free
 
 
 def test_full_batches_outlast_results(batches):
