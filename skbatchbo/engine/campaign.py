@@ -213,7 +213,8 @@ class Campaign:
         """Yield what is left of the design, then the strategy's points, then any."""
         region = self._region(taken)
         design = []
-        for point in region.place(self.design[n_before:]):
+        n_withdrawn = self.reader.has_status(Status.ABANDONED).sum()
+        for point in region.place(self.design[n_before - n_withdrawn :]):
             if region.is_fresh(point[None])[0]:
                 region.take(point)
                 design.append(point)

@@ -88,5 +88,9 @@ def _names_of_floats(params: Params) -> list[str]:
 
 def _rounding_error(value: float) -> float:
     """Half a unit of a number's last digit, and what single precision loses."""
-    exponent = Decimal(repr(float(value))).normalize().as_tuple().exponent
+    with np.errstate(over="ignore"):
+        single = np.float32(value)
+    # The digits that widening a single-precision number adds were never written.
+    digits = str(single) if float(single) == value else repr(float(value))
+    exponent = Decimal(digits).normalize().as_tuple().exponent
     return 0.5 * 10.0 ** int(exponent) + _SINGLE_PRECISION * abs(value)

@@ -104,7 +104,8 @@ class Proposer:
         values = np.where(history.succeeded[:, None], history.values, np.nan)
         strategy, n_pending = self.strategy, len(history.pending)
         targets = [targets_of(strategy, history.X, v, n_pending) for v in values.T]
-        pending = history.pending[len(targets[0].y) - strategy.max_points :]
+        room = strategy.max_points - len(targets[0].y)
+        pending = history.pending[-room:]  # the latest
         context = Context(targets[0], pending, region, rng, memory, self.signs[0])
         context.more_targets, context.n_results = targets[1:], len(values)
         # Not failing is one more constraint.

@@ -258,6 +258,21 @@ def test_a_nearby_setting_of_ones_own_settles_nothing(other):
     assert [result.value for result in optimizer.history] == [2.0, 1.0]
 
 
+def test_a_rounded_setting_may_also_be_in_single_precision():
+    optimizer = Optimizer({"x": Real(0, 1)}, random_state=0)
+    for asked in optimizer.ask(4):
+        optimizer.tell([{"x": np.float32(round(asked["x"], 4))}], [0.0])
+        with pytest.raises(ValueError, match="is not pending"):
+            optimizer.cancel(asked)
+
+
+def test_a_cancelled_design_is_handed_out_again():
+    optimizer = Optimizer({"x": Real(0, 1)}, n_initial=6, random_state=0)
+    design = optimizer.ask(6)
+    optimizer.cancel(design)
+    assert optimizer.ask(6) == design
+
+
 def test_a_cancelled_setting_is_no_result_and_is_free_again():
     optimizer = Optimizer({"k": Integer(1, 4)}, random_state=0)
     first, second, *rest = optimizer.ask(4)
