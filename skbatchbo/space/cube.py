@@ -88,15 +88,15 @@ class Cube:
         return points
 
     def grid(self, start: tuple[float, ...] = ()) -> Iterator[Array]:
-        """Every point of a finite cube, lazily."""
+        """Every point of a finite cube that has these first coordinates, lazily."""
         point = np.array(start + (INACTIVE,) * (self.n_dims - len(start)))
-        if len(start) == self.n_dims:
+        to_come = self.active(point[None])[0, len(start) :]
+        if not to_come.any():
             yield point
-        elif self.active(point[None])[0, len(start)]:
-            for level in self.axes[len(start)].levels():
-                yield from self.grid((*start, level))
-        else:
-            yield from self.grid((*start, INACTIVE))
+            return
+        n_inactive = int(to_come.argmax())
+        for level in self.axes[len(start) + n_inactive].levels():
+            yield from self.grid((*start, *[INACTIVE] * n_inactive, level))
 
 
 def point_keys(points: Array) -> np.ndarray:
