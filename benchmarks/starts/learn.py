@@ -53,6 +53,8 @@ SLOW = (
     *("random_forest", "extra_trees", "gradient_boosting", "hist_gradient_boosting"),
     *("mlp", "xgboost", "catboost"),
 )
+# In benchmarks/tuning, starts did no better for these than a plain design.
+NO_GAIN = "tree", "mlp"
 MANY_CLASSES = "dermatology", "vowel", "cleveland"
 TIMED_SETS, N_TIMED = {"classes": "twonorm", "values": "wankara"}, 24
 N_STARTS, MOST_ROWS = 6, 1000
@@ -147,7 +149,7 @@ def choose(
 
 
 def main() -> None:
-    known = [family.name for family in FAMILIES]
+    known = [family.name for family in FAMILIES if family.name not in NO_GAIN]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=known, default=known)
     parser.add_argument("--folder", type=Path, default=LEARNED)
