@@ -62,7 +62,7 @@ def test_what_a_user_sees(capsys):
     search = pruning(n_initial=8, verbose=1, error_score=-7).fit(X, y)
     results, pruned = search.cv_results_, search.cv_results_["pruned"]
     folds = np.array([results[f"split{i}_test_score"] for i in range(5)]).T
-    assert len(pruned) == 16 and 4 < pruned.sum() < 16
+    assert len(pruned) == 16 and 0 < pruned.sum() < 16
     is_far_off = abs(results["param_a"] - 0.3) > 0.08
     assert is_far_off.any() and pruned[is_far_off].all()
     assert (

@@ -178,7 +178,7 @@ def test_unseeded_splits_belong_to_the_problem(path):
 
     first = rows()
     with pytest.warns(UserWarning, match="none of their fits served this one"):
-        assert rows(random_state=5) == first
+        assert rows(random_state=5, n_iter=2) == first
 
 
 def test_a_change_that_no_hash_sees_costs_two_fits_and_keeps_the_old_rows(
