@@ -157,7 +157,7 @@ class Batches:
             _logger.warning(
                 "%s's rule for batches has not been used in %d modelled trials, as "
                 "each was the first of its batch. So the options of that rule change "
-                "nothing. To run it as named, give the sampler batch_size=4 and "
+                "nothing. To use that rule, give the sampler batch_size=4 and "
                 "full_batches=True, or run the study with skbatchbo.optimize_cv.",
                 type(self.strategy).__name__,
                 _LONE_TRIALS_BEFORE_A_WARNING,
