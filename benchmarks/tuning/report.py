@@ -76,12 +76,12 @@ class Runs:
 def by_goal(runs: Runs) -> None:
     groups = {g: [case for case in runs.cases if case[0] == g] for g in tasks.GOALS}
     columns = [(goal, count) for goal in tasks.GOALS for count in COUNTS]
-    peers = [peer for peer in runs.tuners if peer in PEERS and peer != "random"]
+    others = [t for t in runs.tuners if t not in ("auto", "auto-starts", "random")]
     rows = [
-        [goal, n, *(runs.ratio("auto", peer, groups[goal], n) for peer in peers)]
+        [goal, n, *(runs.ratio("auto", other, groups[goal], n) for other in others)]
         for goal, n in columns
     ]
-    print_table("Our regret over each peer's", ["goal", "trials", *peers], rows)
+    print_table("Our regret over each other's", ["goal", "trials", *others], rows)
     rows = [
         [goal, n, *(runs.cell(tuner, groups[goal], n) for tuner in runs.tuners)]
         for goal, n in columns
@@ -119,7 +119,9 @@ def on_test_rows(runs: Runs) -> None:
         if "test_error" in record:
             case = record["goal"], record["task"]
             errors[record["tuner"]][case].append(record["test_error"])
-    random = errors["random"]
+    random = errors.get("random")
+    if random is None:
+        return
     gains = {
         tuner: [(np.mean(random[c]) - e) / np.std(random[c]) for c, e in cases.items()]
         for tuner, cases in errors.items()
