@@ -19,7 +19,7 @@ from skbatchbo.cv.learning_curve import LearningCurve
 from skbatchbo.cv.problem import FoldData, Part
 from skbatchbo.cv.rounds import ROUNDS, Rounds
 from skbatchbo.known.boosters import booster_of
-from skbatchbo.known.view import count_rows
+from skbatchbo.known.data_facts import count_rows
 
 
 class BoosterFoldModel(SharingFoldModel):

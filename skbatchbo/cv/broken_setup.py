@@ -26,9 +26,9 @@ from skbatchbo.cv.fold import fit_and_score
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import SKIPPED
+from skbatchbo.known.data_facts import count_rows
 from skbatchbo.known.families import family_of
 from skbatchbo.known.family import has_fit_of
-from skbatchbo.known.view import count_rows
 from skbatchbo.space.axes import Choices, same_value
 from skbatchbo.space.named import Space
 

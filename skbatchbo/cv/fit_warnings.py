@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from skbatchbo._warnings import warn_user
-from skbatchbo.cv.listening import recording_warnings
+from skbatchbo.cv.warning_capture import recording_warnings
 from skbatchbo.engine.record import FoldResult, Status
 
 # Among a result's extras: each kind's category by its full name, text and module.

@@ -17,9 +17,12 @@ from skbatchbo._compat import sklearn as compat
 from skbatchbo.cv.booster_model import BoosterFoldModel
 from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
-from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
 from skbatchbo.cv.fit_warnings import WARNINGS, holding_back_warnings
 from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
+from skbatchbo.cv.global_random_state import (
+    GlobalRandomState,
+    leaving_the_generators_alone,
+)
 from skbatchbo.cv.outputs import describe_fit, describe_seeds
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part, Repeat
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status

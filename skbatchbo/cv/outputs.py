@@ -15,8 +15,11 @@ from scipy import sparse
 
 from skbatchbo._typing import Array
 from skbatchbo.cv.cache.plan import PRECOMPUTED
-from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
 from skbatchbo.cv.fold_model import FoldModel
+from skbatchbo.cv.global_random_state import (
+    GlobalRandomState,
+    leaving_the_generators_alone,
+)
 from skbatchbo.engine.record import FoldResult
 
 # The names among a result's extras, which are part of the checkpoint's format.

@@ -17,7 +17,7 @@ from skbatchbo.cv.cache.plan import SharingPlan
 from skbatchbo.cv.rounds import Rounds
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
-from skbatchbo.known.view import count_rows
+from skbatchbo.known.data_facts import count_rows
 
 _MOST_SPLITS = 10**6
 _MOST_BYTES_OF_SPLITS = 64 * 10**9

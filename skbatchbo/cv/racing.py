@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from skbatchbo._typing import Array, Splits
-from skbatchbo.cv.evidence import Evidence
+from skbatchbo.cv.class_counts import ClassCounts
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
@@ -43,10 +43,10 @@ def make_race(
     """Set up a race, unless there could never be enough evidence to prune on."""
     if problem.n_folds < _FEWEST_FOLDS or not is_worth_pruning(problem.splits):
         return None
-    evidence = Evidence(problem)
-    if not _looks(evidence, problem.n_folds, dead_folds=[]):
+    class_counts = ClassCounts(problem)
+    if not _looks(class_counts, problem.n_folds, dead_folds=[]):
         return None
-    return Race(evidence, metric, keep_runners_up)
+    return Race(class_counts, metric, keep_runners_up)
 
 
 class Race:
@@ -54,7 +54,7 @@ class Race:
 
     Parameters
     ----------
-    evidence : Evidence
+    class_counts : ClassCounts
         Counts the test rows of the folds.
     metric : str or None
         The metric that says who is best.
@@ -65,9 +65,9 @@ class Race:
     """
 
     def __init__(
-        self, evidence: Evidence, metric: str | None, keep_runners_up: bool
+        self, class_counts: ClassCounts, metric: str | None, keep_runners_up: bool
     ) -> None:
-        self._evidence = evidence
+        self._class_counts = class_counts
         self._metric = metric
         self._keep_runners_up = keep_runners_up
         self._scores: list[Array] = []  # of each finished candidate
@@ -98,7 +98,7 @@ class Race:
         dead_folds = np.flatnonzero(np.isnan(self._test.leader)).tolist()
         if dead_folds != self._dead_folds:
             self._dead_folds = dead_folds
-            self._looks = _looks(self._evidence, len(self._test.leader), dead_folds)
+            self._looks = _looks(self._class_counts, len(self._test.leader), dead_folds)
 
     def order(
         self, candidates: list[Candidate], unstarted_first: bool
@@ -141,7 +141,9 @@ class Race:
 
     def score_to_reach(self, fold: int) -> float:
         """The score on one fold below which a candidate is beaten on that alone."""
-        is_enough = self._evidence.rarest_class([fold]) >= _FEWEST_TEST_ROWS_OF_A_CLASS
+        is_enough = (
+            self._class_counts.rarest_class([fold]) >= _FEWEST_TEST_ROWS_OF_A_CLASS
+        )
         if self._test is None or self._dead_folds or not is_enough:
             return -math.inf
         return float(self._test.leader[fold] - self._test.decisive_gap() - self._margin)
@@ -248,7 +250,7 @@ def _margin_for_runners_up(leader: Sequence[FoldResult], scores: Array) -> float
     return float(max(np.nanstd(scores), _TOLERANCE * abs(np.nanmean(scores))))
 
 
-def _looks(evidence: Evidence, n_folds: int, dead_folds: list[int]) -> list[int]:
+def _looks(class_counts: ClassCounts, n_folds: int, dead_folds: list[int]) -> list[int]:
     """The numbers of folds after which a candidate may be judged."""
     stages = {math.ceil(n_folds * stage / _N_STAGES) for stage in range(1, _N_STAGES)}
     # A candidate that can score a fold that the leader cannot would beat it outright.
@@ -257,6 +259,6 @@ def _looks(evidence: Evidence, n_folds: int, dead_folds: list[int]) -> list[int]
         n_run
         for n_run in sorted(stages)
         if first <= n_run < n_folds
-        and evidence.rarest_class(set(range(n_run)).difference(dead_folds))
+        and class_counts.rarest_class(set(range(n_run)).difference(dead_folds))
         >= _FEWEST_TEST_ROWS_OF_A_CLASS
     ]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.ranges import Ranges
-from skbatchbo.known.view import View
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Family:
     Attributes
     ----------
     space : callable
-        Takes the estimator's parameters and a view of the data, and returns the ranges.
+        Takes the estimator's parameters and the `DataFacts`, and returns the ranges.
     learned_under : dict
         The choices under which its starts were learned.
     aliases : dict
@@ -30,7 +30,7 @@ class Family:
     name: str
     package: str
     classes: tuple[str, ...]
-    space: Callable[[Params, View], Ranges]
+    space: Callable[[Params, DataFacts], Ranges]
     learned_under: Params = field(default_factory=dict)
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)
     is_tree_ensemble: bool = False

@@ -17,7 +17,7 @@ from sklearn.base import is_classifier
 from sklearn.kernel_ridge import KernelRidge
 
 from skbatchbo._compat.sklearn import dual_coefficients
-from skbatchbo.known.kernel_machines import Kernel, TrainingRows
+from skbatchbo.known.kernel_machines import KernelFunction, TrainingRows
 
 FEWEST_ROWS = 100
 
@@ -52,7 +52,7 @@ def seconds_for_matrix(X: Any, n_rows: int) -> float:
 
 
 def seconds_gained(
-    estimator: Any, kernel: Kernel, rows: TrainingRows, y: Any, n_scored: int
+    estimator: Any, kernel: KernelFunction, rows: TrainingRows, y: Any, n_scored: int
 ) -> float:
     """The time that precomputing saves a fit and its scoring; 0 if too little."""
     X = rows.X
@@ -78,7 +78,7 @@ def seconds_gained(
 
 
 def _entries_computed(
-    estimator: Any, kernel: Kernel, rows: TrainingRows, y: Any, size: int
+    estimator: Any, kernel: KernelFunction, rows: TrainingRows, y: Any, size: int
 ) -> float:
     """How many times over libsvm computes the kernel, by a pilot of `size` rows."""
     if estimator.nu:  # at least this fraction of the rows are support vectors

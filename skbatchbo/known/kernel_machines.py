@@ -147,7 +147,7 @@ class TrainingRows:
 
 
 @dataclass(frozen=True)
-class Kernel:
+class KernelFunction:
     """An estimator's kernel, as a function of the matrix of `TrainingRows`."""
 
     name: str
@@ -213,7 +213,7 @@ class Kernel:
 
 
 def fit_precomputed(
-    estimator: Any, kernel: Kernel, values: Array, y: Any, params: Params
+    estimator: Any, kernel: KernelFunction, values: Array, y: Any, params: Params
 ) -> Any:
     """Fit a copy of an estimator on the `values` of its kernel."""
     stand_in = copy.copy(estimator)

@@ -13,7 +13,12 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
 from skbatchbo._typing import Array
-from skbatchbo.known.kernel_machines import Kernel, TrainingRows, check_rows, row_blocks
+from skbatchbo.known.kernel_machines import (
+    KernelFunction,
+    TrainingRows,
+    check_rows,
+    row_blocks,
+)
 
 _FEWEST_ENTRIES_IN_A_BLOCK = 2**17
 
@@ -60,7 +65,7 @@ class KernelModel:
     def __init__(
         self,
         fitted: Any,
-        kernel: Kernel,
+        kernel: KernelFunction,
         rows: TrainingRows,
         given: Any,
         fit_plainly: Callable[[], Any],

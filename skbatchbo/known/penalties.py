@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from skbatchbo._typing import Array
-from skbatchbo.known.view import View
+from skbatchbo.known.data_facts import DataFacts
 
 
-def l2_strengths(data: View) -> tuple[float, float]:
+def l2_strengths(data: DataFacts) -> tuple[float, float]:
     """From a ridge penalty that shrinks no feature, to one that shrinks them all."""
     variances = _variances(data)
     fitted, surplus = variances[: data.n_rows], variances[data.n_rows :]
@@ -23,7 +23,7 @@ def l2_strengths(data: View) -> tuple[float, float]:
     return float(weakest), float(strongest)
 
 
-def l1_strengths(data: View) -> tuple[float, float]:
+def l1_strengths(data: DataFacts) -> tuple[float, float]:
     """From a lasso penalty that drops no feature, to the least that drops them all.
 
     The latter is the top of `LassoCV`'s path, and gives `l1_min_c`.
@@ -38,7 +38,7 @@ def l1_strengths(data: View) -> tuple[float, float]:
     return weakest, strongest
 
 
-def _variances(data: View) -> Array:
+def _variances(data: DataFacts) -> Array:
     if len(data.variances):
         return data.variances
     return np.broadcast_to(data.variance, data.n_features)

@@ -11,7 +11,7 @@ from sklearn import clone
 from sklearn.base import is_classifier
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, Normalizer
 
-from skbatchbo.known import view
+from skbatchbo.known import data_facts
 from skbatchbo.known.locate import Found
 
 # Two folds, the fewest there are, train on half of the rows.
@@ -52,42 +52,48 @@ class DataPreview:
         self._X, self._y = X, y
         self._weight = weight
         # The rows to plan for are the same for any cv, but one with small folds.
-        half = int(_SMALLEST_TRAIN_FRACTION * view.count_rows(X))
+        half = int(_SMALLEST_TRAIN_FRACTION * data_facts.count_rows(X))
         self._n_rows = min(half, smallest_fold)
         self._run_steps = run_steps
         # By where a sample begins, and the ids of the steps that it has been through.
         self._samples: dict[tuple[str | int, ...], _Sample] = {}
         self._steps_seen: list[Any] = []  # so that no id is used again
 
-    def view(self, found: Found) -> view.View:
+    def facts(self, found: Found) -> data_facts.DataFacts:
         """Describe the data that will reach a known estimator."""
         resamples = self._run_steps and any(map(_is_resampler, found.steps))
         origin = "every class" if resamples else "rows"
         raw = self._raw_sample(origin)
         sample = self._through(found.steps, raw, origin)
         classes = is_classifier(found.estimator)
-        targets = view.as_targets(self._target(found, sample.y, origin), classes)
+        targets = data_facts.as_targets(self._target(found, sample.y, origin), classes)
 
         if sample.X is None:
-            facts = _as_if_scaled(view.about_features(raw.X), found.steps[-1])
+            facts = _as_if_scaled(data_facts.about_features(raw.X), found.steps[-1])
         else:
-            facts = view.about_features(sample.X, targets)
-        facts |= view.about_classes(self._y) if classes else view.about_values(targets)
+            facts = data_facts.about_features(sample.X, targets)
+        facts |= (
+            data_facts.about_classes(self._y)
+            if classes
+            else data_facts.about_values(targets)
+        )
         facts["weight"] = self._weight
         n_rows: float = self._n_rows
         if sample.counts:
             n_rows = sum(sample.counts.values())
             facts["rarest_class"] = min(sample.counts.values()) / n_rows
-        return view.View(max(int(n_rows * found.train_fraction), 1), **facts)
+        return data_facts.DataFacts(max(int(n_rows * found.train_fraction), 1), **facts)
 
     def _raw_sample(self, origin: str) -> _Sample:
         if (origin,) not in self._samples:
             has_classes = origin == "every class" and np.ndim(self._y) == 1
             fewest = _FEWEST_OF_A_CLASS if has_classes else 0
-            sample = _Sample(*view.some_rows(self._X, self._y, fewest))
+            sample = _Sample(*data_facts.some_rows(self._X, self._y, fewest))
             if has_classes:
-                share = self._n_rows / view.count_rows(self._y)
-                counts = {k: n * share for k, n in view.class_counts(self._y).items()}
+                share = self._n_rows / data_facts.count_rows(self._y)
+                counts = {
+                    k: n * share for k, n in data_facts.class_counts(self._y).items()
+                }
                 sample = replace(sample, counts=counts)
             self._samples[origin,] = sample
         return self._samples[origin,]
@@ -139,7 +145,7 @@ def _resample(step: Any, sample: _Sample) -> _Sample:
     if sample.counts and isinstance(wanted, Mapping):
         return replace(sample, counts=sample.counts | dict(wanted))
     X = np.arange(len(sample.y))[:, None] if sample.X is None else sample.X
-    before = view.class_counts(sample.y)
+    before = data_facts.class_counts(sample.y)
     X, y = step.fit_resample(X, sample.y)
     counts = None
     if sample.counts:
@@ -147,13 +153,13 @@ def _resample(step: Any, sample: _Sample) -> _Sample:
         # of the output if rows are dropped, and the common one does if they are added.
         scales = [sample.counts[label] / n for label, n in before.items()]
         scale = min(scales) if len(y) < len(sample.y) else max(scales)
-        counts = {label: n * scale for label, n in view.class_counts(y).items()}
+        counts = {label: n * scale for label, n in data_facts.class_counts(y).items()}
     return _Sample(None if sample.X is None else X, y, counts)
 
 
 def _as_if_scaled(features: dict[str, Any], last_step: Any) -> dict[str, Any]:
     """The facts about the features, had `last_step` scaled them in its usual way."""
-    n_features = features.get("n_features", view.View.n_features)
+    n_features = features.get("n_features", data_facts.DataFacts.n_features)
     variance = square = 1.0
     if isinstance(last_step, MinMaxScaler | MaxAbsScaler):
         variance, square = _VARIANCE_IN_A_BOX, 4 * _VARIANCE_IN_A_BOX

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from skbatchbo._checks import is_number
-from skbatchbo.known.view import View
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.space.dimensions import Integer, Real
 
 # A default further than this from a range is not on the problem's scale.
@@ -103,12 +103,12 @@ def counts(
     return Range(dimension, low if lowest is None else lowest, most)
 
 
-def leaf_sizes(low: int, high: float, data: View) -> Range:
+def leaf_sizes(low: int, high: float, data: DataFacts) -> Range:
     """The fewest rows of a tree's leaf."""
     return counts(low, min(high, data.n_rows / 5), lowest=1, highest=data.n_rows / 2)
 
 
-def feature_shares(data: View, low: float = 0.1) -> Range:
+def feature_shares(data: DataFacts, low: float = 0.1) -> Range:
     """The share of the features that a tree may choose from."""
     one_feature = min(round(1 / data.n_features, 2), 0.5)
     return interval(max(low, one_feature), 1.0, lowest=max(0.01, one_feature))

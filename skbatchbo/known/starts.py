@@ -51,7 +51,7 @@ def reference_space(
 ) -> dict[str, Any]:
     """The ranges along which starts are placed: not stretched to any value given."""
     params = found.family.params_of(clone(found.estimator)) | (choices or {})
-    return dimensions_of(found.family.space(params, data.view(found)))
+    return dimensions_of(found.family.space(params, data.facts(found)))
 
 
 def _starts_of(found: Found, space: Space, data: DataPreview) -> list[Params]:

@@ -6,10 +6,10 @@ from typing import Any
 from skbatchbo._typing import Params
 from skbatchbo.known.boosters.base import DEFAULT_ROUNDS, Booster
 from skbatchbo.known.boosters.early_stopping import booster_in
+from skbatchbo.known.data_facts import count_rows
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, counts, dimensions_of
-from skbatchbo.known.view import count_rows
 from skbatchbo.space.axes import same_value
 
 
@@ -93,7 +93,7 @@ def _ranges_of(found: Found, data: DataPreview) -> Ranges:
     params = family.params_of(found.estimator)
     settable = found.estimator.get_params(deep=False)
     ranges: Ranges = {}
-    for usual, each in family.space(params, data.view(found)).items():
+    for usual, each in family.space(params, data.facts(found)).items():
         if family.package == "sklearn" and usual not in settable:
             continue  # a subclass has fixed it
         given = [k for k in family.spellings(usual) if params.get(k) is not None]

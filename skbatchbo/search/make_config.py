@@ -14,11 +14,11 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.initial_design import design_margin, design_size, full_design_size
 from skbatchbo.known.boosters.early_stopping import early_stopping_needs
+from skbatchbo.known.data_facts import mean_weight
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, dimensions_of
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.known.suggest import suggest_ranges, untuned_params
-from skbatchbo.known.view import mean_weight
 from skbatchbo.search.boosting import plan_rounds
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.initial_params import Start, check_initial_params

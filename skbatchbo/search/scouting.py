@@ -7,7 +7,7 @@ import numpy as np
 from typing_extensions import override
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.evidence import Evidence
+from skbatchbo.cv.class_counts import ClassCounts
 from skbatchbo.cv.racing import is_worth_pruning
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.selection import rank_candidates
@@ -67,7 +67,7 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
     if not is_worth_pruning(splits):
         return scouting
     fold = largest_fold(splits)
-    if Evidence(runner.problem).rarest_class([fold]) < _FEWEST_TEST_ROWS_OF_A_CLASS:
+    if ClassCounts(runner.problem).rarest_class([fold]) < _FEWEST_TEST_ROWS_OF_A_CLASS:
         return scouting
     n_rows = len(splits[fold][0])
     if _is_tree_ensemble(runner.problem.estimator, config) and (

@@ -17,7 +17,7 @@ from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 from skbatchbo import BatchBOSearchCV
 from skbatchbo.cv.cache import shared_kernel
 from skbatchbo.known import kernel_costs
-from skbatchbo.known.kernel_machines import Kernel
+from skbatchbo.known.kernel_machines import KernelFunction
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 X, y = make_classification(240, 8, n_informative=5, n_classes=3, random_state=0)
@@ -157,8 +157,10 @@ def test_test_rows_that_are_unlike_the_training_rows_get_the_plain_error(shortcu
 def test_a_kernel_that_fails_its_check_decides_no_score(
     n_jobs, shortcuts, monkeypatch, capsys
 ):
-    apply = Kernel.apply
-    monkeypatch.setattr(Kernel, "apply", lambda *args, out: apply(*args, out) ** 2)
+    apply = KernelFunction.apply
+    monkeypatch.setattr(
+        KernelFunction, "apply", lambda *args, out: apply(*args, out) ** 2
+    )
     with parallel_config("threading"):
         assert_plain_scores(SVR(), {"C": [1, 2, 3]}, n_jobs=n_jobs, verbose=1)
     reason = "The rbf kernel of SVR is not shared: its outputs differ"

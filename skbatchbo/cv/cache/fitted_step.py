@@ -5,7 +5,7 @@ from typing import Any
 
 from skbatchbo.cv.cache.side_effects import Cost
 from skbatchbo.cv.cache.snapshot import Price, Snapshot
-from skbatchbo.cv.cache.store import Cache, Entry
+from skbatchbo.cv.cache.store import Cache, CacheEntry
 from skbatchbo.cv.problem import Part
 
 # A copy may take this part of the time that it would save: more if a second candidate
@@ -70,7 +70,7 @@ class StepDraft:
     """
 
     def __init__(
-        self, cache: Cache, entry: Entry, is_repeated: bool, seconds_gained: float
+        self, cache: Cache, entry: CacheEntry, is_repeated: bool, seconds_gained: float
     ) -> None:
         self.entry = entry
         self._cache = cache

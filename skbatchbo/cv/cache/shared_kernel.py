@@ -20,7 +20,7 @@ from skbatchbo.cv.problem import FoldData, Part
 from skbatchbo.known import kernel_costs
 from skbatchbo.known.kernel_machines import (
     SVMS,
-    Kernel,
+    KernelFunction,
     TrainingRows,
     check_rows,
     drops_rows,
@@ -139,13 +139,13 @@ class SharedKernel:
             fitted, kernel, rows, X, lambda: estimator.fit(X, y, **self._params)
         )
 
-    def _rows_and_kernel(self, X: Any) -> tuple[TrainingRows, Kernel]:
+    def _rows_and_kernel(self, X: Any) -> tuple[TrainingRows, KernelFunction]:
         estimator = self._estimator
         rows = TrainingRows(check_rows(estimator, X), estimator.kernel == "rbf")
-        return rows, Kernel.of(estimator, rows)
+        return rows, KernelFunction.of(estimator, rows)
 
     def _gain(
-        self, data: FoldData, rows: TrainingRows, kernel: Kernel, y: Any
+        self, data: FoldData, rows: TrainingRows, kernel: KernelFunction, y: Any
     ) -> float:
         n_scored = sum(map(data.n_rows, data.scored_parts))
         return kernel_costs.seconds_gained(self._estimator, kernel, rows, y, n_scored)

@@ -20,9 +20,12 @@ from skbatchbo.cv.cache.side_effects import (
 )
 from skbatchbo.cv.cache.snapshot import digest
 from skbatchbo.cv.cache.store import Lease
-from skbatchbo.cv.chance import GlobalRandomState, leaving_the_generators_alone
-from skbatchbo.cv.listening import recording_warnings
+from skbatchbo.cv.global_random_state import (
+    GlobalRandomState,
+    leaving_the_generators_alone,
+)
 from skbatchbo.cv.problem import FoldData, Part
+from skbatchbo.cv.warning_capture import recording_warnings
 
 _DRAWS = "it draws from a global random generator. Give it a random_state to share it"
 _EDITS_METADATA = "it writes into its fit parameters"

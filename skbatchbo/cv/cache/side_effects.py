@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skbatchbo.cv.listening import Warned
+from skbatchbo.cv.warning_capture import Warned
 
 
 @dataclass

@@ -13,7 +13,7 @@ _LEAD_TO_EVICT = 1.5
 
 
 @dataclass(eq=False)
-class Entry:
+class CacheEntry:
     """A `value` that takes `size` bytes, and spares each fit that uses it `seconds`.
 
     A fit that uses it needs `working_size` bytes more, for a moment.
@@ -51,7 +51,7 @@ class Cache:
         self._capacity: int | None = None
         self._reserved = 0
         self._largest_working_size = 0
-        self._entries: dict[Hashable, Entry] = {}
+        self._entries: dict[Hashable, CacheEntry] = {}
         self._requests: Counter[Hashable] = Counter()
         self._lock = threading.Lock()
 
@@ -71,7 +71,7 @@ class Cache:
             self._capacity = 0
             self._entries = {}
 
-    def take(self, key: Hashable) -> Entry | None:
+    def take(self, key: Hashable) -> CacheEntry | None:
         """Look an entry up, and keep it from eviction until it is released."""
         with self._lock:
             self._requests[key] += 1
@@ -80,7 +80,7 @@ class Cache:
                 entry.n_users += 1
             return entry
 
-    def reserve(self, entry: Entry, n_bytes: int, *, urgent: bool = False) -> bool:
+    def reserve(self, entry: CacheEntry, n_bytes: int, *, urgent: bool = False) -> bool:
         """Let an entry grow, if need be in place of others, and say whether it may.
 
         Only those of less worth give way to it, unless it is `urgent`.
@@ -100,7 +100,7 @@ class Cache:
             self.peak = max(self.peak, self._reserved)
             return True
 
-    def keep(self, entry: Entry) -> None:
+    def keep(self, entry: CacheEntry) -> None:
         """Offer a finished entry to other fits, unless one has offered the same."""
         with self._lock:
             self._entries.setdefault(entry.key, entry)
@@ -108,19 +108,19 @@ class Cache:
                 self._largest_working_size, entry.working_size
             )
 
-    def release(self, entry: Entry) -> None:
+    def release(self, entry: CacheEntry) -> None:
         """End one fit's use of an entry. If it was not kept, its bytes are free."""
         with self._lock:
             entry.n_users -= 1
             if self._entries.get(entry.key) is not entry:
                 self._free(entry)
 
-    def _working_size(self, newcomer: Entry) -> int:
+    def _working_size(self, newcomer: CacheEntry) -> int:
         """The bytes to leave free, so that each thread can use any entry."""
         largest = max(self._largest_working_size, newcomer.working_size)
         return self.allowance.n_threads * largest
 
-    def _worth(self, entry: Entry, size: int) -> float:
+    def _worth(self, entry: CacheEntry, size: int) -> float:
         return max(self._requests[entry.key], 1) * entry.seconds / (size + 1)
 
     def _evict(self, n_bytes: int, most_worth: float | None) -> bool:
@@ -140,7 +140,7 @@ class Cache:
             self._free(entry)
         return True
 
-    def _free(self, entry: Entry) -> None:
+    def _free(self, entry: CacheEntry) -> None:
         self._reserved -= entry.size
         entry.size = 0
         entry.value = None
@@ -151,22 +151,22 @@ class Lease:
 
     def __init__(self, cache: Cache) -> None:
         self.cache = cache
-        self._entries: list[Entry] = []
+        self._entries: list[CacheEntry] = []
 
-    def take(self, key: Hashable) -> Entry | None:
+    def take(self, key: Hashable) -> CacheEntry | None:
         """Look an entry up."""
         entry = self.cache.take(key)
         if entry is not None:
             self._entries.append(entry)
         return entry
 
-    def begin(self, key: Hashable, seconds: float) -> Entry:
+    def begin(self, key: Hashable, seconds: float) -> CacheEntry:
         """Begin an empty entry, which no other fit sees until the cache keeps it."""
-        entry = Entry(key, seconds, n_users=1)
+        entry = CacheEntry(key, seconds, n_users=1)
         self._entries.append(entry)
         return entry
 
-    def release(self, entry: Entry) -> None:
+    def release(self, entry: CacheEntry) -> None:
         """Release one entry early."""
         self._entries.remove(entry)
         self.cache.release(entry)

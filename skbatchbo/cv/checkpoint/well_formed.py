@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from skbatchbo.cv.chance import are_generator_states
 from skbatchbo.cv.fit_warnings import WARNINGS
+from skbatchbo.cv.global_random_state import are_generator_states
 from skbatchbo.cv.outputs import GENERATORS, OUTPUTS
 from skbatchbo.engine.record import FoldResult, Status
 

@@ -1,6 +1,7 @@
 """scikit-learn's two gradient boosters."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.families.trees import features_per_split
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import (
@@ -12,7 +13,6 @@ from skbatchbo.known.ranges import (
     leaf_sizes,
     log_range,
 )
-from skbatchbo.known.view import View
 
 
 def rounds(high: int) -> Range:
@@ -30,7 +30,7 @@ def row_shares() -> Range:
     return interval(0.5, 1.0, lowest=0.25)
 
 
-def binned_leaf_sizes(data: View) -> Range:
+def binned_leaf_sizes(data: DataFacts) -> Range:
     """The fewest rows of a leaf, for the boosters that grow leaf by leaf.
 
     On wide data each leaf costs a pass over all the bins, and tiny ones fit noise.
@@ -38,7 +38,7 @@ def binned_leaf_sizes(data: View) -> Range:
     return leaf_sizes(5 if data.n_features > data.n_rows else 2, 100, data)
 
 
-def _classic(params: Params, data: View) -> Ranges:
+def _classic(params: Params, data: DataFacts) -> Ranges:
     return {
         "n_estimators": rounds(300),
         "learning_rate": learning_rates(),
@@ -49,7 +49,7 @@ def _classic(params: Params, data: View) -> Ranges:
     }
 
 
-def _histogram(params: Params, data: View) -> Ranges:
+def _histogram(params: Params, data: DataFacts) -> Ranges:
     most_leaves = max(data.n_rows / 10, 31)
     return {
         "max_iter": rounds(300),

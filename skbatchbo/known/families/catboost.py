@@ -1,9 +1,9 @@
 """CatBoost, whose estimators list only the parameters that were set."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import Range, Ranges, log_range
-from skbatchbo.known.view import View
 from skbatchbo.space.dimensions import Integer
 
 _ALIASES = {
@@ -14,7 +14,7 @@ _ALIASES = {
 }
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     """The number of trees stays, and the rate is tuned to suit it."""
     n_trees = CATBOOST.value_in_force("iterations", params) or 1000
     highest_rate = min(max(200 / n_trees, 0.05), 0.7)

@@ -1,14 +1,14 @@
 """Kernel ridge regression."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.families.svm import kernel_space
 from skbatchbo.known.family import Family
 from skbatchbo.known.penalties import l2_strengths
 from skbatchbo.known.ranges import Ranges, log_range
-from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     kernel = params["kernel"]
     if kernel == "linear":
         # With no intercept, the features' means are shrunk as well.
@@ -21,7 +21,7 @@ def _space(params: Params, data: View) -> Ranges:
     return space | kernel_space(params, data)
 
 
-def _weakest_alpha(data: View) -> float:
+def _weakest_alpha(data: DataFacts) -> float:
     """Lower where a feature is so small that it hardly moves the kernel."""
     fitted = data.variances[: data.n_rows]
     smallest = fitted[-1] / data.variance if len(fitted) else 1.0

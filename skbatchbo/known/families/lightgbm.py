@@ -1,6 +1,7 @@
 """LightGBM."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.families.boosting import (
     binned_leaf_sizes,
     learning_rates,
@@ -15,7 +16,6 @@ from skbatchbo.known.ranges import (
     interval,
     log_range,
 )
-from skbatchbo.known.view import View
 
 # LightGBM heeds a parameter's main name, then its shortest alias, and then the first in
 # the alphabet. n_estimators is no alias to it, and comes last.
@@ -37,7 +37,7 @@ _SPELLINGS = {
 }
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     depth = params["max_depth"] or -1
     most_leaves = min(max(data.n_rows / 10, 31), 2**depth if depth > 0 else 512)
     space: Ranges = {

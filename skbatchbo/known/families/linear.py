@@ -1,13 +1,13 @@
 """Linear models with a penalty."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.penalties import l1_strengths, l2_strengths
 from skbatchbo.known.ranges import Ranges, interval, log_range
-from skbatchbo.known.view import View
 
 
-def _logistic(params: Params, data: View) -> Ranges:
+def _logistic(params: Params, data: DataFacts) -> Ranges:
     """C is one over the penalty on a sum of losses."""
     penalty, l1_ratio = params.get("penalty", "unset"), params["l1_ratio"] or 0
     if penalty is None or params.get("C") == float("inf") or params.get("alpha") == 0:
@@ -28,15 +28,15 @@ def _logistic(params: Params, data: View) -> Ranges:
     return space
 
 
-def _ridge(params: Params, data: View) -> Ranges:
+def _ridge(params: Params, data: DataFacts) -> Ranges:
     return {"alpha": log_range(*l2_strengths(data), data.total_weight)}
 
 
-def _lasso(params: Params, data: View) -> Ranges:
+def _lasso(params: Params, data: DataFacts) -> Ranges:
     return {"alpha": log_range(*l1_strengths(data), below=100, above=10)}
 
 
-def _elastic_net(params: Params, data: View) -> Ranges:
+def _elastic_net(params: Params, data: DataFacts) -> Ranges:
     """One alpha sets both penalties, and only the lasso's grows with the target."""
     weakest, strongest = l1_strengths(data)
     weakest = min(weakest, 100 * l2_strengths(data)[0])

@@ -1,12 +1,12 @@
 """Multi-layer perceptrons."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import Ranges, log_range
-from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     space: Ranges = {"alpha": log_range(1e-5, 10, below=1)}
     if params["solver"] != "lbfgs":
         # Plain gradient descent diverges on a target far from scale one.

@@ -1,12 +1,12 @@
 """Nearest neighbours."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import Ranges, counts
-from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     most = min(data.n_rows / 2, 400)
     space: Ranges = {"n_neighbors": counts(1, 100, highest=most)}
     if params["weights"] == "uniform":

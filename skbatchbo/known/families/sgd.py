@@ -1,13 +1,13 @@
 """Linear models fitted by stochastic gradient descent."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.penalties import l1_strengths, l2_strengths
 from skbatchbo.known.ranges import Ranges, interval, log_range
-from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     space: Ranges = {}
     schedule = params["learning_rate"]
     if params["penalty"] is not None or schedule == "optimal":

@@ -3,15 +3,15 @@
 from typing import Any
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.penalties import l1_strengths, l2_strengths
 from skbatchbo.known.ranges import Range, Ranges, interval, log_range
-from skbatchbo.known.view import View
 
 _DEFAULT_TOL = 1e-3
 
 
-def kernel_space(params: Params, data: View) -> Ranges:
+def kernel_space(params: Params, data: DataFacts) -> Ranges:
     """Gamma, around the value that makes the kernel's argument about one."""
     kernel = params["kernel"]
     if kernel == "rbf":
@@ -31,7 +31,7 @@ def kernel_space(params: Params, data: View) -> Ranges:
     return {}
 
 
-def _kernel_svm(params: Params, data: View) -> Ranges:
+def _kernel_svm(params: Params, data: DataFacts) -> Ranges:
     space: Ranges = {}
     if "C" in params:
         space["C"] = _kernel_costs(params["kernel"], data)
@@ -48,7 +48,7 @@ def _kernel_svm(params: Params, data: View) -> Ranges:
     return space | kernel_space(params, data)
 
 
-def _kernel_costs(kernel: Any, data: View) -> Range:
+def _kernel_costs(kernel: Any, data: DataFacts) -> Range:
     """C, in proportion to which the solver slows, the more so with many rows."""
     highest = min(max(3e5 / data.n_rows, 30), 1000) / (1 if data.n_classes else 3)
     unit = data.y_scale / data.weight
@@ -60,7 +60,7 @@ def _kernel_costs(kernel: Any, data: View) -> Range:
     return log_range(0.05, highest, unit, below=100, above=10)
 
 
-def _linear_svm(params: Params, data: View) -> Ranges:
+def _linear_svm(params: Params, data: DataFacts) -> Ranges:
     """C is about one over the penalty on a sum of losses."""
     if params.get("penalty") == "l1":
         weakest, strongest = l1_strengths(data)

@@ -5,6 +5,7 @@ from typing import Any
 
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import (
     Range,
@@ -15,14 +16,13 @@ from skbatchbo.known.ranges import (
     leaf_sizes,
     log_range,
 )
-from skbatchbo.known.view import View
 
 # Up to here, the default of √n is at least a tenth of the features.
 _MOST_FEATURES_ON_A_LINEAR_SCALE = 100
 _MOST_SLOWDOWN = 10
 
 
-def _tree(params: Params, data: View) -> Ranges:
+def _tree(params: Params, data: DataFacts) -> Ranges:
     return {
         "max_depth": counts(2, 32, lowest=1, highest=128),
         "min_samples_leaf": leaf_sizes(1, max(64, data.n_rows / 100), data),
@@ -31,7 +31,7 @@ def _tree(params: Params, data: View) -> Ranges:
     }
 
 
-def _forest(params: Params, data: View) -> Ranges:
+def _forest(params: Params, data: DataFacts) -> Ranges:
     """More trees only ever help, so their number is the user's to choose."""
     space: Ranges = {
         "max_features": features_per_split(params["max_features"], data),
@@ -43,7 +43,7 @@ def _forest(params: Params, data: View) -> Ranges:
     return space
 
 
-def features_per_split(given: Any, data: View) -> Range:
+def features_per_split(given: Any, data: DataFacts) -> Range:
     """The share of the features to try at each split, to which time is proportional."""
     n_features = data.n_features
     if n_features <= _MOST_FEATURES_ON_A_LINEAR_SCALE:

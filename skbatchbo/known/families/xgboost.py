@@ -1,14 +1,14 @@
 """XGBoost."""
 
 from skbatchbo._typing import Params
+from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.families.boosting import learning_rates, rounds, row_shares
 from skbatchbo.known.family import Family
 from skbatchbo.known.penalties import l1_strengths, l2_strengths
 from skbatchbo.known.ranges import Ranges, counts, feature_shares, log_range
-from skbatchbo.known.view import View
 
 
-def _space(params: Params, data: View) -> Ranges:
+def _space(params: Params, data: DataFacts) -> Ranges:
     space: Ranges = {"n_estimators": rounds(500), "learning_rate": learning_rates()}
     if params["booster"] == "gblinear":
         return space | {

@@ -12,10 +12,10 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from skbatchbo.cv.chance import leaving_the_generators_alone
 from skbatchbo.cv.checkpoint.identity import bytecode
 from skbatchbo.cv.checkpoint.identity.bytecode import Usage
 from skbatchbo.cv.checkpoint.identity.fields import as_read
+from skbatchbo.cv.global_random_state import leaving_the_generators_alone
 
 _ALWAYS_LIBRARIES = {"numpy", "pandas", "scipy", "sklearn", "skbatchbo"}
 _HOUSEKEEPING = re.compile(r"_abc_impl|_sklearn_auto_wrap_output_keys|set_\w+_request")

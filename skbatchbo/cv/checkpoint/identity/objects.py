@@ -17,11 +17,11 @@ from joblib import Memory
 from sklearn.pipeline import Pipeline
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.cv.chance import leaving_the_generators_alone
 from skbatchbo.cv.checkpoint.identity import code
 from skbatchbo.cv.checkpoint.identity.bytecode import Usage
 from skbatchbo.cv.checkpoint.identity.data import has_a_whole_repr
 from skbatchbo.cv.checkpoint.identity.fields import as_read, stored_fields
+from skbatchbo.cv.global_random_state import leaving_the_generators_alone
 
 _WITHOUT_EFFECT = {
     *("n_jobs", "nthread", "num_threads", "thread_count", "pre_dispatch"),

@@ -25,7 +25,7 @@ _LARGEST_NOISE = 1e-8
 
 
 @dataclass(frozen=True)
-class View:
+class DataFacts:
     """Data as an estimator will see them. The defaults are those of scaled data.
 
     Attributes
@@ -95,7 +95,7 @@ def class_counts(labels: Any) -> dict[Any, int]:
 
 
 def about_features(X: Any, targets: Array | None = None) -> dict[str, Any]:
-    """The fields of a `View` that X tells; as few as none, if it holds no numbers."""
+    """The `DataFacts` that X tells; as few as none, if it holds no numbers."""
     try:
         numbers = _as_numbers(X)
     except (TypeError, ValueError):
@@ -165,7 +165,7 @@ def as_targets(y: Any, classes: bool) -> Array | None:
 
 
 def about_classes(y: Any) -> dict[str, Any]:
-    """The fields of a `View` that a classifier's y tells."""
+    """The `DataFacts` that a classifier's y tells."""
     if y is None or sparse.issparse(y):
         return {"n_classes": 2}
     columns = np.asarray(y).reshape(count_rows(y), -1).T
@@ -177,7 +177,7 @@ def about_classes(y: Any) -> dict[str, Any]:
 
 
 def about_values(targets: Array | None) -> dict[str, Any]:
-    """The fields of a `View` that a regressor's targets tell."""
+    """The `DataFacts` that a regressor's targets tell."""
     return {} if targets is None else {"y_scale": _usable(targets.std(axis=0).mean())}
 
 

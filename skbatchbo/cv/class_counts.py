@@ -10,7 +10,7 @@ from skbatchbo.cv.problem import CVProblem
 from skbatchbo.cv.subsample import class_codes
 
 
-class Evidence:
+class ClassCounts:
     """Counts the test rows behind a comparison on some of a problem's folds.
 
     A score such as F1 moves with each row of a rare class, however many other rows
