@@ -3,6 +3,7 @@
 from skbatchbo import datasets, plotting, problems, strategies
 from skbatchbo.functional import minimize
 from skbatchbo.known.suggest import suggest_space
+from skbatchbo.legacy.pickles import moved as _moved
 from skbatchbo.optimizer import Optimizer
 from skbatchbo.optuna.optimize_cv import optimize_cv
 from skbatchbo.optuna.sampler import BatchBOSampler
@@ -13,7 +14,6 @@ from skbatchbo.optuna.strategy_samplers import (
     HEISampler,
     OptimMICESampler,
 )
-from skbatchbo.pickling import moved as _moved
 from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.space.dimensions import Categorical, Estimators, Integer, Log2, Real

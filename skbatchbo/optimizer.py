@@ -15,6 +15,7 @@ from skbatchbo.engine.initial_design import design_margin, design_size
 from skbatchbo.engine.pending import match_pending
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, objective_names
+from skbatchbo.legacy.pickles.unversioned import migrate_optimizer
 from skbatchbo.pickling.plain import (
     State,
     dump_campaign,
@@ -22,7 +23,6 @@ from skbatchbo.pickling.plain import (
     with_version,
     without_version,
 )
-from skbatchbo.pickling.unversioned import migrate_optimizer
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
 from skbatchbo.strategies.base import Strategy, as_strategy

@@ -13,11 +13,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from skbatchbo._checks import as_number, check_count, check_option
 from skbatchbo._compat import optuna as compat
+from skbatchbo.legacy.pickles.unversioned import migrate_sampler
 from skbatchbo.optuna.attributes import as_measured
 from skbatchbo.optuna.batches import BatchOptions
 from skbatchbo.optuna.suggester import TrialSuggester
 from skbatchbo.pickling.plain import State, with_version, without_version
-from skbatchbo.pickling.unversioned import migrate_sampler
 from skbatchbo.strategies.base import Strategy, as_strategy, check_objectives
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]

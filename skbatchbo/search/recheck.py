@@ -8,7 +8,6 @@ from skbatchbo._checks import is_number
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.cache.plan import PRECOMPUTED, SharingPlan
-from skbatchbo.cv.checkpoint.fingerprint3.blind_spots import was_hashed_whole
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.outputs import (
     DREW,
@@ -23,6 +22,7 @@ from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.legacy.checkpoints.fingerprint3.blind_spots import was_hashed_whole
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import same_value
 

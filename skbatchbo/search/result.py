@@ -14,6 +14,7 @@ from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.costs import FitCounts
+from skbatchbo.legacy.pickles.unversioned import migrate_search
 from skbatchbo.pickling.plain import (
     State,
     dump_results,
@@ -21,7 +22,6 @@ from skbatchbo.pickling.plain import (
     load_results,
     load_space,
 )
-from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.space.named import Space
 
 

@@ -13,19 +13,19 @@ import numpy as np
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
-from skbatchbo.cv.checkpoint import fingerprint1, format1
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.encoding import Codec
-from skbatchbo.cv.checkpoint.fingerprint2 import fingerprint as fingerprint2
-from skbatchbo.cv.checkpoint.fingerprint2 import objects as objects2
-from skbatchbo.cv.checkpoint.fingerprint3 import fingerprint as fingerprint3
-from skbatchbo.cv.checkpoint.fingerprint3 import objects as objects3
 from skbatchbo.cv.checkpoint.identity.fingerprint import close_fingerprint, fingerprint
 from skbatchbo.cv.checkpoint.identity.objects import ReadByCode, without_idle_settings
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, SearchKeys
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.problem import CVProblem, is_unseeded
 from skbatchbo.known.suggest import leaves_as_given
+from skbatchbo.legacy.checkpoints import fingerprint1, format1
+from skbatchbo.legacy.checkpoints.fingerprint2 import fingerprint as fingerprint2
+from skbatchbo.legacy.checkpoints.fingerprint2 import objects as objects2
+from skbatchbo.legacy.checkpoints.fingerprint3 import fingerprint as fingerprint3
+from skbatchbo.legacy.checkpoints.fingerprint3 import objects as objects3
 from skbatchbo.search.comparison.config import ComparisonConfig
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.space.axes import Choices, same_value

@@ -32,9 +32,9 @@ from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
+from skbatchbo.legacy.pickles.unversioned import migrate_search
 from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
-from skbatchbo.pickling.unversioned import migrate_search
 from skbatchbo.search import cv_results
 from skbatchbo.search.comparison.contenders import (
     compares_estimators,

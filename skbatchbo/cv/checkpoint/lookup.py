@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from skbatchbo._typing import Params, Splits
-from skbatchbo.cv.checkpoint import format1
 from skbatchbo.cv.checkpoint.database import FORMAT_VERSION, decoding_stored_values
 from skbatchbo.cv.checkpoint.encoding import Codec, pack_splits
 from skbatchbo.cv.checkpoint.tables import Plan, Problem, StoredResult, Tables
+from skbatchbo.legacy.checkpoints import format1
 
 
 @dataclass(frozen=True)

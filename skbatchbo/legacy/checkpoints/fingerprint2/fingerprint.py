@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbatchbo.cv.checkpoint.fingerprint2 import code
-from skbatchbo.cv.checkpoint.fingerprint2.data import data_parts
-from skbatchbo.cv.checkpoint.fingerprint2.objects import (
+from skbatchbo.legacy.checkpoints.fingerprint2 import code
+from skbatchbo.legacy.checkpoints.fingerprint2.data import data_parts
+from skbatchbo.legacy.checkpoints.fingerprint2.objects import (
     UnidentifiableError,
     object_parts,
 )

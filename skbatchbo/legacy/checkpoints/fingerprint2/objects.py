@@ -11,7 +11,7 @@ from typing import Any
 from joblib import Memory
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.cv.checkpoint.fingerprint2.code import is_library
+from skbatchbo.legacy.checkpoints.fingerprint2.code import is_library
 
 _WITHOUT_EFFECT = {
     *("n_jobs", "nthread", "num_threads", "thread_count", "pre_dispatch"),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skbatchbo.cv.checkpoint.fingerprint2.code import is_library
+from skbatchbo.legacy.checkpoints.fingerprint2.code import is_library
 
 
 def data_parts(value: Any) -> tuple[Any, ...] | None:

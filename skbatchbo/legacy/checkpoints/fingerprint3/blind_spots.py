@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skbatchbo._compat.sklearn import is_cloned_from_its_parameters
-from skbatchbo.cv.checkpoint.identity.code import is_library
+from skbatchbo.legacy.checkpoints.fingerprint3.code import is_library
 
 
 def was_hashed_whole(value: Any) -> bool:

@@ -11,14 +11,15 @@ from pkgutil import resolve_name
 from types import ModuleType
 
 _SAMPLERS = "optuna.strategy_samplers"
-_GONE = "pickling.unversioned:Attributes"  # a migration reads what it held
+_GONE = "legacy.pickles.unversioned:Attributes"  # a migration reads what it held
 
 MOVED = {
     "campaign:Campaign": _GONE,
     "estimators.suggest:suggest_space": "known.suggest:suggest_space",
+    "pickling.unversioned:Attributes": _GONE,
     "proposer:Proposer": _GONE,
     "results.reader:Reader": _GONE,
-    "results.record:Row": "pickling.unversioned:Row",
+    "results.record:Row": "legacy.pickles.unversioned:Row",
     "results.record:Status": "engine.record:Status",
     "samplers.cross_validation:optimize_cv": "optuna.optimize_cv:optimize_cv",
     "samplers.named:AcceleratedEGOSampler": f"{_SAMPLERS}:AcceleratedEGOSampler",

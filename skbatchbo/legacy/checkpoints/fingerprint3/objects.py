@@ -16,10 +16,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.cv.checkpoint.fingerprint3.data import is_plain_value
-from skbatchbo.cv.checkpoint.identity import code
-from skbatchbo.cv.checkpoint.identity.bytecode import Usage
-from skbatchbo.cv.checkpoint.identity.fields import as_read, stored_fields
+from skbatchbo.legacy.checkpoints.fingerprint3 import code
+from skbatchbo.legacy.checkpoints.fingerprint3.bytecode import Usage
+from skbatchbo.legacy.checkpoints.fingerprint3.data import is_plain_value
+from skbatchbo.legacy.checkpoints.fingerprint3.fields import as_read, stored_fields
 
 _WITHOUT_EFFECT = {
     *("n_jobs", "nthread", "num_threads", "thread_count", "pre_dispatch"),

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.cv.checkpoint.fingerprint3.data import cells_digest, data_parts
-from skbatchbo.cv.checkpoint.fingerprint3.objects import keywords_as_read, object_parts
-from skbatchbo.cv.checkpoint.identity import code
-from skbatchbo.cv.checkpoint.identity.bytecode import Usage
-from skbatchbo.cv.checkpoint.identity.fields import as_read, is_environment
+from skbatchbo.legacy.checkpoints.fingerprint3 import code
+from skbatchbo.legacy.checkpoints.fingerprint3.bytecode import Usage
+from skbatchbo.legacy.checkpoints.fingerprint3.data import cells_digest, data_parts
+from skbatchbo.legacy.checkpoints.fingerprint3.fields import as_read, is_environment
+from skbatchbo.legacy.checkpoints.fingerprint3.objects import (
+    keywords_as_read,
+    object_parts,
+)
 
 _LONG_LIST = 1000
 _UNORDERED = "set", "dict"

@@ -1,0 +1,1 @@
+"""Checkpoints in formats 1 to 3."""

@@ -1,0 +1,1 @@
+"""Pickles with no version, and in format 1."""
