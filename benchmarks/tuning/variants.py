@@ -14,7 +14,7 @@ from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.make_config import settle_starts
+from skbatchbo.search.planning import settle_starts
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.space.named import Space
 from skbatchbo.strategies import Auto

@@ -18,16 +18,16 @@ from skbatchbo.cv.runner import CVRunner, RunOptions
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock
+from skbatchbo.search.arm import Schedule, Tuning
 from skbatchbo.search.baseline import cross_validate_baseline
 from skbatchbo.search.comparison.config import ComparisonConfig
-from skbatchbo.search.comparison.schedule import Comparison
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
 from skbatchbo.search.result import Ending, SearchResult
+from skbatchbo.search.scheduler import Comparison
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
-from skbatchbo.search.tuning import Schedule, Tuning
 
 
 class SearchDriver:

@@ -16,9 +16,9 @@ from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.known.locate import find
+from skbatchbo.search.arm import Tuning
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.source import SearchSource
-from skbatchbo.search.tuning import Tuning
 
 # These sizes were chosen on the design tasks of benchmarks/pruning.
 _TRAIN_FRACTIONS = 1 / 8, 1 / 4, 1 / 2

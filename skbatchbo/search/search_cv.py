@@ -36,13 +36,9 @@ from skbatchbo.legacy.pickles.unversioned import migrate_search
 from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.search import cv_results
-from skbatchbo.search.comparison.contenders import (
-    compares_estimators,
-    with_placeholders_filled,
-)
 from skbatchbo.search.comparison.make_config import make_comparison_config
 from skbatchbo.search.driver import SearchDriver
-from skbatchbo.search.make_config import make_config
+from skbatchbo.search.planning import make_config
 from skbatchbo.search.result import SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked
@@ -53,6 +49,10 @@ from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.notices import warn_if_all_tie
 from skbatchbo.search.verdict.summary import Summary
+from skbatchbo.search.written_arms import (
+    compares_estimators,
+    with_placeholders_filled,
+)
 from skbatchbo.strategies.base import Strategy
 
 _FITTED_ATTRIBUTES = (

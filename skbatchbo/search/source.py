@@ -10,9 +10,9 @@ from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.search.arm import Schedule
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
-from skbatchbo.search.tuning import Schedule
 
 
 class SearchSource:

@@ -11,8 +11,8 @@ from sklearn.exceptions import FitFailedWarning
 from skbatchbo import Real
 from skbatchbo.known import costs
 from skbatchbo.known.families import FAMILIES
-from skbatchbo.search.comparison.probing import extrapolate
-from skbatchbo.search.comparison.promise import expected_gain
+from skbatchbo.search.probing import extrapolate
+from skbatchbo.search.promise import expected_gain
 from tests.comparison.toys import UNIT, Bowl, X, board, compare, n_fits, tops, y
 from tests.helpers import Toy, logged_fits, wait_until
 

@@ -13,8 +13,8 @@ from skbatchbo.cv.failures import (
     was_run,
 )
 from skbatchbo.engine.record import FoldResult
+from skbatchbo.search.arm import Tuning
 from skbatchbo.search.comparison.config import ContenderConfig
-from skbatchbo.search.tuning import Tuning
 
 # Costs follow the region that is being searched, so only the latest count.
 _N_TIMED = 4

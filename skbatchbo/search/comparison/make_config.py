@@ -19,13 +19,7 @@ from skbatchbo.search.comparison.config import (
     ContenderConfig,
     nearest_contender,
 )
-from skbatchbo.search.comparison.contenders import (
-    Contender,
-    class_name,
-    list_contenders,
-    name_contenders,
-)
-from skbatchbo.search.make_config import (
+from skbatchbo.search.planning import (
     checked_starts,
     config_without_starts,
     number_of_earlier_settings,
@@ -36,6 +30,12 @@ from skbatchbo.search.make_config import (
     untuned_setting,
 )
 from skbatchbo.search.space import SearchSpace
+from skbatchbo.search.written_arms import (
+    Contender,
+    class_name,
+    list_contenders,
+    name_contenders,
+)
 from skbatchbo.space.named import Space
 from skbatchbo.space.rule import as_rule
 

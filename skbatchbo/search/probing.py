@@ -13,7 +13,7 @@ from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.subsample import largest_fold
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.known.locate import find
-from skbatchbo.search.comparison.allocation import Time
+from skbatchbo.search.allocation import Time
 from skbatchbo.search.comparison.entry import Entry
 
 _GROWTH = 4  # from one subsample to the next

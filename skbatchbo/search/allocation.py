@@ -8,7 +8,7 @@ from typing import Self
 from skbatchbo._typing import Array
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.search.comparison.entry import Entry
-from skbatchbo.search.comparison.promise import expected_gain, prior_scale
+from skbatchbo.search.promise import expected_gain, prior_scale
 
 # Each contender's untuned candidate and three starts, however poor the first results.
 N_ASSURED = 4

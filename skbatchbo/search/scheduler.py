@@ -14,17 +14,17 @@ from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.search.comparison.allocation import N_ASSURED, Allocation, Time
+from skbatchbo.search.allocation import N_ASSURED, Allocation, Time
+from skbatchbo.search.arm import Tuning
 from skbatchbo.search.comparison.config import (
     ComparisonConfig,
     ContenderConfig,
     nearest_contender,
 )
 from skbatchbo.search.comparison.entry import Entry
-from skbatchbo.search.comparison.probing import probe_entries
+from skbatchbo.search.probing import probe_entries
 from skbatchbo.search.result import ContenderResult, Ending
 from skbatchbo.search.space import SearchSpace
-from skbatchbo.search.tuning import Tuning
 from skbatchbo.space.axes import same_value
 
 _FORBIDDEN = "the constraint allows none of its settings"
