@@ -47,7 +47,7 @@ class SearchBase(BaseSearchCV):
         # Before scikit-learn 1.10, each hook gets the weights and nothing is routed.
         weights = {name: params[name] for name in params.keys() & {"sample_weight"}}
         hooks = routed.get("callback", dict.fromkeys(_CALLBACK_HOOKS, weights))
-        for_hooks = {name: dict(hooks[name]) for name in _CALLBACK_HOOKS}
+        for_hooks = {name: dict(hooks.get(name, {})) for name in _CALLBACK_HOOKS}
         return (
             routed.estimator.fit,
             routed.scorer.score,

@@ -344,3 +344,12 @@ def test_callbacks_get_the_same_weights(takes_weights, routing):
         expected = sums(GridSearchCV)
         assert sums(BatchBOSearchCV) == expected
     assert any(expected) == (takes_weights and (routing or not is_routed))
+
+
+def test_routing_may_be_on_with_no_metadata_to_route(iris):
+    with sklearn.config_context(enable_metadata_routing=True):
+        search = BatchBOSearchCV(SVC(), {"C": [1]}, cv=2).fit(*iris)
+    assert (
+        search.best_score_
+        == GridSearchCV(SVC(), {"C": [1]}, cv=2).fit(*iris).best_score_
+    )
