@@ -13,3 +13,4 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Params = dict[str, Any]
 Splits = list[tuple[Any, Any]]  # the training and the test rows of each fold
+ArmSetting = tuple[int, Params]  # a setting, after the number of its arm

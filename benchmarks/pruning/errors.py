@@ -76,12 +76,12 @@ class Case:
         rng = np.random.default_rng(seed)
         leader = rng.random(self.n_rows) < ACCURACY
         finished = [self.candidate(leader).results]
-        race.update(finished, leader=0)
+        race.update(finished, leader=0, best_of_arms={0: 0})
         for _ in range(self.n_earlier):
             earlier = self.rival(leader, -rng.exponential(3), rng)
             earlier.prune(race.lost_after(earlier) or self.n_folds)
             finished.append(earlier.results)
-            race.update(finished, leader=0)
+            race.update(finished, leader=0, best_of_arms={0: 0})
         return race.lost_after(self.rival(leader, lead, rng)) or self.n_folds
 
     def simulate(self, lead: float, n_runs: int) -> np.ndarray:

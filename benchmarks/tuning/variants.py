@@ -9,14 +9,13 @@ from benchmarks.tuning.boxes import COUNTS, Box
 from benchmarks.tuning.peers import OptunaTuner
 from benchmarks.tuning.real import splits
 from skbatchbo import BatchBOSampler, BatchBOSearchCV
-from skbatchbo.engine.initial_design import design_margin
+from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.record import UNNAMED, FoldResult
-from skbatchbo.known.preview import DataPreview
-from skbatchbo.known.starts import learned_starts
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.planning import settle_starts
-from skbatchbo.search.space import SearchSpace
-from skbatchbo.space.named import Space
+from skbatchbo.search.opening import open_arms
+from skbatchbo.search.planning import plan_search
+from skbatchbo.search.scouting import Scouting
+from skbatchbo.search.written_arms import list_arms
 from skbatchbo.strategies import Auto
 from skbatchbo.strategies.auto import Impartial
 
@@ -37,39 +36,31 @@ STRATEGIES = {
 
 
 class Started:
-    """The search's own campaign and starts, without its cross-validation."""
+    """The search's own arm, with its starts, without its cross-validation."""
 
     def __init__(self, box: Box) -> None:
-        task, budget = tasks.get(box.task).model, COUNTS[-1]
-        space, (X, y, _, _) = Space(box.space), splits(task.data)[-1]
-        data = DataPreview(X, y, len(y), run_steps=False)
-        search = BatchBOSearchCV(task.estimator, box.space)
-        unsized = SearchConfig(
-            estimator=task.estimator,
-            space=SearchSpace(box.space, space, [None] * len(space.branches)),
-            strategy=Auto(),
-            seed=box.seed,
-            n_iter=budget,
-            n_initial=0,
-            n_warm_up=0,
-            design_margin=design_margin(Auto(), search.n_initial),
-            learned=learned_starts(task.estimator, space, data),
+        task = tasks.get(box.task).model
+        X, y, _, _ = splits(task.data)[-1]
+        search = BatchBOSearchCV(
+            task.estimator, box.space, n_iter=COUNTS[-1], random_state=box.seed
         )
-        config = settle_starts(search, unsized, budget)
-        self.campaign = config.new_campaign()
-        self.start = space.distinct(config.learned_settings())
+        config, rows = SearchConfig.of(search), np.arange(len(y))
+        problem = CVProblem(task.estimator, X, y, [(rows, rows[:1])], scorer=None)
+        plan = plan_search(config, problem, list_arms(task.estimator, box.space))
+        (self.arm,) = open_arms(plan, config, Scouting(), is_raced=False)
 
     def ask(self, n: int) -> list[dict[str, Any]]:
-        given, self.start = self.start[:n], self.start[n:]
-        batch = given + self.campaign.propose(n - len(given), alongside=given)
-        self.batch, self.numbers = batch, self.campaign.reserve(batch)
-        return batch
+        self.batch = dict(enumerate(self.arm.propose(n), len(self.arm.numbers)))
+        for number, params in self.batch.items():
+            self.arm.reserve(number, params)
+        return list(self.batch.values())
 
     def tell(self, losses: np.ndarray) -> None:
-        scores = (-losses[:, 0]).tolist()
-        for number, params, score in zip(self.numbers, self.batch, scores, strict=True):
-            self.campaign.record(
-                number, [FoldResult(params=params, scores={UNNAMED: score})]
+        for (number, params), error in zip(
+            self.batch.items(), losses[:, 0], strict=True
+        ):
+            self.arm.record(
+                number, [FoldResult(params=params, scores={UNNAMED: -error})]
             )
 
 

@@ -125,6 +125,15 @@ def scorer_of(scorer: Any, metric: str | None) -> Any:
     return one_scorer_each(scorer)[names.index(metric or names[0])]
 
 
+def lacks_scored_method(estimator: Any, scorer: Any, metric: str | None) -> bool:
+    """Whether an estimator has none of the methods that one metric can be had from."""
+    if names := metric_names(scorer):
+        scorer = scorer._scorers[metric or names[0]]
+    methods = getattr(scorer, "_response_method", ())
+    methods = [methods] if isinstance(methods, str) else methods
+    return bool(methods) and not any(hasattr(estimator, name) for name in methods)
+
+
 def asks_for_predictions(scorer: Any, params: dict[str, Any]) -> bool:
     """Whether a scorer looks at neither the estimator nor X, only at what they give."""
     if type(scorer) is _MultimetricScorer:
@@ -138,7 +147,7 @@ def asks_for_predictions(scorer: Any, params: dict[str, Any]) -> bool:
 
 def metadata_requests(owner: Any) -> dict[str, Any]:
     """What was asked for with ``set_fit_request`` and its like."""
-    if (request := vars(owner).get("_metadata_request")) is None:
+    if (request := getattr(owner, "__dict__", {}).get("_metadata_request")) is None:
         return {}
     return {
         f"{method} {name}": alias

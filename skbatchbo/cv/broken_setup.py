@@ -1,10 +1,9 @@
 """Speaking up as soon as the first candidates have all failed in the same way."""
 
-import math
-import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 from sklearn.base import is_classifier, is_regressor
@@ -14,104 +13,64 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 
 from skbatchbo._compat.sklearn import asks_for_predictions
 from skbatchbo._warnings import warn_user
-from skbatchbo.cv.cache.pipelines import flatten
+from skbatchbo.cv.failure_site import FailureSite
 from skbatchbo.cv.failures import (
     AllFitsFailedError,
     exception_in,
-    failed_an_input_check,
+    fail_alike,
     first_line_of,
-    lacks_a_method,
+    has_a_score,
+    was_run,
 )
 from skbatchbo.cv.fold import fit_and_score
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.engine.record import FoldResult
-from skbatchbo.execution.jobs import SKIPPED
 from skbatchbo.known.data_facts import count_rows
-from skbatchbo.known.families import family_of
-from skbatchbo.known.family import has_fit_of
-from skbatchbo.space.axes import Choices, same_value
-from skbatchbo.space.named import Space
 
-_INVALID_PARAMETER = re.compile(r"InvalidParameterError: The '(\w+)' parameter")
+Candidates = Sequence[Sequence[FoldResult]]
+
+SCORING_IS_AT_FAULT = (
+    "scoring fails in this way even on perfect predictions. Choose a scoring that "
+    "suits y and cv, or recode y."
+)
 _FOLDS_TO_PROBE = 5
-_FEWEST_CANDIDATES = 4
 
 
-@dataclass(frozen=True)
-class SetupCheck:
-    """Looks at the first `n_candidates` results of a search of a `space`, if known."""
+def shared_failures(candidates: Candidates, metric: str | None) -> list[FoldResult]:
+    """All the fits that ran if they have no score and failed alike, or else none."""
+    fits = [result for folds in candidates for result in folds if was_run(result)]
+    return [] if has_a_score(fits, metric) or not fail_alike(fits) else fits
 
-    n_candidates: int
-    space: Space | None = None
 
-    def run(
-        self,
-        candidates: Sequence[Sequence[FoldResult]],
-        problem: CVProblem,
-        metric: str | None,
-    ) -> None:
-        """Warn of an error that all fits share, or raise if no setting can avoid it."""
-        if len(candidates) != self.n_candidates:
-            return
-        results = [r for folds in candidates for r in folds if r.error != SKIPPED]
-        if not all(r.failed and math.isnan(r.score(metric)) for r in results):
-            return
-        if len({exception_in(result.error) for result in results}) != 1:
-            return
-        error = results[0].error or ""
-        cause = self._fixed_cause(results, problem)
-        if cause is not None:
-            raise AllFitsFailedError(
-                f"All the {len(results)} fits failed with the same error, and the "
-                f"search stopped, since no setting can change it: {cause}\n"
-                f"{first_line_of(results[0])}\n\n{error}"
-            )
+def warn_if_all_fail_alike(candidates: Candidates, metric: str | None) -> None:
+    """Show an error that all the fits share, though other settings may avoid it."""
+    if failures := shared_failures(candidates, metric):
         warn_user(
             f"The first {len(candidates)} candidates all failed with the error below. "
             "The search goes on, in case other settings work. If they cannot, stop it, "
-            f"and pass error_score='raise' to debug a single fit.\n{error}",
+            f"and pass error_score='raise' to debug a single fit.\n{failures[0].error}",
             FitFailedWarning,
         )
 
-    def _fixed_cause(self, results: list[FoldResult], problem: CVProblem) -> str | None:
-        """Name a cause that lies outside the space, with the next step."""
-        error = results[0].error or ""
-        refuses_the_data = failed_an_input_check(results[0])
-        if not refuses_the_data and _fails_on_any_answers(problem, exception_in(error)):
-            return (
-                "scoring fails in this way even on perfect predictions. Choose a "
-                "scoring that suits y and cv, or recode y."
-            )
-        if self.space is None or not _has_tried_every_kind(
-            self.space, results, problem
-        ):
-            return None
-        invalid = _INVALID_PARAMETER.search(error)
-        searched = {name.rpartition("__")[2] for name in self.space.names if name}
-        if invalid is not None and invalid[1] not in searched:
-            return f"{invalid[1]} is not searched. Correct it in the estimator."
-        if refuses_the_data:
-            return "the estimator refuses the data. Convert X or y, or preprocess them."
-        if lacks_a_method(results[0]):
-            return "the estimator lacks a method. Choose a scoring that does without."
-        return None
+
+def stop_the_search(
+    candidates: Candidates, cause: str, failure: FoldResult
+) -> NoReturn:
+    """Raise the error of a search that no setting can mend."""
+    n_fits = sum(was_run(result) for folds in candidates for result in folds)
+    raise AllFitsFailedError(
+        f"All the {n_fits} fits failed, and the search stopped, since no setting can "
+        f"change that: {cause}\n{first_line_of(failure)}\n\n{failure.error}"
+    )
 
 
-def setup_check(
-    n_warm_up: int, n_candidates: int | None, space: Space | None = None
-) -> SetupCheck | None:
-    """Plan a check after the warm-up, unless the search ends there anyway."""
-    n_checked = max(n_warm_up, _FEWEST_CANDIDATES)
-    is_early = n_candidates is None or n_checked < n_candidates
-    return SetupCheck(n_checked, space) if is_early else None
-
-
-def _fails_on_any_answers(problem: CVProblem, exception: str) -> bool:
-    """Whether the scorer gives this error for the true answers, and for constant ones.
+def fails_on_any_answers(problem: CVProblem, failures: list[FoldResult]) -> bool:
+    """Whether the scorer fails just so for the true answers, and for constant ones.
 
     The former alone would not do: a Poisson deviance refuses a true count of zero.
     """
-    if not asks_for_predictions(problem.scorer, {}):
+    is_in_fit = any(FailureSite.of(failure).is_in_fit for failure in failures)
+    if is_in_fit or not asks_for_predictions(problem.scorer, {}):
         return False
     # With the row's number for a feature, one neighbour repeats any row that it saw.
     if is_classifier(problem.estimator):
@@ -130,33 +89,11 @@ def _fails_on_any_answers(problem: CVProblem, exception: str) -> bool:
         raise_errors=False,
         callback_owner=None,
     )
+    exceptions = {failure.fold: exception_in(failure.error) for failure in failures}
     with warnings.catch_warnings(action="ignore"):
         return all(
             exception_in(fit_and_score(probe, FitSpec({}, model), fold).error)
-            == exception
+            == exceptions.get(fold)
             for model in models
             for fold in range(probe.n_folds)
         )
-
-
-def _has_tried_every_kind(
-    space: Space, results: list[FoldResult], problem: CVProblem
-) -> bool:
-    """Whether only the numbers of a known last step are left to vary."""
-    *_, final = flatten(problem.estimator)
-    family = family_of(final.estimator)
-    if family is None or not has_fit_of(final.estimator, family.package):
-        return False
-    for branch in space.branches:
-        tried = [r.params for r in results if r.params.keys() == branch.keys()]
-        for name, axis in branch.items():
-            if not name.startswith(final.path) or "__" in name[len(final.path) :]:
-                return False
-            choices = (
-                axis.values if isinstance(axis, Choices) and axis.categorical else []
-            )
-            if not all(any(same_value(v, p[name]) for p in tried) for v in choices):
-                return False
-        if not tried:
-            return False
-    return True

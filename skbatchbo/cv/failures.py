@@ -9,23 +9,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo._warnings import warn_user
 from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.execution.jobs import SKIPPED
 
-_MISSING_METHOD = "has none of the following attributes"
-_IN_SCORING = re.compile(r", in _score$", re.M)
-_IN_VALIDATE_DATA = re.compile(r", in validate_data$", re.M)
-_IN_THE_TARGET_CHECK = re.compile(r", in check_classification_targets$", re.M)
-# LightGBM's and XGBoost's input checks have no such frame to know them by.
-_BOOSTER_REFUSAL = re.compile(
-    r"pandas dtypes must be|DataFrame.dtypes for data must be|Invalid classes inferred"
-)
-# Errors about the kind of the data, which neither more rows nor a number can mend.
-_ABOUT_THE_DATA = re.compile(
-    r"Input (X )?contains|Negative values in data|could not convert string"
-    rf"|Unknown label type|y should be a 1d array|{_BOOSTER_REFUSAL.pattern}"
-    r"|fit\(\) got an unexpected keyword|fit does not accept the"
-    r"|(?i:missing values|sparse|dtypes)|\bNaN\b"
-)
 _ERRORS_SHOWN = 5
 
 
@@ -41,12 +25,12 @@ def exception_in(traceback: str | None) -> str:
 
 def was_run(result: FoldResult) -> bool:
     """Whether a fold was fitted, and neither pruned nor skipped."""
-    return result.status != Status.PRUNED and result.error != SKIPPED
+    return result.status not in (Status.PRUNED, Status.SKIPPED)
 
 
 def first_failure(results: Iterable[FoldResult]) -> FoldResult | None:
     """The first fit that ran and failed, if any did."""
-    return next((r for r in results if r.failed and r.error != SKIPPED), None)
+    return next((r for r in results if r.failed and was_run(r)), None)
 
 
 def first_line_of(failure: FoldResult) -> str:
@@ -54,38 +38,15 @@ def first_line_of(failure: FoldResult) -> str:
     return exception_in(failure.error).partition("\n")[0]
 
 
-def has_raised(result: FoldResult) -> bool:
-    """Whether a fit ended in an exception, and so has no score at all."""
-    return result.status == Status.FAILED and not result.scores
+def has_a_score(results: Iterable[FoldResult], metric: str | None) -> bool:
+    """Whether any fit has a score in a metric."""
+    return any(math.isfinite(result.score(metric)) for result in results)
 
 
-def failed_an_input_check(result: FoldResult) -> bool:
-    """Whether the error surely comes from an estimator's own check of X or y."""
-    checks = _IN_VALIDATE_DATA, _IN_THE_TARGET_CHECK, _BOOSTER_REFUSAL
-    return any(check.search(result.error or "") for check in checks)
-
-
-def refuses_the_data(result: FoldResult) -> bool:
-    """Whether an estimator seems unable to take such X, y or fit parameters.
-
-    This goes by words such as "NaN" or "sparse" in the message. That is enough to leave
-    one estimator out of a comparison, but to stop a search use `failed_an_input_check`.
-    """
-    error = result.error or ""
-    # A metric that complains of its input may have been given a diverged model's.
-    if _IN_SCORING.search(error) and not _IN_VALIDATE_DATA.search(error):
-        return False
-    return has_raised(result) and bool(_ABOUT_THE_DATA.search(exception_in(error)))
-
-
-def lacks_a_method(result: FoldResult) -> bool:
-    """Whether the scoring needs a method that the estimator does not have."""
-    return _MISSING_METHOD in exception_in(result.error)
-
-
-def cannot_compete(result: FoldResult) -> bool:
-    """Whether a fit failed in a way that the other folds are sure to repeat."""
-    return refuses_the_data(result) or (has_raised(result) and lacks_a_method(result))
+def fail_alike(failures: Sequence[FoldResult]) -> bool:
+    """Whether all the failures on each fold have the same exception."""
+    kinds = {(failure.fold, exception_in(failure.error)) for failure in failures}
+    return len(kinds) == len({fold for fold, _ in kinds})
 
 
 def raise_if_failed(result: FoldResult) -> None:
@@ -105,7 +66,7 @@ def report_failures(
 
     `consequence` tells the user what a failure means for their results.
     """
-    results = [r for folds in candidates for r in folds if r.error != SKIPPED]
+    results = [r for folds in candidates for r in folds if r.status != Status.SKIPPED]
     train_errors = Counter(r.error for r in results if r.error and not r.failed)
     if train_errors:
         warn_user(

@@ -17,6 +17,7 @@ from skbatchbo._compat import sklearn as compat
 from skbatchbo.cv.booster_model import BoosterFoldModel
 from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
+from skbatchbo.cv.failure_site import FailureSite
 from skbatchbo.cv.fit_warnings import WARNINGS, holding_back_warnings
 from skbatchbo.cv.fold_model import FoldModel, SharingFoldModel
 from skbatchbo.cv.global_random_state import (
@@ -131,7 +132,13 @@ def fit_and_score(
             return replace(spent, status=Status.PRUNED, stopped=True)
         if raise_errors or (lease and isinstance(raised, MemoryError)):
             raise
-        return replace(spent, status=Status.FAILED, error=traceback.format_exc())
+        site = FailureSite.find(raised, estimator, is_in_fit=fit_time is None)
+        return replace(
+            spent,
+            status=Status.FAILED,
+            error=traceback.format_exc(),
+            extras=spent.extras | site.as_extras(),
+        )
 
     result = FoldResult(
         scores=scores,

@@ -14,6 +14,7 @@ from sklearn.base import is_classifier
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.cache.plan import SharingPlan
+from skbatchbo.cv.fit_arguments import fit_arguments, weights_not_taken
 from skbatchbo.cv.rounds import Rounds
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
@@ -38,6 +39,8 @@ class CVProblem:
         One scorer for all the metrics.
     fit_params, score_params, split_params : dict
         The metadata for the estimator's ``fit``, the scorer and the splitter.
+    compared_steps : tuple of str
+        The steps that have `Estimators`, whose choices get the `fit_params` they take.
     raise_errors : bool
         Whether a failed fit ends the search, and is not just recorded.
     pruning_errors : tuple of type
@@ -58,6 +61,7 @@ class CVProblem:
     fit_params: Params = field(default_factory=dict)
     score_params: Params = field(default_factory=dict)
     split_params: Params = field(default_factory=dict)
+    compared_steps: tuple[str, ...] = ()
     return_train_score: bool = False
     raise_errors: bool = False
     pruning_errors: tuple[type[Exception], ...] = ()
@@ -74,6 +78,17 @@ class CVProblem:
     def most_train_rows(self) -> int:
         """The size of the largest training set."""
         return max(len(train) for train, _ in self.splits)
+
+    def fit_params_for(self, estimator: Any) -> Params:
+        """The arguments of one estimator's ``fit``. Raises if it cannot be weighted."""
+        given = estimator, self.fit_params, self.compared_steps
+        if name := weights_not_taken(*given):
+            raise TypeError(f"This choice cannot take the weights in {name}.")
+        return {
+            keyword: self.fit_params[name]
+            for name, keywords in fit_arguments(*given).items()
+            for keyword in keywords
+        }
 
     def pairing_key(self, metric: str | None) -> str:
         """Name the splits and a metric: scores with one key can be paired by fold.
@@ -206,7 +221,8 @@ class FoldData:
 
     def fit_params(self) -> Params:
         """The arguments of ``fit``, cut to the training rows."""
-        params = self._metadata("fit", self.problem.fit_params, "train")
+        params = self.problem.fit_params_for(self._estimator)
+        params = self._metadata("fit", params, "train")
         return without_idle_early_stopping(self._estimator, params)
 
     def score_params(self, part: Part) -> Params:

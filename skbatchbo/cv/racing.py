@@ -72,6 +72,7 @@ class Race:
         self._keep_runners_up = keep_runners_up
         self._scores: list[Array] = []  # of each finished candidate
         self._test: PairedTest | None = None
+        self._best_of_arms: dict[int, Array] = {}
         self._margin = 0.0
         self._looks: list[int] = []
         self._dead_folds: list[int] | None = None
@@ -83,9 +84,15 @@ class Race:
         return self._test is not None
 
     def update(
-        self, finished: Sequence[Sequence[FoldResult]], leader: int | None
+        self,
+        finished: Sequence[Sequence[FoldResult]],
+        leader: int | None,
+        best_of_arms: dict[int, int],
     ) -> None:
-        """Learn from all the `finished` candidates, among them any `leader`."""
+        """Learn from all the `finished` candidates, among them any `leader`.
+
+        `best_of_arms` has the best of them for each arm that has a complete one.
+        """
         self._test = None
         self._survived.clear()
         if leader is None:
@@ -93,6 +100,7 @@ class Race:
         new = finished[len(self._scores) :]
         self._scores += [_scores(results, self._metric) for results in new]
         self._test = PairedTest(self._metric, np.array(self._scores), leader)
+        self._best_of_arms = {arm: self._scores[n] for arm, n in best_of_arms.items()}
         if self._keep_runners_up:
             self._margin = _margin_for_runners_up(finished[leader], self._test.leader)
         dead_folds = np.flatnonzero(np.isnan(self._test.leader)).tolist()
@@ -128,25 +136,28 @@ class Race:
                 continue
             results = [candidate.folds[fold] for fold in range(n_folds)]
             is_beaten = self._test.upper_bound(results) < -self._margin
-            if is_beaten and not self._is_spared(results, candidate.spared_above):
+            if is_beaten and not self._may_lead_its_arm(results, candidate.arm):
                 return n_folds
             self._survived.add((candidate, n_folds))
         return None
 
-    def _is_spared(self, results: list[FoldResult], bar: Array | None) -> bool:
-        """Whether the first folds' scores are, on the whole, above those of a `bar`."""
-        if bar is None:
-            return False
-        return bool(np.nansum(_scores(results, self._metric) - bar[: len(results)]) > 0)
+    def _may_lead_its_arm(self, results: list[FoldResult], arm: int) -> bool:
+        """Whether first folds are ahead of an arm's best, which a leaderboard shows."""
+        if arm not in self._best_of_arms:
+            return True
+        best = self._best_of_arms[arm][: len(results)]
+        return bool(np.nansum(_scores(results, self._metric) - best) > 0)
 
-    def score_to_reach(self, fold: int) -> float:
+    def score_to_reach(self, fold: int, arm: int) -> float:
         """The score on one fold below which a candidate is beaten on that alone."""
         is_enough = (
             self._class_counts.rarest_class([fold]) >= _FEWEST_TEST_ROWS_OF_A_CLASS
         )
-        if self._test is None or self._dead_folds or not is_enough:
+        own_best = self._best_of_arms.get(arm)
+        if self._test is None or own_best is None or self._dead_folds or not is_enough:
             return -math.inf
-        return float(self._test.leader[fold] - self._test.decisive_gap() - self._margin)
+        beaten = self._test.leader[fold] - self._test.decisive_gap() - self._margin
+        return float(min(beaten, own_best[fold]))
 
     def estimate(self, candidate: Candidate) -> float:
         """The leader's mean, plus the mean difference on the folds that both scored."""

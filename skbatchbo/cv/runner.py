@@ -1,15 +1,13 @@
 """`CVRunner`: cross-validating candidates, for the search and `optimize_cv` alike."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, Self
 
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
-from skbatchbo._typing import Array
-from skbatchbo.cv.broken_setup import SetupCheck
 from skbatchbo.cv.cache.checks import SharingChecks
 from skbatchbo.cv.cache.keys import Outline
 from skbatchbo.cv.checkpoint.store import Checkpoint
@@ -80,8 +78,7 @@ class Proposal:
     spec: FitSpec
     outline: Outline | None = None
     prunable: bool = True
-    spared_above: Array | None = None
-    stops_if: Callable[[FoldResult], bool] | None = None
+    arm: int = 0
 
 
 class CandidateSource(Protocol):
@@ -115,8 +112,6 @@ class CVRunner:
         An open checkpoint of this problem.
     clock : Clock, optional
         What the timeout is measured on. By default it starts once the pool is open.
-    setup_check : SetupCheck, optional
-        Is shown the results, to see if the first of them all fail alike.
 
     Attributes
     ----------
@@ -136,18 +131,17 @@ class CVRunner:
         metric: str | None,
         checkpoint: Checkpoint | None = None,
         clock: Clock | None = None,
-        setup_check: SetupCheck | None = None,
     ) -> None:
         self.problem = problem
         self.options = options
         self.metric = metric
         self.checkpoint = checkpoint
         self._given_clock = clock
-        self._setup_check = setup_check
         self.race = None
         if options.prune:
             self.race = make_race(problem, metric, options.keep_runners_up)
         self.results: list[Sequence[FoldResult]] = []
+        self._arms: list[int] = []  # of those candidates
         self.counts = FitCounts()
         self._reader = Reader.of_scores(metric=metric)
         self._loop: Loop | None = None
@@ -255,16 +249,21 @@ class CVRunner:
         """Rank the candidates in `results`."""
         return rank_candidates(self._reader)
 
-    def add_results(self, candidates: Sequence[Sequence[FoldResult]]) -> None:
-        """Add finished candidates to `results`, and see who leads now."""
+    def add_results(
+        self, candidates: Sequence[Sequence[FoldResult]], arm: int = 0
+    ) -> None:
+        """Add an arm's finished candidates to `results`, and see who leads now."""
         for results in candidates:
             self._reader.put(len(self.results), results)
             self.results.append(results)
+            self._arms.append(arm)
         if not self.follows_the_leader:
             return
-        leader = self.ranking().leader
+        ranking = self.ranking()
+        leader = ranking.leader
         if self.race is not None:
-            self.race.update(self.results, leader)
+            best_of_arms = {self._arms[n]: n for n in reversed(ranking.successes)}
+            self.race.update(self.results, leader, best_of_arms)
         if leader is not None:
             self.progress.show_best(mean_score(self.results[leader], self.metric))
 
@@ -291,13 +290,11 @@ class CVRunner:
         folds = range(self.problem.n_folds) if subsample is None else [subsample.fold]
         if self.checkpoint is not None:  # the first fold is the one that always runs
             spec = replace(spec, described_fold=folds[0])
-        leading = None if proposal.stops_if is None else folds[0]
+        leading = None
         if spec.rounds is not None:
             leading = folds[0] if subsample else leading_fold(self.problem.splits)
             is_raced = subsample is None and proposal.prunable
-            rounds = self._with_limits(
-                spec.rounds, leading, is_raced, proposal.spared_above
-            )
+            rounds = self._with_limits(spec.rounds, leading, is_raced, proposal.arm)
             spec = replace(spec, rounds=rounds)
         return Candidate(
             proposal.number,
@@ -308,23 +305,19 @@ class CVRunner:
             train_fraction=spec.train_fraction,
             uses_cache=spec.sharing is not None,
             prunable=proposal.prunable,
-            spared_above=proposal.spared_above,
-            stops_if=proposal.stops_if,
+            arm=proposal.arm,
             leading_fold=leading,
         )
 
     def _with_limits(
-        self, rounds: Rounds, fold: int, is_raced: bool, spared_above: Array | None
+        self, rounds: Rounds, fold: int, is_raced: bool, arm: int
     ) -> Rounds:
         """Say which score is to choose the rounds, and when the fit is to give up."""
         time_limit = self.options.fit_timeout or math.inf
         rounds = replace(rounds, metric=self.metric, time_limit=time_limit)
         if self.race is None or not is_raced:
             return rounds
-        score = self.race.score_to_reach(fold)
-        if spared_above is not None:
-            score = min(score, spared_above[fold])
-        return replace(rounds, score_to_reach=score)
+        return replace(rounds, score_to_reach=self.race.score_to_reach(fold, arm))
 
     def _set_rounds(
         self, source: CandidateSource, candidate: Candidate, result: FoldResult
@@ -385,7 +378,5 @@ class CVRunner:
         if candidate.train_fraction < 1:
             self.progress.scout_finished()
             return
-        self.add_results([candidate.results])
+        self.add_results([candidate.results], candidate.arm)
         self.progress.candidate_finished()
-        if self._setup_check is not None:
-            self._setup_check.run(self.results, self.problem, self.metric)

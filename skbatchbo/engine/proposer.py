@@ -129,7 +129,7 @@ class Proposer:
     ) -> Array | None:
         """What the strategy ranks a history's points by, if not by their own results.
 
-        The losses of `others`, which have no point, follow in the same units.
+        They are in the units of a loss. Those of `others`, which have no point, follow.
         """
         if not history.is_informative():
             return None
@@ -138,7 +138,7 @@ class Proposer:
         context = Context(targets, history.pending, region, rng)
         with one_blas_thread():
             risks = risk_of(self.strategy, context, history.X)
-        return None if risks is None else np.append(risks, targets.scale(others))
+        return None if risks is None else np.append(targets.extrapolate(risks), others)
 
 
 def predict(

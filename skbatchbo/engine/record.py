@@ -15,7 +15,11 @@ UNNAMED = ""
 
 
 class Status(StrEnum):
-    """How an evaluation stands. An abandoned one ended through no fault of its own."""
+    """How an evaluation stands.
+
+    An abandoned one ended through no fault of its own. A skipped fold was never begun,
+    since another fold of its candidate was stopped, and it counts as failed.
+    """
 
     RUNNING = "running"
     COMPLETE = "complete"
@@ -23,6 +27,7 @@ class Status(StrEnum):
     TIMED_OUT = "timed out"
     PRUNED = "pruned"
     ABANDONED = "abandoned"
+    SKIPPED = "skipped"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +80,7 @@ class FoldResult:
     @property
     def failed(self) -> bool:
         """Whether something went wrong, be it only with one metric of several."""
-        return self.status in (Status.FAILED, Status.TIMED_OUT)
+        return self.status in (Status.FAILED, Status.TIMED_OUT, Status.SKIPPED)
 
     def score(self, metric: str | None = None) -> float:
         """The score under `metric`, or the first if none is named."""

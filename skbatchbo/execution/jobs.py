@@ -1,13 +1,11 @@
 """The units of work: a candidate, and one fold of it."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
-from skbatchbo._typing import Array, Params
+from skbatchbo._typing import Params
 from skbatchbo.engine.record import FoldResult, Status
-
-SKIPPED = "Skipped, because another fold of this candidate was stopped."
 
 
 class Task(Protocol):
@@ -27,9 +25,8 @@ class Candidate:
     """One setting to evaluate on the folds `to_run`, with its `folds` so far.
 
     The task gets the `payload`. `finished_at` is on the loop's clock. A `leading_fold`
-    must end before any other starts, since it completes the setting, or since the
-    candidate `stops_if` its result is of some kind. It is not pruned while its scores
-    are `spared_above` some others.
+    must end before any other starts, since it completes the setting. In a race, it is
+    also compared with the best of its own `arm`.
     """
 
     number: int
@@ -40,8 +37,7 @@ class Candidate:
     train_fraction: float = 1.0
     uses_cache: bool = False
     prunable: bool = True
-    spared_above: Array | None = None
-    stops_if: Callable[[FoldResult], bool] | None = None
+    arm: int = 0
     leading_fold: int | None = None
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
@@ -97,9 +93,8 @@ class Candidate:
         """After a fit was ended from outside, give up the folds not yet started."""
         if self._stopped is None:
             return
-        skipped = FoldResult(status=Status.FAILED, error=SKIPPED)
-        if self._stopped.status == Status.PRUNED:
-            skipped = FoldResult(status=Status.PRUNED)
+        is_pruned = self._stopped.status == Status.PRUNED
+        skipped = FoldResult(status=Status.PRUNED if is_pruned else Status.SKIPPED)
         for fold in set(self.to_run).difference(running, self.folds):
             self.folds[fold] = self.label(fold, skipped)
 

@@ -255,8 +255,6 @@ class Loop:
         if candidate.leading_fold is not None:
             if self._complete_setting is not None:
                 result = self._complete_setting(candidate, result)
-            if candidate.stops_if is not None and candidate.stops_if(result):
-                result = replace(result, stopped=True)
             candidate.leading_fold = None
         result = candidate.label(job.fold, result)
         self._fold_finished(candidate, result)

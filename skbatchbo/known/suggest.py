@@ -10,7 +10,7 @@ from skbatchbo.known.data_facts import count_rows
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, counts, dimensions_of
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.same_value import same_value
 
 
 def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from sklearn.utils import indexable
 from skbatchbo._checks import MOST_SETTINGS_AT_ONCE, check_count
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo.cv.broken_setup import setup_check
 from skbatchbo.cv.failures import report_failures
 from skbatchbo.cv.fit_warnings import report_warnings
 from skbatchbo.cv.problem import CVProblem, list_splits
@@ -24,7 +23,6 @@ from skbatchbo.optuna.routing import Router
 from skbatchbo.optuna.trial_source import Callback, TrialSource, check_metric_count
 
 # The smallest of our samplers' initial designs.
-_TRIALS_BEFORE_A_CHECK = 8
 
 
 def optimize_cv(
@@ -165,8 +163,7 @@ def optimize_cv(
             pruning_errors=(TrialPruned,),
         )
         metric = next(iter(metric_names(problem.scorer)), None)
-        check = setup_check(_TRIALS_BEFORE_A_CHECK, n_trials)
-        with CVRunner(problem, options, metric=metric, setup_check=check) as runner:
+        with CVRunner(problem, options, metric=metric) as runner:
             source.connect(runner, router)
             try:
                 runner.run(source)

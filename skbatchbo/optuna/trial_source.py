@@ -14,6 +14,13 @@ from sklearn import clone
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._warnings import warn_user
+from skbatchbo.cv.broken_setup import (
+    SCORING_IS_AT_FAULT,
+    fails_on_any_answers,
+    shared_failures,
+    stop_the_search,
+    warn_if_all_fail_alike,
+)
 from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.problem import FitSpec, is_unseeded
 from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
@@ -33,6 +40,8 @@ from skbatchbo.optuna.routing import Router
 from skbatchbo.space.axes import Steps
 
 Callback = Callable[[Study, FrozenTrial], None]
+
+_TRIALS_BEFORE_A_CHECK = 8
 
 
 class TrialSource:
@@ -120,6 +129,18 @@ class TrialSource:
         candidate.amend(constraints=compat.constraints(frozen))
         if frozen.state != state:  # the study has no such result, so it must not lead
             candidate.amend(status=Status.ABANDONED)
+        if len(self.results) == _TRIALS_BEFORE_A_CHECK and self._n_left + len(
+            self._running
+        ):
+            self._check_the_setup()
+
+    def _check_the_setup(self) -> None:
+        """Warn of an error that all fits share, or stop if the scorer is at fault."""
+        problem, metric = self._runner.problem, self._runner.metric
+        failures = shared_failures(self.results, metric)
+        if failures and fails_on_any_answers(problem, failures):
+            stop_the_search(self.results, SCORING_IS_AT_FAULT, failures[0])
+        warn_if_all_fail_alike(self.results, metric)
 
     def close(self) -> None:
         """Leave no trial running."""

@@ -58,14 +58,14 @@ def plot_convergence(
         losses = run.ranking.best_so_far(order)
         best = run.sign * np.where(losses <= worst_shown, losses, np.nan)
         # Among several searches, colour has to tell those apart.
-        contenders = run.contenders if len(runs) == 1 else {}
-        colour = "0.35" if contenders else None
+        arms = run.arms if len(runs) == 1 else {}
+        colour = "0.35" if arms else None
         (legend[label],) = ax.step(where[order], best, where="post", color=colour)
         colour = legend[label].get_color()
         everyone = np.arange(len(where))
-        if not contenders:
+        if not arms:
             _draw_candidates(ax, run, everyone, where, worst_shown, colour)
-        for number, (name, own) in enumerate(contenders.items()):
+        for number, (name, own) in enumerate(arms.items()):
             legend[literal(name)] = _draw_candidates(
                 ax, run, own, where, worst_shown, f"C{number}"
             )
@@ -116,7 +116,7 @@ def _draw_candidates(
     is_drawn = run.ranking.complete & np.isin(np.arange(len(where)), numbers)
     is_off = is_drawn & (run.ranking.losses[:, 0] > worst_shown)
     is_on = is_drawn & ~is_off
-    alpha, size = (0.8, 22) if run.contenders else (0.45, 14)
+    alpha, size = (0.8, 22) if run.arms else (0.45, 14)
     style: dict[str, Any] = {"color": colour, "alpha": alpha, "linewidths": 0}
     dots = ax.scatter(
         where[is_on], run.values[is_on, 0], size, label="candidates", **style

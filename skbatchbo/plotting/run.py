@@ -27,7 +27,7 @@ from skbatchbo.space.cube import Cube
 class Run:
     """Finished candidates. One that is not `placed` has no point in the cube.
 
-    Where estimators were compared, `contenders` lists each one's candidates, and the
+    Where estimators were compared, `arms` lists each one's candidates, and the
     cube is the winner's alone.
     """
 
@@ -43,7 +43,7 @@ class Run:
     batch_label: str = "batch"
     scouted_at: Array = field(default_factory=lambda: np.empty(0))
     untuned_score: float = np.nan
-    contenders: dict[str, list[int]] = field(default_factory=dict)
+    arms: dict[str, list[int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.reader.read().succeeded.any():
@@ -161,7 +161,7 @@ def _from_search(search: BatchBOSearchCV) -> Run:
         score_labels=[f"mean CV {findings.metric}"],
         scouted_at=result.scouted_at,
         untuned_score=findings.untuned_score,
-        contenders={c.name: c.candidates for c in result.contenders if c.candidates},
+        arms={str(a.name): a.candidates for a in result.compared if a.candidates},
     )
 
 

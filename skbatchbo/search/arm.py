@@ -1,112 +1,132 @@
-"""Which settings to try next: in one space, its starts and then a campaign's."""
+"""`Arm`: one estimator's part in a running search."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from dataclasses import replace
+from typing import Self
 
-from skbatchbo._typing import Array, Params
+import numpy as np
+
+from skbatchbo._typing import Params
+from skbatchbo.cv.failures import was_run
 from skbatchbo.cv.problem import FitSpec
-from skbatchbo.cv.runner import Proposal
 from skbatchbo.engine.campaign import Campaign
+from skbatchbo.engine.initial_design import design_margin
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.result import ContenderResult, Ending
+from skbatchbo.search.diagnosis import Diagnosis
+from skbatchbo.search.plan import ArmPlan
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.widening import widen_by_results, widen_to_hold
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.same_value import same_value
+from skbatchbo.strategies import Auto
+
+# The untuned candidate and three starts, however poor the first results.
+_N_ASSURED = 4
+# Costs follow the region that is being searched, so only the latest count.
+_N_TIMED = 4
 
 
-class Schedule(Protocol):
-    """Decides on a search's settings. Candidates are numbered as they are reserved."""
-
-    @property
-    def n_warm_up(self) -> int | None:
-        """The number of candidates that come before the search is judged."""
-
-    @property
-    def space(self) -> SearchSpace:
-        """The space as it is now."""
-
-    @property
-    def reader(self) -> Reader:
-        """Every candidate's results."""
-
-    @property
-    def ending(self) -> Ending:
-        """Why it has no more settings, once it has none."""
-
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        """What the strategy reported about its latest fit."""
-
-    def resume(self, stored: list[Params]) -> None:
-        """Expect an earlier run's settings to be reserved first."""
-
-    def widen(self) -> None:
-        """Let suggested ranges follow the best results beyond their bounds."""
-
-    def widen_to_hold(self, stored: list[Params]) -> None:
-        """Extend suggested ranges as an earlier run must have."""
-
-    def propose(self, n: int) -> list[Params]:
-        """Return up to `n` new settings, and reserve none."""
-
-    def reserve(self, settings: list[Params], batch: int) -> list[Proposal]:
-        """Make settings the next candidates."""
-
-    def record(self, number: int, results: Sequence[FoldResult]) -> None:
-        """Give a reserved candidate its results."""
-
-    def risks(self) -> Array | None:
-        """What the strategy ranks the candidates by, if not by their own scores."""
-
-    def contenders(self) -> list[ContenderResult]:
-        """Describe the estimators that it compares, if any."""
+def new_campaign(plan: ArmPlan, config: SearchConfig, seed: int) -> Campaign:
+    """Begin a campaign in an arm's space, whose design leaves room for its starts."""
+    n_starts = (plan.untuned is not None) + len(plan.given) + len(plan.learned)
+    return Campaign(
+        plan.space.modelled,
+        config.strategy,
+        Reader.of_scores(metric=config.metric),
+        n_initial=plan.n_initial,
+        n_starts=n_starts if isinstance(config.strategy, Auto) else 0,
+        margin=design_margin(config.strategy, config.n_initial),
+        seed=seed,
+        rule=plan.rule,
+        weigh_time=config.options.timeout is not None,
+    )
 
 
-class Tuning:
-    """The `Schedule` of one space.
+class Arm:
+    """Proposes one estimator's settings: its `starts`, and then its campaign's.
 
-    Parameters
+    Attributes
     ----------
-    starts : list of dict
-        The settings to try before any that the campaign proposes.
-    n_warm_up : int, optional
-        The results to wait for before suggested ranges may widen. With None, they
-        never do.
+    space : SearchSpace
+        Its space as it is now.
+    numbers : dict
+        From the search's number for each of its candidates to the campaign's.
+    finished : list of list of FoldResult
+        Their results, in the order in which they ended.
+    n_first : int
+        The number of its untuned candidate and the user's starts.
+    n_warm_up : int
+        The results to wait for before it is judged.
+    diagnosis : Diagnosis or None
+        What its failures show, for as long as it has had nothing else.
+    probed_seconds : float or None
+        What a fit was expected to take before any had run, if that was measured.
+    is_exhausted : bool
+        Whether it has run out of settings, or converged, since its last result.
     """
 
-    def __init__(
-        self,
-        config: SearchConfig,
-        campaign: Campaign,
-        starts: list[Params],
-        n_warm_up: int | None = None,
-    ) -> None:
-        self.config = config
+    def __init__(self, plan: ArmPlan, campaign: Campaign, starts: list[Params]) -> None:
+        self.plan = plan
         self.campaign = campaign
-        self.space = config.space
+        self.space = plan.space
+        self.numbers: dict[int, int] = {}
+        self.finished: list[Sequence[FoldResult]] = []
+        self.n_first = (plan.untuned is not None) + len(plan.given)
+        self.n_warm_up = max(plan.n_warm_up, len(starts))
+        self.diagnosis: Diagnosis | None = None
+        self.probed_seconds: float | None = None
+        self.is_exhausted = False
         self._starts = campaign.space.distinct(starts)
-        self.n_warm_up = n_warm_up
-        self._n_finished = 0
+        self._n_finished_when_widened = 0
+
+    @classmethod
+    def left_out_since(cls, reason: str, plan: ArmPlan, config: SearchConfig) -> Self:
+        """An arm that will have no candidate."""
+        plan = replace(plan, rule=None, left_out=reason, n_warm_up=0)
+        return cls(plan, new_campaign(plan, config, config.seed), [])
 
     @property
-    def reader(self) -> Reader:
-        """Every candidate's results."""
-        return self.campaign.reader
+    def left_out(self) -> str | None:
+        """Why no setting of it can work, if that is known."""
+        return self.diagnosis.verdict if self.diagnosis else self.plan.left_out
 
     @property
-    def ending(self) -> Ending:
-        """Why it has no more settings, once it has none."""
-        return Ending.CONVERGED if self.campaign.converged else Ending.EXHAUSTED
+    def is_open(self) -> bool:
+        """Whether it may have another candidate."""
+        has_starts_left = len(self.numbers) < len(self._starts)
+        return not self.is_exhausted and (has_starts_left or self.left_out is None)
 
     @property
-    def diagnostics(self) -> dict[str, float]:
-        """What the strategy reported about its latest fit."""
-        return self.campaign.proposer.diagnostics
+    def n_assured(self) -> int:
+        """The candidates that it gets, whatever their scores, if there is time."""
+        return max(self.n_first, _N_ASSURED)
+
+    @property
+    def remedies(self) -> list[Params]:
+        """The settings that it has yet to try against its failures."""
+        if self.diagnosis is None:
+            return []
+        asked = [self.space.without_rounds(r[0].params) for r in self.campaign.results]
+        return self.diagnosis.remedies_not_among(asked)
+
+    @property
+    def seconds_spent(self) -> float:
+        """What its finished candidates took."""
+        return sum(r.fit_time + r.score_time for folds in self.finished for r in folds)
+
+    @property
+    def seconds_a_fit(self) -> float:
+        """What to expect of its next fit."""
+        means = [
+            np.mean([r.fit_time + r.score_time for r in folds if was_run(r)])
+            for folds in self.finished[-_N_TIMED:]
+        ]
+        return float(np.mean(means)) if means else self.probed_seconds or 0.0
 
     def resume(self, stored: list[Params]) -> None:
         """Put the stored settings before the starts, of which that run had others."""
+        self.probed_seconds = 0.0
         if len(stored) < len(self._starts):
             seen = stored + [self.space.without_rounds(params) for params in stored]
             self._starts = stored + [
@@ -116,15 +136,16 @@ class Tuning:
             ]
 
     def widen(self) -> None:
-        """Let suggested ranges follow the best results beyond their bounds."""
-        if self.n_warm_up is not None and self._n_finished >= self.n_warm_up:
+        """Let suggested ranges follow its best results beyond their bounds."""
+        n_finished = len(self.finished)
+        if n_finished >= max(self.n_warm_up, self._n_finished_when_widened + 1):
+            self._n_finished_when_widened = n_finished
             self._move_to(widen_by_results(self.space, self.campaign))
 
-    def widen_to_hold(self, stored: list[Params]) -> None:
+    def widen_to_hold(self, stored: Params) -> None:
         """Extend suggested ranges as an earlier run must have."""
-        if self.n_warm_up is not None:
-            tuned = [params for params in stored if not self.config.is_untuned(params)]
-            self._move_to(widen_to_hold(self.space, tuned))
+        if not self.plan.is_untuned(stored):
+            self._move_to(widen_to_hold(self.space, [stored]))
 
     def _move_to(self, space: SearchSpace) -> None:
         if space is not self.space:
@@ -133,40 +154,31 @@ class Tuning:
 
     def propose(self, n: int) -> list[Params]:
         """Return up to `n` new settings, and reserve none."""
-        n_asked = len(self.reader)
+        n_asked = len(self.numbers)
         starts = self._starts[n_asked : n_asked + n]
-        alongside = [self.space.without_rounds(params) for params in starts]
-        return starts + self.campaign.propose(n - len(starts), alongside)
+        settings = self.campaign.space.distinct(starts + self.remedies)[:n]
+        if self.left_out is None:
+            alongside = list(map(self.space.without_rounds, settings))
+            settings += self.campaign.propose(n - len(settings), alongside)
+        self.is_exhausted = len(settings) < n
+        return settings
 
-    def reserve(self, settings: list[Params], batch: int) -> list[Proposal]:
-        """Make settings the next candidates."""
-        numbers = self.campaign.reserve(list(map(self.space.without_rounds, settings)))
-        return [
-            Proposal(
-                number,
-                batch,
-                FitSpec(params, rounds=self.space.rounds_to_read(params)),
-                prunable=self._may_be_pruned(params),
-            )
-            for number, params in zip(numbers, settings, strict=True)
-        ]
+    def reserve(self, number: int, params: Params) -> None:
+        """Make a setting the search's candidate `number`."""
+        (own_number,) = self.campaign.reserve([self.space.without_rounds(params)])
+        self.numbers[number] = own_number
 
-    def _may_be_pruned(self, params: Params) -> bool:
-        # A search that goes on from another must not end behind that one's winner.
-        is_first_start = same_value(params, next(iter(self.config.given or ()), None))
-        return self.config.prune and not (
-            is_first_start or self.config.is_untuned(params)
-        )
+    def fit_spec(self, params: Params) -> FitSpec:
+        """How to fit one of its settings."""
+        return FitSpec(params, rounds=self.space.rounds_to_read(params))
+
+    def is_a_reference(self, params: Params) -> bool:
+        """Whether a setting is the untuned one, or the first of `initial_params`."""
+        first_start = next(iter(self.plan.given), None)
+        return self.plan.is_untuned(params) or same_value(params, first_start)
 
     def record(self, number: int, results: Sequence[FoldResult]) -> None:
-        """Give a reserved candidate its results."""
-        self._n_finished += 1
-        self.campaign.record(number, results)
-
-    def risks(self) -> Array | None:
-        """What the strategy ranks the candidates by, if not by their own scores."""
-        return self.campaign.risks()
-
-    def contenders(self) -> list[ContenderResult]:
-        """There are none in one space."""
-        return []
+        """Take in the results of the search's candidate `number`."""
+        self.finished.append(results)
+        self.campaign.record(self.numbers[number], results)
+        self.is_exhausted = False

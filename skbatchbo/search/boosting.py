@@ -19,9 +19,10 @@ from skbatchbo.known.boosters.early_stopping import (
 )
 from skbatchbo.known.locate import find
 from skbatchbo.search.space import SearchSpace
-from skbatchbo.space.axes import Axis, Choices, Steps, same_axis, same_value
+from skbatchbo.space.axes import Axis, Choices, Steps, same_axis
 from skbatchbo.space.dimensions import Integer
 from skbatchbo.space.named import Space
+from skbatchbo.space.same_value import same_value
 from skbatchbo.space.spellings import parse_dimension
 
 

@@ -9,23 +9,24 @@ import numpy as np
 
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
-from skbatchbo.cv.broken_setup import setup_check
 from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.fit_arguments import fit_arguments
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.cv.rounds import leading_fold
-from skbatchbo.cv.runner import CVRunner, RunOptions
+from skbatchbo.cv.runner import CVRunner
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock
-from skbatchbo.search.arm import Schedule, Tuning
+from skbatchbo.search.arm import Arm
 from skbatchbo.search.baseline import cross_validate_baseline
-from skbatchbo.search.comparison.config import ComparisonConfig
 from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.opening import open_arms
+from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
 from skbatchbo.search.result import Ending, SearchResult
-from skbatchbo.search.scheduler import Comparison
+from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
 
@@ -37,7 +38,7 @@ class SearchDriver:
         self,
         problem: CVProblem,
         config: SearchConfig,
-        options: RunOptions,
+        plan: SearchPlan,
         checkpoint: Checkpoint | None,
         clock: Clock,
     ) -> None:
@@ -45,13 +46,13 @@ class SearchDriver:
             problem = replace(problem, splits=checkpoint.splits or problem.splits)
             config = replace(config, seed=checkpoint.seed)
         self._config = config
+        self._plan = plan
         self._new_runner = partial(
             CVRunner,
             problem,
-            options,
+            config.options,
             metric=config.metric,
             checkpoint=checkpoint,
-            setup_check=setup_check(config.n_warm_up, config.n_iter, config.space.full),
         )
         self._runner = self._new_runner(clock=clock)
         self._scouting = Scouting()
@@ -69,7 +70,7 @@ class SearchDriver:
         with self._runner as runner:
             recheck = None
             if runner.checkpoint is not None:
-                recheck = Recheck(runner.checkpoint, runner, self._config)
+                recheck = Recheck(runner.checkpoint, runner, self._config, self._plan)
                 recheck.check_best_and_another()
             result = self._search(callback_context)
             winner = choose(result)
@@ -90,22 +91,13 @@ class SearchDriver:
         config = self._config
         runner = self._runner
         self._baseline = self._ending = None
-        schedule: Schedule
-        if isinstance(config, ComparisonConfig):
-            schedule = Comparison(runner, config)
-            self._score_baseline([c.untuned for c in config.contenders if c.untuned])
-        else:
-            first = config.first_settings()
-            self._score_baseline(first)
-            if runner.options.prune and len(first) < config.n_iter:
-                self._scouting = scout(runner, config)
-            schedule = self._make_tuning(first)
+        scheduler = Scheduler(self._open_arms(), runner)
         self._source = SearchSource(
             runner,
             config,
-            schedule,
+            scheduler,
             config.n_iter,
-            plateau=self._plateau(schedule.n_warm_up or 0),
+            plateau=self._plateau(scheduler.n_warm_up),
             callback_context=callback_context,
         )
         runner.run(self._source)
@@ -141,11 +133,14 @@ class SearchDriver:
         if self._source is None or not self._source.finished:
             return None
         finished = sorted(self._source.finished, key=lambda candidate: candidate.number)
-        schedule = self._source.schedule
-        risks = schedule.risks()
+        scheduler = self._source.scheduler
+        risks = scheduler.risks()
         names = metric_names(self._runner.problem.scorer) or _names_scored(finished)
-        problem, space = self._runner.problem, schedule.space
-        untuned = (c.results for c in finished if self._config.is_untuned(c.params))
+        problem, leader = self._runner.problem, scheduler.leader
+        space = self._plan.join([arm.space for arm in scheduler.arms])
+        untuned = (c.results for c in finished if self._plan.is_as_given(c.params))
+        given = {name: problem.fit_params[name] for name in _given(problem.fit_params)}
+        own = fit_arguments(problem.estimator, given, problem.compared_steps)
         is_interrupted = isinstance(error, KeyboardInterrupt)
         return SearchResult(
             space=space.full,
@@ -160,42 +155,33 @@ class SearchDriver:
             risks=None if risks is None else risks[[c.number for c in finished]],
             pairing_key=problem.pairing_key(self._config.metric),
             batch_size=self._runner.batch_size,
-            diagnostics=schedule.diagnostics,
+            diagnostics=leader.campaign.proposer.diagnostics,
             untuned=self._baseline or next(untuned, None),
             has_baseline=self._baseline is not None,
             layout=SplitLayout.of(problem.splits),
             read_rounds=[rounds.name for rounds in space.rounds if rounds],
             rounds_fold=leading_fold(problem.splits),
-            limits={k: (r.lowest, r.highest) for k, r in space.ranges.items()},
+            limits={k: (r.lowest, r.highest) for k, r in leader.space.ranges.items()},
             ending=self._ending
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
             counts=self._runner.counts,
             search_arguments=_given(
                 problem.split_params | problem.score_params | problem.fit_params
             ),
-            estimator_arguments=_given(problem.fit_params),
-            contenders=schedule.contenders(),
+            estimator_arguments=[keyword for each in own.values() for keyword in each],
+            arms=scheduler.describe_arms(),
         )
 
-    def _score_baseline(self, first: list[Params]) -> None:
-        """Cross-validate any baseline, unless it is among the `first` settings."""
-        if self._config.baseline and not any(map(self._config.is_untuned, first)):
-            self._baseline = cross_validate_baseline(self._runner)
-
-    def _make_tuning(self, first: list[Params]) -> Tuning:
-        """Decide how the search on all the rows begins, after the `first` settings."""
-        config = self._config
-        promoted = self._scouting.promoted
-        if promoted:  # the scouts have covered the space, and stand in for a design
-            starts = first + promoted
-            n_warm_up = len(starts)
-            campaign = config.new_campaign(with_design=False)
-            campaign.set_priors(self._scouting.ranked)
-        else:
-            starts = first + (self._whole_grid(len(first)) or config.learned_settings())
-            n_warm_up = max(config.n_warm_up, len(starts))
-            campaign = config.new_campaign()
-        return Tuning(config, campaign, starts, n_warm_up)
+    def _open_arms(self) -> list[Arm]:
+        """Score any baseline, send any scouts, and begin the arms."""
+        config, plan, runner = self._config, self._plan, self._runner
+        first = [p for arm in plan.arms for p in arm.first_settings(config.seed)]
+        if config.baseline and not any(map(plan.is_as_given, first)):
+            self._baseline = cross_validate_baseline(runner)
+        # Scouts rank one space's settings. Several arms are raced on all the rows.
+        if config.options.prune and len(plan.arms) == 1 and len(first) < config.n_iter:
+            self._scouting = scout(runner, config, plan.arms[0])
+        return open_arms(plan, config, self._scouting, runner.race is not None)
 
     def _plateau(self, n_warm_up: int) -> Plateau | None:
         patience = self._config.n_iter_no_change
@@ -204,24 +190,14 @@ class SearchDriver:
         asynchronous = self._runner.options.asynchronous
         return Plateau(patience, self._config.tol, n_warm_up, asynchronous)
 
-    def _whole_grid(self, n_first: int) -> list[Params]:
-        """Every setting in listed order, if all are sure to be tried in full anyway."""
-        config = self._config
-        timeout = self._runner.options.timeout
-        may_end_early = (
-            timeout or config.n_iter_no_change or config.strategy.min_improvement
-        )
-        if may_end_early or self._runner.race is not None:
-            return []
-        grid = config.space.modelled.grid(config.n_iter - n_first)
-        return [params for params in grid if config.may_fit(params)]
-
     def _reason_for_ending(self, source: SearchSource) -> Ending:
         if len(source.finished) == self._config.n_iter:
             return Ending.N_ITER
         if source.is_on_a_plateau:
             return Ending.PLATEAU
-        return Ending.TIMEOUT if self._runner.is_out_of_time else source.schedule.ending
+        return (
+            Ending.TIMEOUT if self._runner.is_out_of_time else source.scheduler.ending
+        )
 
 
 def _given(params: Params) -> list[str]:

@@ -1,69 +1,122 @@
 """From the argument `initial_params` to the settings that a search tries first."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
+from skbatchbo.engine.initial_design import full_design_size
+from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.warm_start import ranked_settings
-from skbatchbo.space.axes import same_value
+from skbatchbo.search.widening import widen_to_hold
 from skbatchbo.space.named import Space
-from skbatchbo.space.rule import Rule
+from skbatchbo.space.rule import as_rule
+from skbatchbo.space.same_value import same_value
 
 # Of an earlier search. This is part of a checkpoint's keys.
 _SETTINGS_THAT_IDENTIFY = 16
 
 
-class Start(NamedTuple):
-    """The `settings` to try first, and an `identity` that no budget affects."""
-
-    settings: list[Params] | None
-    identity: list[Params] | None
-
-
-def check_initial_params(
-    initial_params: Any,
-    space: Space,
-    rule: Rule | None,
-    n_earlier: int,
-    metric_names: list[str],
-    is_wanted: Callable[[Params], bool] | None = None,
-) -> Start:
-    """Return the settings to try first, with each value as the space has it.
-
-    Of an earlier search they are the best `n_earlier` that are wanted, moved into the
-    space. It is ranked by the first of `metric_names` that it has, or else by its own.
-    """
-    if initial_params is None:
-        return Start(None, None)
+def with_initial_params(plan: SearchPlan, config: SearchConfig) -> SearchPlan:
+    """Give each arm its part of `initial_params`, in place of its learned starts."""
+    given = config.initial_params
+    if given is None:
+        return plan
     try:
-        if isinstance(initial_params, Iterator):
-            initial_params = list(initial_params)
-        ranked = ranked_settings(initial_params, space, metric_names)
-        if ranked and is_wanted is not None:
-            ranked = list(filter(is_wanted, ranked))
-            if not ranked:
-                return Start(None, None)
+        if isinstance(given, Iterator):
+            given = list(given)
+        ranked = ranked_settings(given, plan.space.full, _metric_names(config))
         if ranked is not None:
-            settings, moved = _move_into(space, ranked, rule, n_earlier)
-            if moved:
-                _warn_of_moves(moved, _can_be_tried_as_it_is(space, ranked[0], rule))
-            start, _ = _move_into(space, ranked, rule, _SETTINGS_THAT_IDENTIFY)
-            return Start(settings, start)
-        if isinstance(initial_params, Mapping):
-            initial_params = [initial_params]
-        if isinstance(initial_params, str) or not np.iterable(initial_params):
-            raise TypeError(
-                "expected a list of dicts, a fitted search, a cv_results_ or an Optuna "
-                f"study, got {initial_params!r}."
-            )
-        settings = [_check_within(space, params) for params in initial_params]
+            return _with_earlier_search(plan, config, ranked)
+        settings = _written_settings(plan.space.full, given)
     except (TypeError, ValueError) as error:
         raise type(error)(f"initial_params: {error}") from None
-    settings = space.distinct(settings)
-    return Start(settings, settings)
+    if not settings:
+        arms = [replace(arm, untuned=None, learned=[]) for arm in plan.arms]
+        plan = replace(plan, arms=arms)
+    return _with_starts(replace(plan, start=settings, former_start=settings), settings)
+
+
+def _metric_names(config: SearchConfig) -> list[str]:
+    """The names under which an earlier search may have stored the steering metric."""
+    scoring = config.scoring
+    scorer = scoring.get(config.metric) if isinstance(scoring, dict) else scoring
+    return [name for name in (config.metric, scorer) if isinstance(name, str)]
+
+
+def _written_settings(space: Space, given: Any) -> list[Params]:
+    """The distinct settings that the user wrote, with the space's own values."""
+    if isinstance(given, Mapping):
+        given = [given]
+    if isinstance(given, str) or not np.iterable(given):
+        raise TypeError(
+            "expected a list of dicts, a fitted search, a cv_results_ or an Optuna "
+            f"study, got {given!r}."
+        )
+    return space.distinct([_check_within(space, params) for params in given])
+
+
+def _with_earlier_search(
+    plan: SearchPlan, config: SearchConfig, ranked: list[Params]
+) -> SearchPlan:
+    """Begin with an earlier search's best settings, in ranges widened to hold them."""
+    if not ranked:
+        raise ValueError("the earlier search has no successful result.")
+    n_wanted = _number_of_earlier_settings(plan, config)
+    useful = [params for params in ranked if _is_useful(plan, params)]
+    # What a checkpoint knows them by is part of its format.
+    if identifying := useful if plan.compares else ranked:
+        moved_in = partial(_move_into, plan.space.full, identifying, config.constraint)
+        start, former_start = moved_in(_SETTINGS_THAT_IDENTIFY), moved_in(n_wanted)
+        plan = replace(plan, start=start[0], former_start=former_start[0])
+    if not useful:
+        return plan
+    arms = [
+        replace(arm, space=widen_to_hold(arm.space, own))
+        for arm, own in zip(plan.arms, _by_arm(plan, useful[:n_wanted]), strict=True)
+    ]
+    plan = replace(plan, arms=arms)
+    space = plan.space.full
+    settings, moved = _move_into(space, useful, config.constraint, n_wanted)
+    if moved:
+        is_best_intact = _can_be_tried_as_it_is(space, useful[0], config.constraint)
+        _warn_of_moves(moved, is_best_intact)
+    return _with_starts(plan, settings)
+
+
+def _number_of_earlier_settings(plan: SearchPlan, config: SearchConfig) -> int:
+    """As many as leave a quarter of a warm-up, and half of the budget, for new ones."""
+    n_warm_up = max(
+        full_design_size(arm.space.full.cube, config.n_initial, config.n_iter)
+        for arm in plan.arms
+    )
+    return max(min(n_warm_up * 3 // 4, config.n_iter // 2), 1)
+
+
+def _is_useful(plan: SearchPlan, params: Params) -> bool:
+    """Whether an earlier search's setting is some arm's, and is not tried anyway."""
+    arm = plan.arms[plan.nearest_arm(params)]
+    return arm.has_the_estimators_of(params) and not arm.is_untuned(params)
+
+
+def _by_arm(plan: SearchPlan, settings: list[Params]) -> list[list[Params]]:
+    parts: list[list[Params]] = [[] for _ in plan.arms]
+    for params in settings:
+        parts[plan.nearest_arm(params)].append(params)
+    return parts
+
+
+def _with_starts(plan: SearchPlan, settings: list[Params]) -> SearchPlan:
+    arms = [
+        replace(arm, given=own, learned=[]) if own else arm
+        for arm, own in zip(plan.arms, _by_arm(plan, settings), strict=True)
+    ]
+    return replace(plan, arms=arms)
 
 
 def _nearest(space: Space, params: Params) -> tuple[Params, list[str]]:
@@ -95,19 +148,18 @@ def _check_within(space: Space, params: Any) -> Params:
 
 
 def _move_into(
-    space: Space, ranked: list[Params], rule: Rule | None, n: int
+    space: Space, ranked: list[Params], constraint: Any, n: int
 ) -> tuple[list[Params], list[str]]:
     """Return the first `n` settings that stay distinct and allowed in the space.
 
     With them come the names of the parameters whose values had to be moved.
     """
-    if not ranked:
-        raise ValueError("the earlier search has no successful result.")
     if not any(name in space.names for params in ranked for name in params):
         raise ValueError(
             f"the earlier search tuned {list(ranked[0])}, "
             "none of which is in the space."
         )
+    rule = as_rule(space, constraint)
     settings: list[Params] = []
     moved: dict[str, None] = {}
     for params in ranked:
@@ -122,9 +174,10 @@ def _move_into(
     return settings, list(moved)
 
 
-def _can_be_tried_as_it_is(space: Space, params: Params, rule: Rule | None) -> bool:
+def _can_be_tried_as_it_is(space: Space, params: Params, constraint: Any) -> bool:
     """Whether a setting is complete, lies in the space, and is allowed."""
     setting, changed = _nearest(space, params)
+    rule = as_rule(space, constraint)
     return not changed and space.holds(setting) and (not rule or rule.allows(setting))
 
 

@@ -1,20 +1,15 @@
 """Judging what a fit will cost, from fits on subsamples."""
 
 import math
-from typing import Any, NamedTuple
-
-from sklearn.exceptions import FitFailedWarning
+from typing import Any
 
 from skbatchbo._checks import is_integer
-from skbatchbo._warnings import warn_user
-from skbatchbo.cv.failures import cannot_compete
 from skbatchbo.cv.problem import FitSpec, configure
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.subsample import largest_fold
-from skbatchbo.engine.record import FoldResult
 from skbatchbo.known.locate import find
-from skbatchbo.search.allocation import Time
-from skbatchbo.search.comparison.entry import Entry
+from skbatchbo.search.allocation import TimeLeft
+from skbatchbo.search.arm import Arm
 
 _GROWTH = 4  # from one subsample to the next
 _FEWEST_ROWS = 50
@@ -23,59 +18,32 @@ _FEWEST_SUBSAMPLES = 2
 _STEEPEST_POWER = 3
 _TREE_COUNTS = "n_estimators", "max_iter", "iterations"
 _MOST_TREES = 100
-_SLIGHT = 0.003  # of the timeout
 
 
-class Probe(NamedTuple):
-    """The `seconds` to expect of a fit on all a fold's rows, or its `refusal`."""
-
-    seconds: float
-    refusal: FoldResult | None = None
-
-
-def probe_entries(runner: CVRunner, entries: list[Entry], time: Time) -> None:
-    """Find out what the contenders' first fits will cost, the likely cheap first.
+def probe_arms(runner: CVRunner, arms: list[Arm], time: TimeLeft) -> None:
+    """Find out what the arms' first fits will cost, the likely cheap first.
 
     A probe cannot be cut short. So until the search has a result, none is risked while
-    a cheaper contender is ready to give one.
+    another arm is ready to give one.
     """
-    has_a_result = any(entry.has_a_score for entry in entries)
-    ready: list[Entry] = []
-    for entry in sorted(entries, key=lambda entry: entry.config.cost_rank):
-        if entry.awaits_a_probe:
-            has_a_cheaper = any(_is_cheaper(each, entry, time) for each in ready)
-            if runner.is_out_of_time or (has_a_cheaper and not has_a_result):
-                return
-            # The last one left must fail in a real fit, so that the search raises.
-            has_rivals = any(other.is_open for other in entries if other is not entry)
-            may_leave_out = has_rivals and not runner.problem.raise_errors
-            _probe_entry(runner, entry, time, may_leave_out)
-        is_affordable = entry.probed_seconds <= time.longest_first_fit
-        if entry.is_open and is_affordable and not entry.finished:
-            ready.append(entry)
+    has_a_result = any(arm.finished and arm.diagnosis is None for arm in arms)
+    for arm in sorted(arms, key=lambda arm: arm.plan.cost_rank):
+        if runner.is_out_of_time:
+            return
+        if arm.is_open and arm.probed_seconds is None:
+            specs = map(arm.fit_spec, arm.propose(1))
+            seconds = (_probe(runner, spec, time.longest_first_fit) for spec in specs)
+            arm.probed_seconds = next(seconds, 0.0)
+        is_affordable = arm.seconds_a_fit <= time.longest_first_fit
+        if arm.is_open and is_affordable and not arm.finished and not has_a_result:
+            return
 
 
-def _is_cheaper(probed: Entry, other: Entry, time: Time) -> bool:
-    """Whether a probed contender costs next to nothing, or usually the less."""
-    is_slight = time.of_a_candidate(probed.probed_seconds) <= _SLIGHT * time.timeout
-    return is_slight or probed.config.cost_rank < other.config.cost_rank
+def _probe(runner: CVRunner, spec: FitSpec, affordable: float) -> float:
+    """The seconds of a full fit, from subsamples that grow until it is `affordable`.
 
-
-def _probe_entry(
-    runner: CVRunner, entry: Entry, time: Time, may_leave_out: bool
-) -> None:
-    entry.awaits_a_probe = False
-    for params in entry.tuning.propose(1):
-        spec = FitSpec(params, rounds=entry.tuning.space.rounds_to_read(params))
-        entry.probed_seconds, refusal = _probe(runner, spec, time.longest_first_fit)
-        if refusal is not None and may_leave_out and entry.is_beyond_help(refusal):
-            entry.leave_out(refusal)
-            message = f"{entry.config.name} is left out, since {entry.left_out}"
-            warn_user(message, FitFailedWarning)
-
-
-def _probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
-    """Fit on ever larger subsamples, until clear if a full fit is `affordable`."""
+    They also end once it is clear that it is not.
+    """
     splits = runner.problem.splits
     n_rows = len(splits[largest_fold(splits)][0])
     n_subsamples = int(math.log(max(n_rows / _FEWEST_ROWS, 1), _GROWTH))
@@ -89,8 +57,6 @@ def _probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
         small = FitSpec(spec.params, subsample=subsample, rounds=spec.rounds)
         ((result,),) = runner.evaluate([small], [subsample.fold])
         runner.counts.add(result)
-        if cannot_compete(result):
-            return Probe(result.seconds, result)
         seconds = timings[size] = factor * result.seconds
         if seconds > affordable or runner.is_out_of_time:
             break
@@ -98,7 +64,7 @@ def _probe(runner: CVRunner, spec: FitSpec, affordable: float) -> Probe:
         is_next_too_slow = extrapolate(timings, _GROWTH * size) > affordable
         if len(timings) >= _FEWEST_SUBSAMPLES and (is_cheap or is_next_too_slow):
             break
-    return Probe(extrapolate(timings, n_rows) if timings else 0.0)
+    return extrapolate(timings, n_rows) if timings else 0.0
 
 
 def _with_few_trees(template: Any, spec: FitSpec) -> tuple[FitSpec, float]:

@@ -1,7 +1,7 @@
-"""What one more candidate of a contender may be expected to gain.
+"""What one more candidate of an arm may be expected to gain.
 
-Each contender's scores have a model of their own, on a warped scale of its own, which
-knows little beyond their range. So contenders are compared by their scores alone.
+Each arm's scores have a model of their own, on a warped scale of its own, which
+knows little beyond their range. So arms are compared by their scores alone.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _N_LEADING = 2
 
 
 def expected_gain(losses: Array, n_tried: int, best: float, scale: float) -> float:
-    """The expected amount by which a contender's next loss falls below `best`.
+    """The expected amount by which an arm's next loss falls below `best`.
 
     The next is its record with probability 1 / (n + 1), and then beats the old one by
     an exponential amount. Its mean is estimated from how far the k lowest losses lie
@@ -23,31 +23,29 @@ def expected_gain(losses: Array, n_tried: int, best: float, scale: float) -> flo
 
         S / (k + 1) · (1 + g / S)^-(k + 1) / (n + 1).
 
-    It falls only as a power of the gap, so that no contender is ever ruled out.
+    It falls only as a power of the gap, so that no arm is ever ruled out.
 
     Parameters
     ----------
     losses : ndarray
-        Its successes.
+        Its successes, of which there is at least one.
     n_tried : int
         n, the candidates that it has been given, failed and running ones included.
     best : float
-        The lowest loss of any contender.
+        The lowest loss of any arm.
     scale : float
         A positive gain that tuning might bring, before any result says otherwise.
     """
     leading = np.unique(losses)[: _N_LEADING + 1]
-    if not len(leading):
-        return 0.0
     spread = float(np.sum(leading[-1] - leading)) + scale / n_tried
     gap = max(leading[0] - best, 0.0)
     weight = len(leading)
     return spread / weight * (1 + gap / spread) ** -weight / (n_tried + 1)
 
 
-def prior_scale(losses_by_contender: list[Array]) -> float:
-    """The typical distance from the best loss to a contender's median."""
-    scored = [losses for losses in losses_by_contender if len(losses)]
+def prior_scale(losses_by_arm: list[Array]) -> float:
+    """The typical distance from the best loss to an arm's median."""
+    scored = [losses for losses in losses_by_arm if len(losses)]
     if not scored:
         return 1.0
     best = min(losses.min() for losses in scored)

@@ -22,9 +22,10 @@ from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
-from skbatchbo.legacy.checkpoints.fingerprint3.blind_spots import was_hashed_whole
+from skbatchbo.legacy.checkpoints.blind_spots import was_hashed_whole
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.space.axes import same_value
+from skbatchbo.search.plan import SearchPlan
+from skbatchbo.space.same_value import same_value
 
 _MOST_FITS = 3
 _SECONDS_THAT_ARE_CHEAP = 0.1
@@ -46,11 +47,16 @@ class Recheck:
     """
 
     def __init__(
-        self, checkpoint: Checkpoint, runner: CVRunner, config: SearchConfig
+        self,
+        checkpoint: Checkpoint,
+        runner: CVRunner,
+        config: SearchConfig,
+        plan: SearchPlan,
     ) -> None:
         self._checkpoint = checkpoint
         self._runner = runner
         self._config = config
+        self._plan = plan
         self._n_fits_left = _MOST_FITS
         self._verdicts: dict[str, _Verdict] = {}  # by the setting, as text
         self._repeated_by_its_draws: list[FoldResult] = []
@@ -134,15 +140,15 @@ class Recheck:
 
     def _most_relevant(self, train_fraction: float) -> list[list[FoldResult]]:
         """The stored candidates that this search will use or, failing that, may use."""
-        config = self._config
+        config, plan = self._config, self._plan
         stored = self._stored_by_setting(train_fraction)
         proposed = self._checkpoint.proposals.get(train_fraction, [])[: config.n_iter]
-        planned = (self._checkpoint.codec.dump(params) for _, params in proposed)
+        planned = (self._checkpoint.codec.dump(each.params) for each in proposed)
         own = [stored[setting] for setting in planned if setting in stored]
         if own:
             return own
-        allowed = [r for r in stored.values() if config.may_fit(r[0].params)]
-        return [r for r in allowed if config.space.full.holds(r[0].params)] or allowed
+        allowed = [r for r in stored.values() if plan.may_fit(r[0].params)]
+        return [r for r in allowed if plan.space.full.holds(r[0].params)] or allowed
 
     def _check(self, stored: FoldResult) -> _Verdict:
         """Fit a stored fold again, and act on the verdict."""

@@ -1,7 +1,6 @@
 """`SearchResult`: all that outlives a search."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.costs import FitCounts
-from skbatchbo.legacy.pickles.unversioned import migrate_search
+from skbatchbo.legacy.pickles.searches import is_up_to_date, migrate_search
 from skbatchbo.pickling.plain import (
     State,
     dump_results,
@@ -23,6 +22,17 @@ from skbatchbo.pickling.plain import (
     load_space,
 )
 from skbatchbo.space.named import Space
+
+# Keys of pickle format 2. A field that is renamed must keep its key here.
+_STORED_AS_THEY_ARE = (
+    *("metric_names", "metric", "metric_label", "error_score", "batches", "batch_size"),
+    *("finished_at", "scouted_at", "risks", "pairing_key", "diagnostics", "limits"),
+    *("has_baseline", "read_rounds", "rounds_fold"),
+    *("search_arguments", "estimator_arguments"),
+)
+_STORED_OF_AN_ARM = (
+    *("name", "branches", "candidates", "untuned", "left_out", "fit_arguments"),
+)
 
 
 class Ending(StrEnum):
@@ -39,24 +49,29 @@ class Ending(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ContenderResult:
-    """One of the `Estimators` that a search compared.
+class ArmResult:
+    """One of the `Estimators` that a search compared, or all of a plain search.
 
     Attributes
     ----------
+    name : str or None
+        Its name in a comparison.
     branches, candidates : list of int
         Which of the search's are its own.
     untuned : int or None
         The candidate that leaves its estimator as it was given.
     left_out : str or None
-        Why it has no candidate, or no more than a failed one.
+        Why it has no candidate, or no more than failed ones.
+    fit_arguments : list of str
+        The keywords that its estimator's ``fit`` got.
     """
 
-    name: str
+    name: str | None
     branches: list[int]
     candidates: list[int]
     untuned: int | None
     left_out: str | None
+    fit_arguments: list[str]
 
 
 class Part(NamedTuple):
@@ -113,8 +128,8 @@ class SearchResult:
         The name by which the user knows the steering metric.
     search_arguments, estimator_arguments : list of str
         The keywords that the search's ``fit`` got, and those for the estimator's.
-    contenders : list of ContenderResult
-        If the space had `Estimators`, in their order.
+    arms : list of ArmResult
+        In the order in which they were written.
     """
 
     space: Space
@@ -130,48 +145,55 @@ class SearchResult:
     pairing_key: str | None
     batch_size: int
     diagnostics: dict[str, float]
-    untuned: list[FoldResult] | None = None
-    has_baseline: bool = False
-    layout: SplitLayout | None = None
-    read_rounds: list[str] = field(default_factory=list)
-    rounds_fold: int = 0
-    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
-    ending: Ending | None = None
-    counts: FitCounts | None = None
+    untuned: list[FoldResult] | None
+    has_baseline: bool
+    layout: SplitLayout | None
+    read_rounds: list[str]
+    rounds_fold: int
+    limits: dict[str, tuple[float, float]]
+    ending: Ending | None
+    counts: FitCounts | None
     metric_label: str | None = None
-    search_arguments: list[str] = field(default_factory=list)
-    estimator_arguments: list[str] = field(default_factory=list)
-    contenders: list[ContenderResult] = field(default_factory=list)
+    search_arguments: list[str]
+    estimator_arguments: list[str]
+    arms: list[ArmResult]
 
     def dump(self) -> State:
         """Turn the result into plain data, which the search keeps and pickles."""
-        plain = {
+        return {key: getattr(self, key) for key in _STORED_AS_THEY_ARE} | {
             "space": dump_space(self.space),
             "results": dump_results(self.results),
             "untuned": self.untuned and dump_results([self.untuned])[0],
-            "layout": self.layout and dict(vars(self.layout)),
+            "layout": self.layout and asdict(self.layout),
             "ending": self.ending and self.ending.value,
-            "counts": self.counts and dict(vars(self.counts)),
-            "contenders": [dict(vars(each)) for each in self.contenders],
+            "counts": self.counts and asdict(self.counts),
+            "arms": [
+                {k: getattr(arm, k) for k in _STORED_OF_AN_ARM} for arm in self.arms
+            ],
         }
-        return {k: v for k, v in vars(self).items() if k != "dimensions"} | plain
 
     @classmethod
     def load(cls, state: State) -> "SearchResult":
         """The inverse of `dump`."""
-        fields: State = {
-            "space": load_space(state["space"]),
-            "results": load_results(state["results"]),
-        }
-        loaders: dict[str, Callable[[Any], Any]] = {
-            "untuned": lambda results: load_results([results])[0],
-            "layout": lambda plain: SplitLayout(**plain),
-            "ending": Ending,
-            "counts": lambda plain: FitCounts(**plain),
-            "contenders": lambda plain: [ContenderResult(**each) for each in plain],
-        }
-        fields |= {k: load(state[k]) for k, load in loaders.items() if state.get(k)}
-        return cls(**state | fields)
+        return cls(
+            **{key: state[key] for key in _STORED_AS_THEY_ARE},
+            space=load_space(state["space"]),
+            results=load_results(state["results"]),
+            untuned=state["untuned"] and load_results([state["untuned"]])[0],
+            layout=state["layout"] and SplitLayout(**state["layout"]),
+            ending=state["ending"] and Ending(state["ending"]),
+            counts=state["counts"] and FitCounts(**state["counts"]),
+            arms=[ArmResult(**arm) for arm in state["arms"]],
+        )
+
+    @property
+    def compared(self) -> list[ArmResult]:
+        """The arms that come from `Estimators`. A plain search has none."""
+        return [arm for arm in self.arms if arm.name is not None]
+
+    def arm_of(self, number: int) -> ArmResult:
+        """The arm that proposed a candidate."""
+        return next(arm for arm in self.arms if number in arm.candidates)
 
     @property
     def settings(self) -> list[Params]:
@@ -189,10 +211,8 @@ class SearchResult:
         return np.array([status_of(folds) == Status.PRUNED for folds in self.results])
 
     def part_around(self, number: int) -> Part:
-        """What shared a model with a candidate: its contender's part, or else all."""
-        own = next((c for c in self.contenders if number in c.candidates), None)
-        if own is None:
-            return Part(self.space, 0, *self.space.place(self.settings))
+        """What shared a model with a candidate: its arm's part of the space."""
+        own = self.arm_of(number)
         space = Space([self.space.branches[branch] for branch in own.branches])
         points, placed = space.place(self.settings)
         is_own = np.isin(np.arange(len(placed)), own.candidates)
@@ -226,8 +246,9 @@ class SearchResult:
 def result_of(search: Any) -> SearchResult:
     """The result of a fitted `BatchBOSearchCV`."""
     check_is_fitted(search, "cv_results_")
-    # A subclass's own __setstate__ may have left an old pickle as it was.
-    return SearchResult.load(migrate_search(vars(search))["_result"])
+    if not is_up_to_date(vars(search)):  # a subclass's own __setstate__ passed it over
+        search.__dict__ = migrate_search(vars(search))
+    return SearchResult.load(search._result)
 
 
 def has_result(search: Any) -> bool:

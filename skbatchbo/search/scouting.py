@@ -16,8 +16,10 @@ from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.known.locate import find
-from skbatchbo.search.arm import Tuning
+from skbatchbo.search.arm import Arm, new_campaign
 from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.plan import ArmPlan
+from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.source import SearchSource
 
 # These sizes were chosen on the design tasks of benchmarks/pruning.
@@ -60,7 +62,7 @@ class Scouting:
         return [self.ranked[rank - 1].params for rank in ranks]
 
 
-def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
+def scout(runner: CVRunner, config: SearchConfig, plan: ArmPlan) -> Scouting:
     """Try settings on ever larger subsamples, until one tells them apart."""
     scouting = Scouting()
     splits = runner.problem.splits
@@ -70,7 +72,7 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
     if ClassCounts(runner.problem).rarest_class([fold]) < _FEWEST_TEST_ROWS_OF_A_CLASS:
         return scouting
     n_rows = len(splits[fold][0])
-    if _is_tree_ensemble(runner.problem.estimator, config) and (
+    if _is_tree_ensemble(runner.problem.estimator, plan) and (
         _TRAIN_FRACTIONS[0] * n_rows < _FEWEST_ROWS_FOR_TREE_ENSEMBLES
     ):
         return scouting
@@ -79,7 +81,7 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
         subsample = runner.problem.subsample(train_fraction)
         if len(subsample.rows) > _LARGEST_USEFUL_FRACTION * n_rows:
             break
-        source = _ScoutSource(runner, config, subsample, attempt)
+        source = _ScoutSource(runner, config, plan, subsample, attempt)
         runner.run(source, subsample)
         scouting.finished_at += [c.finished_at or 0.0 for c in source.finished]
         if source.is_subsample_too_small():
@@ -91,9 +93,7 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
         if len(set(ranking.ranks[ranking.complete])) > 1:
             # The rounds that suit a subsample are too few for all the rows.
             scouting.ranked = [
-                replace(
-                    results[n], params=config.space.without_rounds(results[n].params)
-                )
+                replace(results[n], params=plan.space.without_rounds(results[n].params))
                 for n in ranking.successes
             ]
             break
@@ -102,10 +102,10 @@ def scout(runner: CVRunner, config: SearchConfig) -> Scouting:
     return scouting
 
 
-def _is_tree_ensemble(estimator: Any, config: SearchConfig) -> bool:
+def _is_tree_ensemble(estimator: Any, plan: ArmPlan) -> bool:
     """Whether every candidate is a forest or a booster that we know."""
     members = find(estimator)
-    searched = config.space.full.names
+    searched = plan.space.full.names
     return bool(members) and all(
         found.family.is_tree_ensemble
         and not any(found.prefix.startswith(f"{name}__") for name in searched)
@@ -120,7 +120,12 @@ class _ScoutSource(SearchSource):
     """
 
     def __init__(
-        self, runner: CVRunner, config: SearchConfig, subsample: Subsample, attempt: int
+        self,
+        runner: CVRunner,
+        config: SearchConfig,
+        plan: ArmPlan,
+        subsample: Subsample,
+        attempt: int,
     ) -> None:
         fraction = subsample.train_fraction
         n_fits = _FRACTION_OF_BUDGET * config.n_iter * runner.problem.n_folds
@@ -130,9 +135,10 @@ class _ScoutSource(SearchSource):
         self._started_at: float | None = None
         if 1.0 in stored:  # the real search has begun, so only its past is replayed
             n_scouts = self._n_stored
-        campaign = config.new_campaign(seed_offset=attempt)
-        tuning = Tuning(config, campaign, config.learned_settings())
-        super().__init__(runner, config, tuning, n_scouts, train_fraction=fraction)
+        campaign = new_campaign(plan, config, config.seed + attempt)
+        arm = Arm(plan, campaign, plan.learned_settings(config.seed))
+        scheduler = Scheduler([arm], runner)
+        super().__init__(runner, config, scheduler, n_scouts, train_fraction=fraction)
 
     def results(self) -> list[FoldResult]:
         """The result of each finished scout, in the order in which they were asked."""

@@ -26,23 +26,24 @@ from skbatchbo._compat.sklearn import (
 from skbatchbo._typing import Mask, Params
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.failures import report_failures
+from skbatchbo.cv.fit_arguments import is_routed
 from skbatchbo.cv.fit_warnings import report_warnings
 from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
-from skbatchbo.cv.runner import RunOptions
 from skbatchbo.execution.interrupts import reraising_interrupts
 from skbatchbo.execution.loop import Clock
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
-from skbatchbo.legacy.pickles.unversioned import migrate_search
+from skbatchbo.legacy.pickles.searches import migrate_search
 from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.search import cv_results
-from skbatchbo.search.comparison.make_config import make_comparison_config
+from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.driver import SearchDriver
-from skbatchbo.search.planning import make_config
+from skbatchbo.search.fit_params import requested_by_choices
+from skbatchbo.search.plan import SearchPlan
+from skbatchbo.search.planning import plan_search
 from skbatchbo.search.result import SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked
-from skbatchbo.search.validation import check_arguments
 from skbatchbo.search.verdict.display import as_text
 from skbatchbo.search.verdict.findings import Findings
 from skbatchbo.search.verdict.metric_name import metric_name
@@ -50,7 +51,8 @@ from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.notices import warn_if_all_tie
 from skbatchbo.search.verdict.summary import Summary
 from skbatchbo.search.written_arms import (
-    compares_estimators,
+    WrittenArm,
+    list_arms,
     with_placeholders_filled,
 )
 from skbatchbo.strategies.base import Strategy
@@ -332,9 +334,9 @@ class BatchBOSearchCV(SearchBase):
         """
         clock = Clock()
         self._forget_result()
-        check_arguments(self)
-        options = self._run_options()
-        problem = self._make_problem(X, y, params)
+        config = SearchConfig.of(self)
+        written = list_arms(self.estimator, config.dimensions)
+        problem = self._make_problem(X, y, params, written)
         root = self._root_callback_context(n_subtasks=1 + bool(self.refit))
         with (
             tracked(self) as untracked,
@@ -343,7 +345,8 @@ class BatchBOSearchCV(SearchBase):
             ),
         ):
             with untracked():
-                self._search(problem, options, clock, root)
+                plan = plan_search(config, problem, written)
+                self._search(problem, config, plan, clock, root)
             if self.refit:
                 self._refit(problem, root)
         if self.verbose:
@@ -415,26 +418,19 @@ class BatchBOSearchCV(SearchBase):
             study_name=study_name,
         )
 
-    def _run_options(self) -> RunOptions:
-        return RunOptions(
-            n_candidates=self.n_iter,
-            batch_size=self.batch_size,
-            n_jobs=self.n_jobs,
-            timeout=self.timeout,
-            fit_timeout=self.fit_timeout,
-            asynchronous=self.asynchronous,
-            prune=self.prune,
-            cache_size=self.cache_size,
-            verbose=self.verbose,
-            pre_dispatch=self.pre_dispatch,
-            keep_runners_up=callable(self.refit),
-        )
-
-    def _make_problem(self, X: Any, y: Any, params: Params) -> CVProblem:
+    def _make_problem(
+        self, X: Any, y: Any, params: Params, written: list[WrittenArm]
+    ) -> CVProblem:
         """Route the metadata and draw the splits, as scikit-learn's searches do."""
         search = self._with_placeholders_filled()
         scorer = search._one_scorer()
         X, y = indexable(X, y)
+        for_choices = requested_by_choices(self.estimator, written, params)
+        params = {
+            name: value
+            for name, value in params.items()
+            if name not in for_choices or is_routed(search, name)
+        }
         fit_params, score_params, split_params, for_hooks = search._route(X, params)
         cv = check_cv(self.cv, y, classifier=is_classifier(search.estimator))
         splits = list_splits(cv, X, y, split_params)
@@ -445,9 +441,10 @@ class BatchBOSearchCV(SearchBase):
             y,
             splits,
             scorer,
-            fit_params,
+            for_choices | fit_params,
             score_params,
             split_params,
+            compared_steps=tuple({s: None for arm in written for s in arm.chosen}),
             return_train_score=self.return_train_score,
             raise_errors=self.error_score == "raise",
             callback_owner=self if has_callbacks(self) else None,
@@ -455,12 +452,14 @@ class BatchBOSearchCV(SearchBase):
         )
 
     def _search(
-        self, problem: CVProblem, options: RunOptions, clock: Clock, root: Any
+        self,
+        problem: CVProblem,
+        config: SearchConfig,
+        plan: SearchPlan,
+        clock: Clock,
+        root: Any,
     ) -> None:
         """Run the search, and keep whatever had finished, however it ends."""
-        is_a_comparison = compares_estimators(self.param_distributions)
-        make = make_comparison_config if is_a_comparison else make_config
-        config = make(self, problem)
         context = root and root.subcontext(
             task_name="search",
             max_subtasks=self.n_iter and self.n_iter * problem.n_folds,
@@ -472,10 +471,10 @@ class BatchBOSearchCV(SearchBase):
             return getattr(self, "best_index_", result.ranking().winner)
 
         with (
-            open_checkpoint(self, problem, config) as checkpoint,
+            open_checkpoint(config, problem, plan) as checkpoint,
             callbacks.callback_task(context, self),
         ):
-            driver = SearchDriver(problem, config, options, checkpoint, clock)
+            driver = SearchDriver(problem, config, plan, checkpoint, clock)
             try:
                 result = driver.run(choose, context)
             except BaseException as error:
@@ -553,7 +552,9 @@ class BatchBOSearchCV(SearchBase):
         """Fit the best candidate on all the data."""
         estimator = configure(problem.estimator, self.best_params_)
         context = root and root.subcontext(task_name="refit-with-best-params")
-        params = without_idle_early_stopping(estimator, problem.fit_params)
+        params = without_idle_early_stopping(
+            estimator, problem.fit_params_for(estimator)
+        )
         start = time.perf_counter()
         with reraising_interrupts():
             callbacks.fit(

@@ -1,22 +1,22 @@
-"""A search's candidates: first the checkpoint's, and then the schedule's."""
+"""A search's candidates: first the checkpoint's, and then the scheduler's."""
 
 from collections import deque
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
-from skbatchbo._typing import Params
+from skbatchbo._typing import ArmSetting
 from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.search.arm import Schedule
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
+from skbatchbo.search.scheduler import Scheduler
 
 
 class SearchSource:
-    """Connects the runner to a schedule.
+    """Connects the runner to a scheduler.
 
     Parameters
     ----------
@@ -39,7 +39,7 @@ class SearchSource:
         self,
         runner: CVRunner,
         config: SearchConfig,
-        schedule: Schedule,
+        scheduler: Scheduler,
         n_candidates: int,
         *,
         train_fraction: float = 1.0,
@@ -48,7 +48,7 @@ class SearchSource:
     ) -> None:
         self.runner = runner
         self.config = config
-        self.schedule = schedule
+        self.scheduler = scheduler
         self.finished: list[Candidate] = []
         self._n_candidates = n_candidates
         self._train_fraction = train_fraction
@@ -60,10 +60,10 @@ class SearchSource:
         stored = []
         if runner.checkpoint is not None:
             stored = runner.checkpoint.proposals.get(train_fraction, [])
-        schedule.resume([params for _, params in stored])
+        scheduler.resume([(each.arm, each.params) for each in stored])
         self._stored_batches = deque(
-            [params for _, params in batch]
-            for _, batch in groupby(stored[:n_candidates], lambda entry: entry[0])
+            [(each.arm, each.params) for each in batch]
+            for _, batch in groupby(stored[:n_candidates], lambda each: each.batch)
         )
 
     @property
@@ -71,38 +71,40 @@ class SearchSource:
         """Whether the plateau rule allows no more candidates."""
         if self._plateau is None:
             return False
-        return self._plateau.n_allowed(self.schedule.reader, self.finished) <= 0
+        return self._plateau.n_allowed(self.scheduler.reader, self.finished) <= 0
 
     def ask(self, n: int) -> list[Proposal]:
         """Hand out the next stored batch, or else up to `n` new candidates."""
         n_allowed = self._n_allowed()
         if n_allowed <= 0:
             return []
-        if n > 0:
-            self.schedule.widen()
+        for arm in self.scheduler.arms if n > 0 else ():
+            arm.widen()
         if self._stored_batches:
             settings = self._replay(n_allowed)
         else:
             settings = self._propose_and_store(min(n, n_allowed))
         if not settings:
             return []
-        proposals = self.schedule.reserve(settings, self._n_batches)
+        proposals = [
+            self.scheduler.reserve(*each, self._n_batches) for each in settings
+        ]
         self._n_batches += 1
         return list(map(self._ready_to_run, proposals))
 
     def check_metrics(self, scores: dict[str, float]) -> None:
         """Refuse several scores among which `refit` names none."""
-        if self.config.check_metrics is not None and UNNAMED not in scores:
+        if UNNAMED not in scores:
             self.config.check_metrics(scores)
 
     def tell(self, candidate: Candidate) -> None:
-        """Give a candidate's results to the schedule."""
+        """Give a candidate's results to the scheduler."""
         self.finished.append(candidate)
-        self.schedule.record(candidate.number, candidate.results)
+        self.scheduler.record(candidate.number, candidate.results)
 
     @property
     def _n_asked(self) -> int:
-        return len(self.schedule.reader)
+        return len(self.scheduler.reader)
 
     def _n_allowed(self) -> int:
         """How many more candidates may start."""
@@ -111,9 +113,11 @@ class SearchSource:
         is_replay = bool(self._stored_batches) and self.runner.options.asynchronous
         if self._plateau is None or is_replay:
             return n_left
-        return min(n_left, self._plateau.n_allowed(self.schedule.reader, self.finished))
+        return min(
+            n_left, self._plateau.n_allowed(self.scheduler.reader, self.finished)
+        )
 
-    def _replay(self, n: int) -> list[Params]:
+    def _replay(self, n: int) -> list[ArmSetting]:
         """Take up to `n` settings of the next stored batch."""
         batch = self._stored_batches.popleft()
         if batch[n:]:
@@ -122,12 +126,13 @@ class SearchSource:
         if options.timeout is None and not options.asynchronous:
             # Each model starts from the last one, so fitting them all again lets a
             # seeded search go on as if it had never been interrupted.
-            self.schedule.propose(len(batch[:n]))
-        self.schedule.widen_to_hold(batch[:n])
+            self.scheduler.propose(len(batch[:n]))
+        for arm, params in batch[:n]:
+            self.scheduler.arms[arm].widen_to_hold(params)
         return batch[:n]
 
-    def _propose_and_store(self, n: int) -> list[Params]:
-        settings = self.schedule.propose(n)
+    def _propose_and_store(self, n: int) -> list[ArmSetting]:
+        settings = self.scheduler.propose(n)
         if not settings or self.runner.checkpoint is None:
             return settings
         return self.runner.checkpoint.add_batch(
@@ -138,14 +143,15 @@ class SearchSource:
         """Add what a proposal's fits may share, and who is to hear of them."""
         contexts = self._callback_contexts(proposal.number)
         spec = replace(proposal.spec, callback_contexts=contexts)
-        return replace(proposal, spec=spec, outline=self._outline(spec.params))
+        return replace(proposal, spec=spec, outline=self._outline(proposal))
 
-    def _outline(self, params: Params) -> Outline | None:
+    def _outline(self, proposal: Proposal) -> Outline | None:
         # scikit-learn's callbacks expect to hear of every step's fit.
         if self._callback_context is not None or not self.runner.options.cache_size:
             return None
         estimator = self.runner.problem.estimator
-        never_repeated = self.config.space.modelled.continuous_names
+        space = self.scheduler.arms[proposal.arm].space.modelled
+        params, never_repeated = proposal.spec.params, space.continuous_names
         return self._outliner.by_place(estimator, params, never_repeated)
 
     def _callback_contexts(self, number: int) -> list[Any] | None:

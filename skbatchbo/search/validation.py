@@ -1,53 +1,12 @@
-"""Checks that refuse a bad search before its first fit."""
+"""Refusing a parameter that the estimator does not have, before the first fit."""
 
 import difflib
-import os
 from typing import Any
 
-from skbatchbo._checks import (
-    check_between,
-    check_count,
-    check_option,
-)
 from skbatchbo._typing import Params
 from skbatchbo.cv.problem import configure
 from skbatchbo.space.axes import Choices
 from skbatchbo.space.named import Space
-from skbatchbo.strategies.base import as_strategy
-
-
-def check_arguments(search: Any) -> None:
-    """Check the arguments that neither scikit-learn nor `RunOptions` does."""
-    if search.n_iter is not None:
-        check_count("n_iter", search.n_iter)
-    elif not may_end_early(search):
-        raise ValueError(
-            "With n_iter=None, nothing would end the search. Pass timeout or "
-            "n_iter_no_change, or give n_iter a number."
-        )
-    check_count("n_initial", search.n_initial, least=0, auto=True)
-    if search.n_iter_no_change is not None:
-        check_count("n_iter_no_change", search.n_iter_no_change)
-    check_option("baseline", search.baseline, (False, True))
-    check_between("tol", search.tol, 0)
-    if search.param_distributions is None:
-        raise TypeError(
-            "param_distributions is None. Pass a dict or a list of dicts, or leave it "
-            "out for the automatic space."
-        )
-    if isinstance(search.param_distributions, str):
-        name = "param_distributions, unless it is a dict or a list of dicts,"
-        check_option(name, search.param_distributions, ["auto"])
-    if not isinstance(search.checkpoint, str | os.PathLike | None):
-        raise ValueError(
-            f"checkpoint must be a path or None, got {search.checkpoint!r}."
-        )
-
-
-def may_end_early(search: Any) -> bool:
-    """Whether anything but `n_iter` and the size of the space can end a search."""
-    min_improvement = as_strategy(search.strategy).min_improvement
-    return bool(search.timeout or search.n_iter_no_change or min_improvement)
 
 
 def check_parameter_names(estimator: Any, space: Space) -> None:

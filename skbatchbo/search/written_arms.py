@@ -1,9 +1,8 @@
-"""From a space with `Estimators` in it to the contenders that it stands for."""
+"""From a space, as the user wrote it, to the arms that it stands for."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -14,58 +13,65 @@ from skbatchbo._compat.sklearn import is_skipped
 from skbatchbo._typing import Params
 from skbatchbo.cv.problem import configure
 from skbatchbo.known.locate import WRAPPED
+from skbatchbo.search.arm_names import class_name, name_arms
 from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.space.dimensions import Categorical, Estimators
 from skbatchbo.space.named import Space
 
 Dimensions = dict[str, Any]
 
-_LONGEST_NAME = 50
-
 
 @dataclass(frozen=True)
-class Contender:
-    """One way to choose an estimator for each step that has `Estimators`.
+class WrittenArm:
+    """A plain space or, in a comparison, one choice from each `Estimators`.
 
     Attributes
     ----------
+    own : dict or list of dict
+        The space that was written for it, with any step's prefix on the names.
+    to_suggest : list of str
+        The prefixes of the parts that came with no space. "" is the whole estimator.
     chosen : dict
-        Those estimators, by the names of the steps.
-    own : list of dict
-        The branches of the spaces that were written for them, with prefixed names.
+        The choices, by the names of their steps.
     beside : dict
         The dimensions that were written beside `Estimators`.
-    to_suggest : list of str
-        The steps whose estimators came with no space.
+    name : str or None
+        Its name in a comparison.
     """
 
-    chosen: Params
-    own: list[Dimensions]
-    beside: Dimensions
+    own: Any
     to_suggest: list[str]
+    chosen: Params = field(default_factory=dict)
+    beside: Dimensions = field(default_factory=dict)
+    name: str | None = None
+
+    def dimensions(self, suggested: Dimensions) -> Any:
+        """Its whole space, given the dimensions that we suggest."""
+        first = {step: [choice] for step, choice in self.chosen.items()} | suggested
+        if not first and not self.beside:
+            return self.own
+        if isinstance(self.own, list):
+            return [first | branch | self.beside for branch in self.own]
+        return first | self.own | self.beside
 
 
 @dataclass(frozen=True)
 class _Choice:
-    """An estimator for a `step`, and the `branches` of its space, if it has one."""
+    """An estimator for a `step`, with any `branches` of a space and any `name`."""
 
     step: str
     estimator: Any
     branches: list[Dimensions] | None
+    name: str | None = None
 
 
-def compares_estimators(dimensions: Any) -> bool:
-    """Whether a space, which may be malformed, has `Estimators` in it."""
-    return any(
-        isinstance(each, Estimators)
-        for branch in _as_a_list(dimensions)
-        for each in (branch.values() if isinstance(branch, Mapping) else [branch])
-    )
-
-
-def list_contenders(estimator: Any, dimensions: Any) -> list[Contender]:
-    """Check every `Estimators` of a space, and spell out their choices."""
-    contenders = []
+def list_arms(estimator: Any, dimensions: Any) -> list[WrittenArm]:
+    """Check any `Estimators` of a space, and spell out their choices."""
+    if isinstance(dimensions, str):
+        return [WrittenArm({}, to_suggest=[""])]
+    if not _has_estimators(dimensions):
+        return [WrittenArm(dimensions, to_suggest=[])]
+    arms, to_name = [], []
     for branch in _as_a_list(dimensions):
         if not isinstance(branch, Mapping):
             raise TypeError(
@@ -76,8 +82,20 @@ def list_contenders(estimator: Any, dimensions: Any) -> list[Contender]:
         compared = compared or _listed_estimators(branch)
         beside = {k: v for k, v in branch.items() if k not in compared}
         by_step = [_read(estimator, step, each) for step, each in compared.items()]
-        contenders += [_combine(choices, beside) for choices in product(*by_step)]
-    return contenders
+        for choices in product(*by_step):
+            arms.append(_combine(choices, beside))
+            to_name.append([c.name or c.estimator for c in choices] or [estimator])
+    names = name_arms(to_name)
+    return [replace(arm, name=name) for arm, name in zip(arms, names, strict=True)]
+
+
+def _has_estimators(dimensions: Any) -> bool:
+    """Whether a space, which may be malformed, has `Estimators` in it."""
+    return any(
+        isinstance(each, Estimators)
+        for branch in _as_a_list(dimensions)
+        for each in (branch.values() if isinstance(branch, Mapping) else [branch])
+    )
 
 
 def with_placeholders_filled(estimator: Any, dimensions: Any) -> Any:
@@ -85,48 +103,10 @@ def with_placeholders_filled(estimator: Any, dimensions: Any) -> Any:
 
     A last step of "passthrough" has no ``score``, and would not get stratified folds.
     """
-    if not compares_estimators(dimensions) or _kind(estimator):
+    if not _has_estimators(dimensions) or _kind(estimator):
         return estimator
-    filled = configure(estimator, list_contenders(estimator, dimensions)[0].chosen)
+    filled = configure(estimator, list_arms(estimator, dimensions)[0].chosen)
     return filled if _kind(filled) else estimator
-
-
-def name_contenders(estimator: Any, contenders: list[Contender]) -> list[str]:
-    """The shortest names that tell them apart: by class, by ``repr``, or by number."""
-    parts = [list(c.chosen.values()) or [estimator] for c in contenders]
-    names = [" + ".join(map(class_name, each)) for each in parts]
-    for describe in _step_names, _short_repr:
-        counts = Counter(names)
-        longer = [" + ".join(map(describe, each)) for each in parts]
-        names = [
-            new if counts[old] > 1 else old
-            for old, new in zip(names, longer, strict=True)
-        ]
-    counts = Counter(names)
-    return [
-        name if counts[name] == 1 else f"{name} #{names[: i + 1].count(name)}"
-        for i, name in enumerate(names)
-    ]
-
-
-def class_name(estimator: Any) -> str:
-    """The name of an estimator's class or, for a pipeline, of its last step's."""
-    while isinstance(estimator, Pipeline):
-        estimator = estimator.steps[-1][1]
-    return str(estimator) if is_skipped(estimator) else type(estimator).__name__
-
-
-def _step_names(estimator: Any) -> str:
-    if isinstance(estimator, Pipeline):
-        return " + ".join(_step_names(step) for _, step in estimator.steps)
-    return class_name(estimator)
-
-
-def _short_repr(estimator: Any) -> str:
-    if isinstance(estimator, Pipeline):
-        return " + ".join(_short_repr(step) for _, step in estimator.steps)
-    text = " ".join(repr(estimator).split())
-    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
 
 
 def _as_a_list(dimensions: Any) -> list[Any]:
@@ -147,16 +127,16 @@ def _listed_estimators(branch: Mapping[str, Any]) -> dict[str, Estimators]:
     }
 
 
-def _combine(choices: tuple[_Choice, ...], beside: Dimensions) -> Contender:
-    spaces = (choice.branches or [{}] for choice in choices)
-    return Contender(
+def _combine(choices: tuple[_Choice, ...], beside: Dimensions) -> WrittenArm:
+    own = [
+        {name: each for branch in branches for name, each in branch.items()}
+        for branches in product(*(choice.branches or [{}] for choice in choices))
+    ]
+    return WrittenArm(
+        own=own if len(own) > 1 else own[0],
+        to_suggest=[f"{c.step}__" for c in choices if c.branches is None],
         chosen={choice.step: choice.estimator for choice in choices},
-        own=[
-            {name: each for branch in branches for name, each in branch.items()}
-            for branches in product(*spaces)
-        ],
         beside=beside,
-        to_suggest=[choice.step for choice in choices if choice.branches is None],
     )
 
 
@@ -172,15 +152,32 @@ def _read(estimator: Any, step: str, compared: Estimators) -> list[_Choice]:
             f"{type(estimator).__name__}. {fix}"
         )
     try:
-        if not isinstance(compared.choices, list | tuple):
-            raise TypeError(f"expected a list of estimators, got {compared.choices!r}.")
-        if not compared.choices:
-            raise ValueError("the list is empty. Give at least one estimator.")
-        choices = [_read_choice(step, choice) for choice in compared.choices]
+        choices = [
+            replace(_read_choice(step, choice), name=name)
+            for name, choice in _with_names(compared.choices)
+        ]
         _check_kinds(steps[step], [choice.estimator for choice in choices])
     except (TypeError, ValueError) as error:
         raise type(error)(f"Estimators for {step!r}: {error}") from None
     return choices
+
+
+def _with_names(choices: Any) -> list[tuple[str | None, Any]]:
+    """The entries of a dict of choices, or those of a list with None for a name."""
+    if not isinstance(choices, list | tuple | Mapping):
+        raise TypeError(f"expected a list or a dict of estimators, got {choices!r}.")
+    if not choices:
+        kind = "dict" if isinstance(choices, Mapping) else "list"
+        raise ValueError(f"the {kind} is empty. Give at least one estimator.")
+    if not isinstance(choices, Mapping):
+        return [(None, choice) for choice in choices]
+    for name in choices:
+        if not isinstance(name, str) or not name.strip():
+            raise TypeError(
+                f"a dict's keys must be strings that name its choices, got {name!r}. "
+                "Write {'svm': SVC()}, or {'svm': (SVC(), space)}."
+            )
+    return list(choices.items())
 
 
 def _steps_of(estimator: Any) -> Iterator[tuple[str, Any]]:

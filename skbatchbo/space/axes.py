@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from typing_extensions import override
 
 from skbatchbo._checks import is_integer, is_number
 from skbatchbo._typing import Array
+from skbatchbo.space.same_value import choice_key
 
 
 class Axis(ABC):
@@ -196,13 +197,18 @@ class Choices(Axis):
     ) -> None:
         self.listing = listing
         self.weights = weights
-        self.values = list({_identity(value): value for value in values}.values())
+        self.values = list({choice_key(value): value for value in values}.values())
         self.size = len(self.values)
         self.categorical = not ordered
-        self._indices = {_identity(value): i for i, value in enumerate(self.values)}
+        self._make_index()
         weights = np.ones(self.size) if weights is None else weights
         self._edges = np.cumsum(weights) / weights.sum()
         self._centres = self._edges - weights / weights.sum() / 2
+
+    def _make_index(self) -> None:
+        self._indices = {choice_key(value): i for i, value in enumerate(self.values)}
+        # The listed object itself is found at once, even if it has changed since.
+        self._by_address = {id(value): i for i, value in enumerate(self.values)}
 
     @property
     def ordered(self) -> bool:
@@ -211,7 +217,9 @@ class Choices(Axis):
 
     def index(self, value: Any) -> int | None:
         """Where `value` is listed. 1 stands for 1.0 unless both are listed."""
-        index = self._indices.get(_identity(value))
+        if id(value) in self._by_address:
+            return self._by_address[id(value)]
+        index = self._indices.get(choice_key(value))
         if index is None and is_number(value):
             index = self._indices.get((int, value), self._indices.get((float, value)))
         return index
@@ -271,7 +279,7 @@ class Choices(Axis):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Some choices are known by their address, which a copy does not keep.
         self.__dict__.update(state)
-        self._indices = {_identity(value): i for i, value in enumerate(self.values)}
+        self._make_index()
 
 
 class Quantiles(Axis):
@@ -323,16 +331,7 @@ class Quantiles(Axis):
 
 def same_axis(first: Axis, second: Axis) -> bool:
     """Whether two axes hold the same values."""
-    return _identity(first.describe()) == _identity(second.describe())
-
-
-def same_value(first: Any, second: Any) -> bool:
-    """Whether two values are one choice, or numbers that differ only by rounding."""
-    if is_number(first) and is_number(second):
-        return math.isclose(first, second, rel_tol=1e-7, abs_tol=1e-300) or (
-            0 in (first, second) and abs(first - second) < 1e-15
-        )
-    return _identity(first) == _identity(second)
+    return choice_key(first.describe()) == choice_key(second.describe())
 
 
 def _clip(value: Any, low: float, high: float) -> float:
@@ -345,27 +344,3 @@ def _numbers_between(values: Sequence[Any] | Array, low: float, high: float) -> 
     if not isinstance(values, np.ndarray):
         values = np.array([v if is_number(v) else np.nan for v in values], dtype=float)
     return np.where((low <= values) & (values <= high), values, np.nan)
-
-
-def _identity(value: Any) -> tuple[Any, Any]:
-    """A key that is equal for equal choices, and differs for 1, 1.0 and True."""
-    if isinstance(value, bool | np.bool_):
-        return bool, bool(value)
-    if is_number(value):
-        return (int if is_integer(value) else float), value if value == value else "nan"
-    if isinstance(value, list | tuple):
-        return type(value), tuple(map(_identity, value))
-    if isinstance(value, Mapping):
-        return dict, frozenset(map(_identity, value.items()))
-    if isinstance(value, np.ndarray):
-        return np.ndarray, _identity(value.tolist())
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        # Wrappers of fitted models survive cloning, so their settings don't name them.
-        if hasattr(value, "__sklearn_clone__") and value.__sklearn_clone__() is value:
-            return type(value), id(value)
-        return type(value), _identity(value.get_params(deep=False))
-    try:
-        hash(value)
-    except TypeError:
-        return object, id(value)
-    return object, value

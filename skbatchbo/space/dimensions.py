@@ -4,7 +4,7 @@ They only store their arguments. `spellings` checks them, because that is where 
 parameter's name is known and can go into the error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -111,10 +111,11 @@ class Estimators:
 
     Parameters
     ----------
-    choices : list
+    choices : list or dict
         Each is an estimator, which gets the space of `suggest_space` for the data that
         reach it, or a pair ``(estimator, space)`` whose names have no step's prefix.
         The estimator may be a pipeline. One with no known space competes as it is.
+        The keys of a dict are strings, which name them in the summary and the plots.
 
     Examples
     --------
@@ -122,7 +123,7 @@ class Estimators:
     >>> from sklearn.svm import SVC
     >>> from skbatchbo import Estimators, Log2
     >>> linear = LogisticRegression(), {"C": Log2(-5, 5)}
-    >>> space = {"model": Estimators([SVC(), linear])}
+    >>> space = {"model": Estimators({"svm": SVC(), "linear": linear})}
     """
 
-    choices: Sequence[Any]
+    choices: Sequence[Any] | Mapping[str, Any]

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from skbatchbo._typing import Array, Mask, Params
-from skbatchbo.space.axes import Axis, Choices, same_axis, same_value
+from skbatchbo.space.axes import Axis, Choices, same_axis
 from skbatchbo.space.cube import INACTIVE, Condition, Cube, point_keys
+from skbatchbo.space.same_value import same_value
 from skbatchbo.space.spellings import parse_dimension
 
 
@@ -208,10 +209,6 @@ class Space:
         """The inverse of `to_plain`."""
         axes = self.branches[plain["branch"]].items()
         return {name: axis.from_number(plain["values"][name]) for name, axis in axes}
-
-    def describe(self) -> list[dict[str, Any]]:
-        """What the space holds, for a checkpoint's key."""
-        return [{k: axis.describe() for k, axis in b.items()} for b in self.branches]
 
 
 def _as_branches(dimensions: Any) -> list[Mapping[str, Any]]:

@@ -2,19 +2,15 @@
 
 import numpy as np
 import pytest
-from joblib import parallel_config
 from scipy import integrate, stats
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.exceptions import FitFailedWarning
 
-from skbatchbo import Real
 from skbatchbo.known import costs
 from skbatchbo.known.families import FAMILIES
 from skbatchbo.search.probing import extrapolate
 from skbatchbo.search.promise import expected_gain
-from tests.comparison.toys import UNIT, Bowl, X, board, compare, n_fits, tops, y
-from tests.helpers import Toy, logged_fits, wait_until
+from tests.comparison.toys import Bowl, X, board, compare, tops, y
 
 
 def test_the_expected_gain_is_that_of_its_model():
@@ -48,10 +44,9 @@ def test_a_poor_default_is_not_dropped_and_a_hopeless_family_gets_little(seed):
 
 
 @pytest.mark.parametrize(("cheap", "dear"), [(1.0, 1.001), (1.001, 1.0)])
-def test_under_a_timeout_the_cheap_come_first_and_get_more(cheap, dear, made_up_time):
+def test_under_a_timeout_the_cheap_get_more(cheap, dear, made_up_time):
     choices = Bowl(dear, cost=1), Bowl(cheap, cost=0.05)
-    search = compare(*choices, timeout=100, n_iter=16).fit(X, y)
-    assert tops(search)[:2] == [cheap, dear]
+    search = compare(*choices, timeout=100, n_iter=24).fit(X, y)
     assert tops(search).count(cheap) > tops(search).count(dear)
 
 
@@ -65,45 +60,11 @@ def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
     assert "its timeout" in summary
 
 
-def test_a_family_that_trails_never_takes_over_half_of_the_time(made_up_time):
-    choices = Bowl(0.99, depth=5, cost=3), Bowl(1.0, depth=0.001, cost=1)
-    search = compare(*choices, timeout=40, n_iter=None).fit(X, y)
-    assert 6 <= 6 * tops(search).count(0.99) <= 20
-
-
 def test_a_slow_family_runs_if_nothing_else_can(made_up_time):
     search = compare(Bowl(2.0, cost=5), (Bowl(1.0), {}), timeout=20).fit(X, y)
     assert tops(search) == [1.0, 2.0]
     search = compare(Bowl(2.0, cost=15), Bowl(1.0, cost=90), timeout=30).fit(X, y)
     assert tops(search) == [2.0]
-
-
-@pytest.mark.parametrize("timeout", [None, 100])
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_a_family_that_refuses_the_data_costs_one_fit(timeout, asynchronous):
-    choices = Bowl(2.0, error="Input X contains NaN."), Bowl(1.0)
-    search = compare(*choices, n_iter=8, timeout=timeout, asynchronous=asynchronous)
-    with pytest.warns(FitFailedWarning, match="contains NaN"):
-        search.fit(X, y)
-    assert n_fits(2.0) == 1 and len(tops(search)) == 8
-    assert "cannot take the data" in list(board(search).values())[-1]["reason"]
-
-
-def test_a_family_whose_default_fails_for_another_reason_goes_on():
-    search = compare(Bowl(2.0, error="a is too small"), Bowl(1.0), n_iter=12)
-    with pytest.warns(FitFailedWarning):
-        search.fit(X, y)
-    winner = next(iter(board(search).values()))
-    assert winner["score"] > 1.5 and winner["untuned_score"] is None
-
-
-@pytest.mark.parametrize("timeout", [None, 100])
-def test_if_all_refuse_or_errors_are_to_be_raised_the_error_shows(timeout):
-    refusing = Bowl(2.0, error="Input X contains NaN.")
-    with pytest.raises(ValueError, match=r"(?s)fits failed.*contains NaN"):
-        compare(refusing, timeout=timeout).fit(X, y)
-    with pytest.raises(ValueError, match=r"^Input X contains NaN"):
-        compare(Bowl(), refusing, timeout=timeout, error_score="raise").fit(X, y)
 
 
 def test_pruning_spares_what_may_be_a_familys_best():
@@ -155,38 +116,3 @@ def test_a_large_forest_is_probed_with_few_trees(monkeypatch):
     search = compare(forest, (DummyRegressor(), {}), timeout=20).fit(X, y)
     assert sizes == [100]
     assert "too slow" in board(search)["RandomForestRegressor"]["reason"]
-
-
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
-def test_a_complaint_of_too_few_rows_or_features_is_no_refusal():
-    few = Bowl(2.0, error="Found array with 0 feature(s) while 1 is required.")
-    assert compare(few, Bowl(), n_iter=8, timeout=100).fit(X, y).best_score_ > 1.3
-
-
-def test_a_family_that_always_fails_is_closed_with_its_error():
-    broken = Bowl(2.0, error="no licence"), {"depth": Real(1, 2)}
-    with pytest.warns(FitFailedWarning):
-        search = compare(broken, (Bowl(), {}), n_iter=40).fit(X, y)
-    assert 12 <= tops(search).count(2.0) < 16
-    assert "failed: ValueError: no licence" in list(board(search).values())[1]["reason"]
-
-
-class Late(Bowl):
-    """Its fits end only once another estimator has logged six candidates' folds."""
-
-    def __init__(self, log=None, a=0.0):
-        super().__init__(a=a)
-        self.log = log
-
-    def fit(self, X, y=None):
-        wait_until(lambda: len(logged_fits(self.log)) >= 12)
-        return super().fit(X, y)
-
-
-def test_starts_are_kept_for_a_family_whose_first_result_is_late(tmp_path):
-    quick = Toy(log=tmp_path / "log"), UNIT
-    late = Late(tmp_path / "log"), UNIT
-    options = {"n_iter": 10, "asynchronous": True, "n_jobs": 3, "error_score": "raise"}
-    with parallel_config(backend="threading"):
-        search = compare(late, quick, **options).fit(X, y)
-    assert board(search)["Late"]["n_candidates"] >= 4

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 from sklearn import clone
 from sklearn.base import is_classifier
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
 from sklearn.ensemble import BaggingClassifier
 from sklearn.exceptions import FitFailedWarning
-from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge, SGDClassifier
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.naive_bayes import GaussianNB
@@ -82,6 +82,37 @@ def test_choices_of_one_class_are_told_apart():
     assert [row["n_candidates"] for row in rows.values()] == [3, 3, 3]
 
 
+def test_a_name_holds_the_final_estimator_behind_wrappers_and_pipelines():
+    def calibrated(*steps, C=1.0):
+        return CalibratedClassifierCV(make_pipeline(*steps, SVC(C=C)), cv=2), {}
+
+    choices = (
+        calibrated(),
+        calibrated(C=2),
+        calibrated(PCA()),
+        (BaggingClassifier(TREE), {}),
+    )
+    assert set(board(search_of(*choices).fit(*WINE))) == {
+        "CalibratedClassifierCV(SVC())",
+        "CalibratedClassifierCV(SVC(C=2))",
+        "CalibratedClassifierCV(PCA + SVC)",
+        "BaggingClassifier(DecisionTreeClassifier)",
+    }
+
+
+def test_the_keys_of_a_dict_name_its_choices_and_change_nothing_else(tmp_path):
+    choices = {"svm": SVC(), "<a> tree": (TREE, {"max_depth": [1, 2]})}
+    listed = search_of(*choices.values(), checkpoint=tmp_path / "db").fit(*WINE)
+    named = clone(listed).set_params(param_distributions={"m": Estimators(choices)})
+    named = pickle.loads(pickle.dumps(named.fit(*WINE)))
+    assert settings(named) == settings(listed)
+    assert list(board(named)) == ["svm", "<a> tree"]
+    assert named.summary().to_dict()["cost"]["n_fits"] == 0
+    assert "over the untuned svm, " in str(named.summary())
+    legend = plot_convergence(named).get_legend()
+    assert "svm" in [text.get_text() for text in legend.texts]
+
+
 def test_unknown_estimators_compete_as_they_are_with_one_warning():
     with pytest.warns(UserWarning, match="known for GaussianNB, which") as caught:
         search = search_of(GaussianNB(), GaussianNB(priors=[0.3, 0.3, 0.4]), SVC())
@@ -126,6 +157,8 @@ def test_a_placeholder_step_gets_the_folds_and_the_score_of_its_choices():
     ("space", "message"),
     [
         ({"m": Estimators([])}, "'m': the list is empty"),
+        ({"m": Estimators({})}, "'m': the dict is empty"),
+        ({"m": Estimators({SVC(): {}})}, "keys must be strings"),
         ({"m": Estimators(SVC())}, "expected a list"),
         (
             {"model": Estimators([SVC()])},
@@ -155,22 +188,6 @@ def test_it_needs_a_pipeline_and_a_search():
         search_of(SVC(), model=SVC()).fit(*WINE)
     with pytest.raises(TypeError, match="only in BatchBOSearchCV"):
         Optimizer({"m": Estimators([SVC()])})
-
-
-def test_real_refusals_of_nan_and_of_a_scoring_unless_a_choice_can_help():
-    X, y = WINE[0].copy(), WINE[1]
-    X[::9, 0] = np.nan
-    with pytest.warns(FitFailedWarning):
-        search = search_of((SVC(), {"kernel": ["rbf", "poly"]}), TREE).fit(X, y)
-    assert board(search)["SVC"]["n_candidates"] == 1
-    assert "Left out   SVC, since it cannot take" in str(search.summary())
-    with pytest.warns(FitFailedWarning, match="^1 fits failed"):
-        search = search_of(SVC(), TREE, scoring="neg_log_loss").fit(*WINE)
-    assert "predict_proba" in board(search)["SVC"]["reason"]
-    imputers = {"scale": [StandardScaler(), SimpleImputer()]}
-    with pytest.warns(FitFailedWarning):
-        search = search_of(SVC(), TREE, beside=imputers).fit(X, y)
-    assert board(search)["SVC"]["score"] > 0.5
 
 
 def test_a_fixed_choice_can_give_the_method_that_the_default_lacks():
@@ -328,7 +345,7 @@ def test_warm_starts_go_to_their_families():
     assert settings(others.set_params(initial_params=first).fit(X, y)) == cold
     starts = [{"m": Bowl(2.0), "m__a": 0.25}]
     search = compare(*choices, n_iter=3, initial_params=starts).fit(X, y)
-    assert (tops(search)[2], search.cv_results_["param_m__a"][2]) == (2.0, 0.25)
+    assert (tops(search)[1], search.cv_results_["param_m__a"][1]) == (2.0, 0.25)
     plain = compare(*choices, n_iter=4, initial_params=[]).fit(X, y)
     assert 0 not in plain.cv_results_["param_m__a"]
 

@@ -17,6 +17,7 @@ from sklearn.svm import SVC
 from skbatchbo import BatchBOSearchCV, Real
 from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
+from skbatchbo.search.config import SearchConfig
 from tests.helpers import (
     Toy,
     X,
@@ -252,10 +253,10 @@ def test_a_fold_can_be_checked_after_a_run_that_left_fits_running():
     search = toy_search(Toy(trouble="slow"), cv=3, n_jobs=2, timeout=0.1)
     batches = iter([[Proposal(0, 0, FitSpec({"a": 0.9}))]])
     source = Mock(ask=lambda _: next(batches, []))
-    problem = search._make_problem(X, y, {})
+    problem = search._make_problem(X, y, {}, [])
     with (
         parallel_config(backend="threading"),
-        CVRunner(problem, search._run_options(), metric=None) as runner,
+        CVRunner(problem, SearchConfig.of(search).options, metric=None) as runner,
     ):
         runner.run(source)
         ((result,),) = runner.evaluate([FitSpec({"a": 0.8})], [0])

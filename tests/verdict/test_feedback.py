@@ -61,21 +61,21 @@ def test_optimize_cv_counts_warnings_too():
 
 
 @pytest.mark.parametrize(
-    ("model", "scoring", "data", "cause"),
+    ("model", "scoring", "data", "cause", "n_fits"),
     [
-        (DecisionTreeClassifier(), "f1", (X, WORDS), "even on perfect predictions"),
-        (SVC(), None, (WITH_NAN, y), "refuses the data"),
-        (SVC(), None, (X, y + 0.5 * X[:, 0] + 0.1), "refuses the data"),
-        (SVC(shrinking="no"), None, (X, y), "shrinking is not searched"),
-        (SVC(), "neg_log_loss", (X, y), "lacks a method"),
+        (DecisionTreeClassifier(), "f1", (X, WORDS), "even on perfect predictions", 4),
+        (SVC(), None, (WITH_NAN, y), "refuses the data", 16),
+        (SVC(), None, (X, y + 0.5 * X[:, 0] + 0.1), "refuses the data", 16),
+        (SVC(shrinking="no"), None, (X, y), "a parameter that is not searched", 16),
+        (SVC(), "neg_log_loss", (X, y), "lacks a method", 12),
     ],
     ids=["labels", "nan", "continuous", "parameter", "method"],
 )
 def test_an_error_that_no_setting_can_change_stops_the_search(
-    model, scoring, data, cause
+    model, scoring, data, cause, n_fits
 ):
     search = BatchBOSearchCV(model, scoring=scoring, cv=2, random_state=0)
-    with pytest.raises(ValueError, match=f"All the 16 fits failed.*{cause}"):
+    with pytest.raises(ValueError, match=f"All the {n_fits} fits failed.*{cause}"):
         search.fit(*data)
 
 

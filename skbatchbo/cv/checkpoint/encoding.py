@@ -11,7 +11,7 @@ from sklearn import clone
 
 from skbatchbo._typing import Params, Splits
 from skbatchbo.engine.record import UNNAMED
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.same_value import same_value
 
 _TWIN = "'"
 
@@ -28,7 +28,7 @@ class Codec:
         self,
         choices: Sequence[Any],
         fingerprint: Callable[[Any], str],
-        closer_look: Callable[[Any], str] | None = None,
+        closer_look: Callable[[Any], str],
     ) -> None:
         self._fingerprint = fingerprint
         # Each value is kept beside its token, so that its id is not used again.
@@ -36,7 +36,7 @@ class Codec:
         self._objects: dict[str, Any] = {}
         for choice in choices:
             self.plain(choice)
-        if closer_look is not None and self.has_twins:
+        if any(token.endswith(_TWIN) for token in self._objects):
             self._look_closer_at_twins(closer_look)
 
     def _look_closer_at_twins(self, closer_look: Callable[[Any], str]) -> None:
@@ -54,11 +54,6 @@ class Codec:
             token += _TWIN
         self._tokens[id(value)] = value, token
 
-    @property
-    def has_twins(self) -> bool:
-        """Whether the fingerprint takes any two of the choices for one."""
-        return any(token.endswith(_TWIN) for token in self._objects)
-
     def plain(self, value: Any) -> Any:
         """Return a value that JSON can hold."""
         if isinstance(value, np.number | np.bool_ | np.str_):
@@ -73,15 +68,12 @@ class Codec:
         """Return text that is equal for equal settings."""
         return json.dumps({name: self.plain(params[name]) for name in sorted(params)})
 
-    def load(self, text: str, *, unless_twin: bool = False) -> Params:
+    def load(self, text: str) -> Params:
         """The inverse of `dump`. Raises `LookupError` for an object not at hand."""
         params = dict(json.loads(text))
         for name, value in params.items():
             if isinstance(value, dict):
-                token = value["fingerprint"]
-                if unless_twin and token + _TWIN in self._objects:
-                    raise LookupError(f"{name} may be either of two choices.")
-                params[name] = self._objects[token]
+                params[name] = self._objects[value["fingerprint"]]
         return params
 
 

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from statistics import mode
+from typing import NamedTuple
 
-from skbatchbo._typing import Params
+from skbatchbo._typing import ArmSetting, Params
 from skbatchbo.cv.checkpoint.database import (
     DamageError,
     Database,
@@ -14,10 +15,18 @@ from skbatchbo.cv.checkpoint.database import (
 )
 from skbatchbo.cv.checkpoint.encoding import pack_splits, unpack_splits
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, Lookup
-from skbatchbo.cv.checkpoint.tables import StoredResult, Tables
+from skbatchbo.cv.checkpoint.tables import StoredProposal, StoredResult, Tables
 from skbatchbo.engine.record import FoldResult, Status
 
 _ResultKey = tuple[str, float, int | None]  # the setting, train fraction and fold
+
+
+class EarlierProposal(NamedTuple):
+    """A setting that an earlier run has proposed."""
+
+    batch: int
+    arm: int
+    params: Params
 
 
 class Checkpoint:
@@ -31,9 +40,9 @@ class Checkpoint:
     seed, splits
         Those with which the search began. `splits` is None unless they are stored.
     proposals : dict
-        For each fraction of the training rows, the batch and setting of each that was
-        stored when the file was opened.
-    differences, passed_over_an_old_search
+        For each fraction of the training rows, each `EarlierProposal` that was stored
+        when the file was opened.
+    differences : list of str
         As in `Lookup`.
     has_adopted_results : bool
         Whether any were copied from format 2 or 3.
@@ -53,7 +62,6 @@ class Checkpoint:
         lookup = Lookup(self._tables, self.request)
         self._plan = lookup.find_or_begin()
         self.differences = lookup.differences
-        self.passed_over_an_old_search = lookup.passed_over_an_old_search
         self.seed = self._plan.seed
         (problem,) = (p for p in self._tables.problems() if p.id == self._plan.problem)
         self.has_adopted_results = problem.adopted_from is not None
@@ -89,17 +97,17 @@ class Checkpoint:
 
     def _proposals_from(
         self, train_fraction: float, first: int
-    ) -> list[tuple[int, Params]]:
+    ) -> list[EarlierProposal]:
         stored = self._tables.proposals(self._plan.id, train_fraction, first)
-        return [(batch, self._load_proposal(text)) for batch, text in stored]
+        return list(map(self._load_proposal, stored))
 
-    def _load_proposal(self, text: str) -> Params:
+    def _load_proposal(self, stored: StoredProposal) -> EarlierProposal:
+        # An arm or a setting that the plan's key does not name is damage too.
         with decoding_stored_values():
-            params = self.codec.load(text)
-        try:
-            return self.request.restore(params)
-        except ValueError as error:  # it is not in the space that the plan's key names
-            raise DamageError(error) from error
+            params = self.codec.load(stored.setting)
+            return EarlierProposal(
+                stored.batch, *self.request.restore(stored.arm, params)
+            )
 
     @property
     def holds_only_other_searches(self) -> bool:
@@ -157,20 +165,20 @@ class Checkpoint:
         return None if result.train_scores is None else result
 
     def add_batch(
-        self, train_fraction: float, first: int, batch: int, settings: list[Params]
-    ) -> list[Params]:
+        self, train_fraction: float, first: int, batch: int, settings: list[ArmSetting]
+    ) -> list[ArmSetting]:
         """Store proposals numbered from `first`, and return those to evaluate.
 
         If a twin of this search in another process got there first, its own stand.
         """
 
-        def insert() -> list[Params] | None:
+        def insert() -> list[ArmSetting] | None:
             stored = self._proposals_from(train_fraction, first)
             if stored:
-                return [params for _, params in stored[: len(settings)]]
-            for number, params in enumerate(settings, first):
-                place = self._plan.id, train_fraction, number, batch
-                self._tables.add_proposal(*place, self.codec.dump(params))
+                return [(arm, params) for _, arm, params in stored[: len(settings)]]
+            for number, (arm, params) in enumerate(settings, first):
+                row = StoredProposal(batch, arm, self.codec.dump(params))
+                self._tables.add_proposal(self._plan.id, train_fraction, number, row)
             return None
 
         return self.db.write(insert) or settings

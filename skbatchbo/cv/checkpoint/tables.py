@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from skbatchbo.cv.checkpoint.database import (
     FORMAT_VERSION,
@@ -35,6 +36,14 @@ class Plan:
     key: str
     seed: int
     adopted_from: int | None
+
+
+class StoredProposal(NamedTuple):
+    """A row of ``proposals``, with its setting as text. Old formats have no `arm`."""
+
+    batch: int
+    arm: int | None
+    setting: str
 
 
 @dataclass(frozen=True)
@@ -110,21 +119,22 @@ class Tables:
 
     def proposals(
         self, plan: int, train_fraction: float, first: int = 0
-    ) -> list[tuple[int, str]]:
-        """The batch and the setting of each proposal, from number `first` on."""
-        query = """SELECT number, batch, params FROM proposals
+    ) -> list[StoredProposal]:
+        """A plan's proposals, from number `first` on."""
+        query = """SELECT number, batch, arm, params FROM proposals
             WHERE plan = ? AND share = ? AND number >= ? ORDER BY number"""
         rows = self.db.execute(query, plan, train_fraction, first)
-        if [number for number, _, _ in rows] != list(range(first, first + len(rows))):
+        if [number for number, *_ in rows] != list(range(first, first + len(rows))):
             raise DamageError("a candidate is missing")
-        return [(batch, setting) for _, batch, setting in rows]
+        return [StoredProposal(*columns) for _, *columns in rows]
 
     def add_proposal(
-        self, plan: int, train_fraction: float, number: int, batch: int, setting: str
+        self, plan: int, train_fraction: float, number: int, proposal: StoredProposal
     ) -> None:
         """Store one proposal."""
-        values = plan, train_fraction, number, batch, setting
-        self.db.execute("INSERT INTO proposals VALUES (?, ?, ?, ?, ?)", *values)
+        insert = """INSERT INTO proposals (plan, share, number, batch, arm, params)
+            VALUES (?, ?, ?, ?, ?, ?)"""
+        self.db.execute(insert, plan, train_fraction, number, *proposal)
 
     def amend_proposal(
         self, plan: int, train_fraction: float, number: int, setting: str

@@ -6,9 +6,7 @@ filed under their problem only when that same search is run again.
 
 import json
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint.database import (
@@ -18,15 +16,8 @@ from skbatchbo.cv.checkpoint.database import (
 )
 from skbatchbo.cv.checkpoint.encoding import load_scores
 from skbatchbo.engine.record import FoldResult, Status
-
-
-@dataclass(frozen=True)
-class SearchKey:
-    """How to know the search: its `hash`, and what its stored numbers stand for."""
-
-    hash: Callable[[], str | None]
-    as_params: Callable[[dict[str, Any]], Params]
-    has_train_scores: bool
+from skbatchbo.legacy.checkpoints.description import Description
+from skbatchbo.legacy.checkpoints.keys import key_in_format_1
 
 
 @dataclass(frozen=True)
@@ -45,12 +36,13 @@ def has_searches(db: Database) -> bool:
     return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'searches'"))
 
 
-def find(db: Database, key: SearchKey) -> OldSearch | None:
+def find(db: Database, described: Description) -> OldSearch | None:
     """The search, if the file has it."""
     if not has_searches(db):
         return None
     found = db.execute(
-        "SELECT id, seed, splits FROM searches WHERE key = ?", key.hash()
+        "SELECT id, seed, splits FROM searches WHERE key = ?",
+        key_in_format_1(described),
     )
     if not found:
         return None
@@ -63,13 +55,14 @@ def find(db: Database, key: SearchKey) -> OldSearch | None:
     with decoding_stored_values():
         seed = int(seed)
         candidates = [
-            (batch, key.as_params(json.loads(text))) for _, batch, text in stored
+            (batch, described.from_numbers(json.loads(text)))
+            for _, batch, text in stored
         ]
         results = [
             _fold_result(candidates[number][1], *columns)
             for _, number, *columns in folds
         ]
-    if not key.has_train_scores:
+    if not described.has_train_scores:
         results = [replace(result, train_scores=None) for result in results]
     with_limits = [(result, _time_limit(result)) for result in results]
     return OldSearch(search, seed, splits, candidates, with_limits)

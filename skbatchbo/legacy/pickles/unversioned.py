@@ -100,7 +100,7 @@ def _told_result(params: dict[str, Any], value: float, is_pending: bool) -> Fold
     return FoldResult(params=params, scores={UNNAMED: value}, status=status)
 
 
-def migrate_search(state: State) -> State:
+def migrate_unversioned_search(state: State) -> State:
     """Bring a search's state up to format 1. Its public attributes stay as they are."""
     state = _ARGUMENTS_SINCE_THE_FIRST_LAYOUT | state
     trace = state.pop("_trace", None)

@@ -6,15 +6,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
 
-from skbatchbo._checks import is_integer
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.surface import Surface, TooFewResultsError
-from skbatchbo.known.suggest import leaves_as_given
-from skbatchbo.search.result import Part, SearchResult, result_of
+from skbatchbo.search.result import Part, result_of
 from skbatchbo.search.verdict import notices
 from skbatchbo.search.verdict.bounds import open_bounds
 from skbatchbo.search.verdict.estimate import Estimate
@@ -41,7 +38,7 @@ class Findings:
 
     def __init__(self, search: Any) -> None:
         self.search = search
-        self.result = _with_what_was_not_kept(result_of(search), search)
+        self.result = result_of(search)
         self.ranking = self.result.ranking()
         winner = getattr(search, "best_index_", self.ranking.winner)
         if winner is None:
@@ -203,21 +200,3 @@ class Findings:
             return self.gain.mean <= 0
         is_scored = bool(np.isfinite(self._untuned_scores).all())
         return is_scored and self.score.mean <= self.untuned_score
-
-
-def _with_what_was_not_kept(result: SearchResult, search: Any) -> SearchResult:
-    """Complete the result of an earlier release, as far as its search tells."""
-    if result.layout is not None:
-        return result
-    cv, n_folds = search.cv, search.n_splits_
-    is_k_fold = (
-        cv is None or is_integer(cv) or type(cv) in (KFold, StratifiedKFold, GroupKFold)
-    )
-    as_given = (
-        r for r in result.results if leaves_as_given(search.estimator, r[0].params)
-    )
-    return replace(
-        result,
-        layout=SplitLayout(1 / (n_folds - 1)) if is_k_fold else None,
-        untuned=next(as_given, None),
-    )

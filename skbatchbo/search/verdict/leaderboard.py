@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 
 from skbatchbo.cv.failures import first_failure, first_line_of
-from skbatchbo.search.result import ContenderResult
+from skbatchbo.search.result import ArmResult
 from skbatchbo.search.verdict.findings import Findings
 
 
 def leaderboard(findings: Findings) -> list[dict[str, Any]]:
-    """One row for each contender, if the search had any, with the best first."""
-    rows = [_row(findings, contender) for contender in findings.result.contenders]
+    """One row for each arm, if the search had any, with the best first."""
+    rows = [_row(findings, arm) for arm in findings.result.compared]
     places = {number: place for place, number in enumerate(findings.ranking.order)}
     return sorted(rows, key=lambda row: places.get(row["index"], math.inf))
 
 
-def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
+def _row(findings: Findings, arm: ArmResult) -> dict[str, Any]:
     result, ranking = findings.result, findings.ranking
-    own = contender.candidates
+    own = arm.candidates
     best = next((number for number in ranking.successes if number in own), None)
     untuned_score = None
-    if contender.untuned is not None and ranking.complete[contender.untuned]:
-        untuned_score = findings.mean_score(contender.untuned)
+    if arm.untuned is not None and ranking.complete[arm.untuned]:
+        untuned_score = findings.mean_score(arm.untuned)
     row = {
-        "name": contender.name,
+        "name": arm.name,
         "index": best,
         **dict.fromkeys(["params", "score", "difference", "standard_error"]),
         "is_real": False,
@@ -35,9 +35,7 @@ def _row(findings: Findings, contender: ContenderResult) -> dict[str, Any]:
         "reason": None,
     }
     if best is None:
-        return row | {
-            "reason": contender.left_out or _why_none_is_complete(findings, own)
-        }
+        return row | {"reason": arm.left_out or _why_none_is_complete(findings, own)}
     lead = findings.lead(best, findings.winner)
     return row | {
         "params": result.settings[best],

@@ -36,15 +36,17 @@ class NextSteps:
             params = "search.best_params_"
         if any(hasattr(v, "get_params") for v in self.result.settings[number].values()):
             params = f"clone({params}, safe=False)"  # or the user's choice is fitted
-        return self._fit_estimator(f".set_params(**{params})")
+        keywords = self.result.arm_of(number).fit_arguments
+        return _fit_estimator(f".set_params(**{params})", keywords)
 
     def fit_untuned(self, changes: Params) -> str:
         """Fit the estimator as given, but for the `changes` that let it fit."""
-        return self._fit_estimator(f".set_params(**{changes!r})" if changes else "")
+        change = f".set_params(**{changes!r})" if changes else ""
+        return _fit_estimator(change, self.result.estimator_arguments)
 
-    def _fit_estimator(self, change: str) -> str:
-        fit = _fit(self.result.estimator_arguments)
-        return f"{_IMPORT_CLONE}\nmodel = clone(search.estimator){change}.{fit}"
+
+def _fit_estimator(change: str, keywords: list[str]) -> str:
+    return f"{_IMPORT_CLONE}\nmodel = clone(search.estimator){change}.{_fit(keywords)}"
 
 
 def _fit(names: list[str]) -> str:

@@ -19,7 +19,7 @@ from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
 from skbatchbo.search.verdict.bounds import OpenBound
 from skbatchbo.search.verdict.next_steps import NextSteps
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.same_value import same_value
 
 # Two settings can tie by chance, where a score is a count.
 _FEWEST_TIED = 3

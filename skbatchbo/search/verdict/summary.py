@@ -11,7 +11,7 @@ from skbatchbo.search.result import SearchResult
 from skbatchbo.search.verdict import display
 from skbatchbo.search.verdict.findings import Findings, Unknown
 from skbatchbo.search.verdict.leaderboard import leaderboard
-from skbatchbo.space.axes import same_value
+from skbatchbo.space.same_value import same_value
 
 
 class Summary:
@@ -89,11 +89,11 @@ def _gain(findings: Findings) -> dict[str, Any]:
 
 def _untuned_name(result: SearchResult) -> str | None:
     """Which of the compared estimators the gain is measured from, if any."""
-    for contender in result.contenders:
-        if result.untuned is not None and contender.untuned is not None:
-            params = result.settings[contender.untuned]
+    for arm in result.compared:
+        if result.untuned is not None and arm.untuned is not None:
+            params = result.settings[arm.untuned]
             if same_value(params, result.untuned[0].params):
-                return contender.name
+                return arm.name
     return None
 
 

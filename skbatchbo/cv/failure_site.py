@@ -1,0 +1,76 @@
+"""Where a fit failed: in which step, in whose code, and whether it got to scoring."""
+
+import traceback
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+from sklearn.pipeline import Pipeline
+
+from skbatchbo.engine.record import FoldResult
+
+_SITE = "site"  # among a result's extras
+_MODEL_LIBRARIES = {"sklearn", "imblearn", "lightgbm", "xgboost", "catboost"}
+# What these raise is put down to whoever called them.
+_ARRAY_LIBRARIES = {"numpy", "scipy", "pandas"}
+
+
+@dataclass(frozen=True)
+class FailureSite:
+    """What the frames of an exception show. The defaults are for where they do not.
+
+    Attributes
+    ----------
+    step : str
+        The name of the pipeline's step that raised it.
+    later_steps : tuple of str
+        The names of the steps that come after that.
+    is_in_fit : bool
+        Whether ``fit`` raised it, and not the scoring.
+    is_in_a_library : bool
+        Whether the code of scikit-learn or a booster did, and not the user's own.
+    """
+
+    step: str = ""
+    later_steps: tuple[str, ...] = ()
+    is_in_fit: bool = False
+    is_in_a_library: bool = False
+
+    @classmethod
+    def find(cls, error: Exception, estimator: Any, is_in_fit: bool) -> Self:
+        """Read the frames of an error that an estimator, or its scoring, has raised."""
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        running = {id(frame.f_locals.get("self")) for frame in frames}
+        modules = (frame.f_globals.get("__name__", "") for frame in reversed(frames))
+        packages = (str(module).partition(".")[0] for module in modules)
+        package = next((p for p in packages if p not in _ARRAY_LIBRARIES), None)
+        steps = dict(_steps_in_order(estimator))
+        names = list(steps)
+        step = next((name for name in names if id(steps[name]) in running), "")
+        later = names[names.index(step) + 1 :] if step else []
+        return cls(step, tuple(later), is_in_fit, package in _MODEL_LIBRARIES)
+
+    @classmethod
+    def of(cls, result: FoldResult) -> Self:
+        """The site that a failed result holds."""
+        fields = result.extras.get(_SITE, {})
+        return cls(**fields | {"later_steps": tuple(fields.get("later_steps", ()))})
+
+    def as_extras(self) -> dict[str, Any]:
+        """The site as plain data, for a result."""
+        return {_SITE: asdict(self)}
+
+    def is_affected_by(self, parameter: str) -> bool:
+        """Whether a parameter acts before the failure, as far as is known."""
+        return not f"{parameter}__".startswith(
+            tuple(f"{s}__" for s in self.later_steps)
+        )
+
+
+def _steps_in_order(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the name of each step, with those of a pipeline within it in its place."""
+    for name, step in estimator.steps if isinstance(estimator, Pipeline) else ():
+        if isinstance(step, Pipeline):
+            yield from _steps_in_order(step, f"{prefix}{name}__")
+        else:
+            yield prefix + name, step

@@ -1,1 +1,0 @@
-"""Comparing estimators: one `Tuning` for each, and a budget that they share."""
