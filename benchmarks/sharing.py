@@ -274,6 +274,7 @@ def overhead() -> None:
         "nothing to share": (tree(), {}),
         "a kernel too large to hold": (narrow(), {"cache_size": 0.1}),
         "few support vectors, 7,500 × 40": (easy(), {}),
+        "few support vectors, 3,000 × 40": (easy(3000), {}),
         "few support vectors, 2,000 × 200": (easy(2000, 200), {}),
         "few support vectors, 800 × 10": (easy(800, 10), {}),
         "few support vectors, many test rows": (easy(30_000), many_test_rows(30_000)),

@@ -4,13 +4,11 @@ import sys
 import warnings
 from typing import Any
 
-import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
-from sklearn.svm import _libsvm
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils._param_validation import validate_parameter_constraints
 from sklearn.utils.metaestimators import _safe_split
@@ -27,7 +25,6 @@ BOOKKEEPING = {"_metadata_request", "_skl_callbacks", "_sklearn_version"}
 TRANSFORMED_METADATA = Pipeline([]).transform_input or ()
 
 _CALLBACK_HOOKS = "on_fit_task_begin", "on_fit_task_end"
-_C_SVC, _EPSILON_SVR = 0, 3  # libsvm's numbers for its solvers
 
 # Validates `_parameter_constraints`, and tears callbacks down after the fit.
 fit_context = _fit_context(prefer_skip_nested_validation=False)
@@ -237,23 +234,3 @@ def is_plain_pipeline(estimator: Any, method: str = "fit") -> bool:
 def route_to_steps(pipeline: Pipeline, method: str, params: dict[str, Any]) -> Any:
     """For each step's name, the arguments of each of its methods."""
     return pipeline._check_method_params(method=method, props=params)
-
-
-def dual_coefficients(
-    kernel: np.ndarray, y: np.ndarray, C: float, epsilon: float | None, max_iter: int
-) -> np.ndarray:
-    """Solve an SVR or, with no `epsilon`, an SVC, and return its ``dual_coef_``.
-
-    The estimators' own checks would take several times as long as a small problem.
-    """
-    _libsvm.set_verbosity_wrap(0)
-    solution = _libsvm.fit(
-        kernel,
-        y.astype(np.float64),
-        svm_type=_C_SVC if epsilon is None else _EPSILON_SVR,
-        kernel="precomputed",
-        C=C,
-        epsilon=epsilon or 0.0,
-        max_iter=max_iter,
-    )
-    return solution[3]

@@ -190,15 +190,21 @@ def test_a_check_that_overruns_fit_timeout_does_not_fail_its_candidate(monkeypat
         assert_plain_scores(SVR(), {"C": [1, 2]}, fit_timeout=1)
 
 
-@pytest.mark.parametrize(("separation", "n_precomputed"), [(5, 0), (0.1, 4)])
-def test_the_kernel_is_precomputed_only_for_many_support_vectors(
-    separation, n_precomputed, stand_ins
+@pytest.mark.parametrize(
+    ("shape", "form", "n_precomputed"),
+    [
+        ((400, 20), np.asarray, 4),
+        ((400, 8), np.asarray, 0),
+        ((400, 8), sparse.csr_matrix, 4),
+        ((150, 20), np.asarray, 0),
+        ((2600, 12), np.asarray, 0),
+    ],
+)
+def test_the_kernel_is_precomputed_only_for_wide_data(
+    shape, form, n_precomputed, stand_ins
 ):
-    rows, labels = make_classification(
-        1600, 40, n_informative=20, class_sep=separation, flip_y=0, random_state=0
-    )
-    search = BatchBOSearchCV(SVC(gamma=1e-4), {"C": [10, 20]}, cv=2).fit(rows, labels)
-    assert (search.best_estimator_.n_support_.sum() > 800) == bool(n_precomputed)
+    rows, labels = make_classification(*shape, random_state=0)
+    BatchBOSearchCV(SVC(), {"C": [10, 20]}, cv=2).fit(form(rows), labels)
     assert len(stand_ins) == n_precomputed
 
 

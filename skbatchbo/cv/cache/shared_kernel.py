@@ -1,7 +1,6 @@
 """A kernel machine on one fold: fitted on a precomputed kernel where that gains."""
 
 import copy
-import math
 import time
 from collections.abc import Hashable
 from contextlib import suppress
@@ -35,7 +34,6 @@ from skbatchbo.known.kernel_model import (
 
 _BYTES_OF_A_FLOAT = 8
 _ROWS_TO_COMPARE = 200
-_SIZES_ALIKE = 0.1
 # Outputs may differ by this part of the largest, and an SVM's by a few times its `tol`
 # as well, since rounding can send its solver down another path.
 _ROUNDING = 1e-6
@@ -110,21 +108,15 @@ class SharedKernel:
     def _fit(self, X: Any, y: Any) -> KernelModel | None:
         estimator = self._estimator
         most_bytes = self._lease.cache.capacity / self._lease.cache.allowance.n_threads
-        n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
-        too_large = _BYTES_OF_A_FLOAT * n_rows**2 > most_bytes
-        if n_rows < kernel_costs.FEWEST_ROWS or too_large:
+        n_scored = sum(map(self._data.n_rows, self._data.scored_parts))
+        gain = kernel_costs.seconds_gained(estimator, X, n_scored)
+        too_large = _BYTES_OF_A_FLOAT * np.shape(X)[0] ** 2 > most_bytes
+        if not gain or too_large or drops_rows(estimator, self._params):
             return None
-        if drops_rows(estimator, self._params):
-            return None
-        known_gain = self._gain_on_the_first_fold()
-        if known_gain is not None and known_gain <= 0:
-            return None
-        rows, kernel = self._rows_and_kernel(X)
-        gain = known_gain
-        if gain is None:
-            gain = self._gain(self._data, rows, kernel, y)
+        rows = TrainingRows(check_rows(estimator, X), estimator.kernel == "rbf")
+        kernel = KernelFunction.of(estimator, rows)
         n_bytes = _working_bytes(rows.X, self._data.n_rows("test"))
-        if gain <= 0 or n_bytes > most_bytes or not self._reserve(n_bytes, gain):
+        if n_bytes > most_bytes or not self._reserve(n_bytes, gain):
             return None
 
         matrices = self._shared_matrices(rows)
@@ -138,39 +130,6 @@ class SharedKernel:
         return KernelModel(
             fitted, kernel, rows, X, lambda: estimator.fit(X, y, **self._params)
         )
-
-    def _rows_and_kernel(self, X: Any) -> tuple[TrainingRows, KernelFunction]:
-        estimator = self._estimator
-        rows = TrainingRows(check_rows(estimator, X), estimator.kernel == "rbf")
-        return rows, KernelFunction.of(estimator, rows)
-
-    def _gain(
-        self, data: FoldData, rows: TrainingRows, kernel: KernelFunction, y: Any
-    ) -> float:
-        n_scored = sum(map(data.n_rows, data.scored_parts))
-        return kernel_costs.seconds_gained(self._estimator, kernel, rows, y, n_scored)
-
-    def _gain_on_the_first_fold(self) -> float | None:
-        """Estimate the gain once for all of a candidate's folds, if that can be done.
-
-        Without steps, any fit can get at the first fold's rows. So all reach the same
-        estimate, whichever of them a worker happens to run first.
-        """
-        data = self._data
-        sizes = len(data.problem.splits[0][0]), len(data.problem.splits[data.fold][0])
-        if self._steps.steps or not math.isclose(*sizes, rel_tol=_SIZES_ALIKE):
-            return None
-        gains = self._lease.cache.kernel_gains
-        key = (
-            type(self._estimator),
-            data.spec.train_fraction,
-            repr(vars(self._estimator)),
-        )
-        if key not in gains:
-            first = FoldData(data.problem, data.spec, 0, self._estimator)
-            rows, kernel = self._rows_and_kernel(first.X("train"))
-            gains[key] = self._gain(first, rows, kernel, first.y["train"])
-        return gains[key]
 
     def _reserve(self, n_bytes: int, gain: float) -> bool:
         """Reserve working space for the rest of this fit, if it pays for its size."""

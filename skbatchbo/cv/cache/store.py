@@ -39,15 +39,12 @@ class Cache:
         The most bytes that have been reserved at once.
     not_worth_copying : set
         The keys of steps whose output takes too long to copy, or cannot be copied.
-    kernel_gains : dict
-        For each setting of a kernel machine, the seconds that precomputing saves.
     """
 
     def __init__(self, allowance: Allowance) -> None:
         self.allowance = allowance
         self.peak = 0
         self.not_worth_copying: set[Hashable] = set()
-        self.kernel_gains: dict[Any, float] = {}
         self._capacity: int | None = None
         self._reserved = 0
         self._largest_working_size = 0
