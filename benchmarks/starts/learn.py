@@ -53,7 +53,7 @@ SLOW = (
     *("random_forest", "extra_trees", "gradient_boosting", "hist_gradient_boosting"),
     *("mlp", "xgboost", "catboost"),
 )
-# In benchmarks/tuning, starts did no better for these than a plain design.
+# Starts did no better for these than a plain design.
 NO_GAIN = "tree", "mlp"
 MANY_CLASSES = "dermatology", "vowel", "cleveland"
 TIMED_SETS, N_TIMED = {"classes": "twonorm", "values": "wankara"}, 24
@@ -81,7 +81,7 @@ def _problem(family: str, kind: str, name: str) -> tuple[Any, Any, Any, Space]:
     X = StandardScaler().fit_transform(X)
     y = y if classes else (y - y.mean()) / y.std()
     (found,) = find(estimator)
-    space = Space(reference_space(found, DataPreview(X, y, len(y), run_steps=True)))
+    space = Space(reference_space(found, DataPreview(X, y, len(y))))
     return estimator, X, y, space
 
 

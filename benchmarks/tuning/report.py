@@ -76,7 +76,7 @@ class Runs:
 def by_goal(runs: Runs) -> None:
     groups = {g: [case for case in runs.cases if case[0] == g] for g in tasks.GOALS}
     columns = [(goal, count) for goal in tasks.GOALS for count in COUNTS]
-    others = [t for t in runs.tuners if t not in ("auto", "auto-starts", "random")]
+    others = [t for t in runs.tuners if t not in ("auto", "random")]
     rows = [
         [goal, n, *(runs.ratio("auto", other, groups[goal], n) for other in others)]
         for goal, n in columns
@@ -106,13 +106,6 @@ def by_family(runs: Runs) -> None:
         print_table(f"Regret at {count} trials", ["family", *runs.tuners], rows)
 
 
-def with_starts(runs: Runs) -> None:
-    row = [runs.ratio("auto-starts", "auto", runs.cases, count) for count in COUNTS]
-    print_table(
-        "Regret with learned starts over without", list(map(str, COUNTS)), [row]
-    )
-
-
 def on_test_rows(runs: Runs) -> None:
     errors = defaultdict(lambda: defaultdict(list))
     for record in runs.records:
@@ -137,7 +130,7 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=FOLDER)
     args = parser.parse_args()
     runs = Runs(args.folder, tasks.HALVES[args.half])
-    for table in (by_goal, by_family, with_starts, on_test_rows):
+    for table in (by_goal, by_family, on_test_rows):
         table(runs)
 
 

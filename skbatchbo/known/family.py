@@ -18,8 +18,6 @@ class Family:
     ----------
     space : callable
         Takes the estimator's parameters and the `DataFacts`, and returns the ranges.
-    learned_under : dict
-        The choices under which its starts were learned.
     aliases : dict
         All the names of a parameter, under its usual one. Where several are set, the
         library obeys the first.
@@ -31,7 +29,6 @@ class Family:
     package: str
     classes: tuple[str, ...]
     space: Callable[[Params, DataFacts], Ranges]
-    learned_under: Params = field(default_factory=dict)
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)
     is_tree_ensemble: bool = False
 

@@ -43,25 +43,22 @@ class DataPreview:
     """A sample of the data, on which each step is fitted at most once.
 
     A fold may train on as few as `smallest_fold` rows. Steps are taken to scale the
-    data if they fail on the sample, or unless it is told to `run_steps`.
+    data if they fail on the sample.
     """
 
-    def __init__(
-        self, X: Any, y: Any, smallest_fold: int, run_steps: bool, weight: float = 1.0
-    ) -> None:
+    def __init__(self, X: Any, y: Any, smallest_fold: int, weight: float = 1.0) -> None:
         self._X, self._y = X, y
         self._weight = weight
         # The rows to plan for are the same for any cv, but one with small folds.
         half = int(_SMALLEST_TRAIN_FRACTION * data_facts.count_rows(X))
         self._n_rows = min(half, smallest_fold)
-        self._run_steps = run_steps
         # By where a sample begins, and the ids of the steps that it has been through.
         self._samples: dict[tuple[str | int, ...], _Sample] = {}
         self._steps_seen: list[Any] = []  # so that no id is used again
 
     def facts(self, found: Found) -> data_facts.DataFacts:
         """Describe the data that will reach a known estimator."""
-        resamples = self._run_steps and any(map(_is_resampler, found.steps))
+        resamples = any(map(_is_resampler, found.steps))
         origin = "every class" if resamples else "rows"
         raw = self._raw_sample(origin)
         sample = self._through(found.steps, raw, origin)
@@ -107,8 +104,6 @@ class DataPreview:
 
     def _through(self, steps: tuple[Any, ...], sample: _Sample, origin: str) -> _Sample:
         """Pass a sample through steps."""
-        if steps and not self._run_steps:
-            return replace(sample, X=None)
         for n_steps, step in enumerate(steps, 1):
             key: tuple[str | int, ...] = origin, *map(id, steps[:n_steps])
             if key not in self._samples:

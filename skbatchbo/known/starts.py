@@ -5,20 +5,17 @@ the data, as the range does.
 """
 
 import json
-from contextlib import suppress
+from collections.abc import Collection
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from sklearn import clone
 from sklearn.base import is_classifier
 
 from skbatchbo._typing import Params
 from skbatchbo.known.locate import Found, find
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import dimensions_of
-from skbatchbo.space.axes import Choices
-from skbatchbo.space.named import Space
 from skbatchbo.space.spellings import parse_dimension
 
 
@@ -32,50 +29,33 @@ def _positions(family: str, classes: bool) -> list[dict[str, float]]:
     )
 
 
-def learned_starts(estimator: Any, space: Space, data: DataPreview) -> list[Params]:
-    """Settings that did well between them, for those of the parameters that we know.
-
-    They may lie outside the space.
-    """
+def learned_starts(
+    estimator: Any, names: Collection[str], data: DataPreview
+) -> list[Params]:
+    """Settings that did well between them, for the parameters with these `names`."""
     starts: list[Params] = []
-    for found in find(estimator):
-        # Bad data or settings are for the fits to report, in scikit-learn's words.
-        with suppress(TypeError, ValueError, LookupError, AttributeError):
-            own = _starts_of(found, space, data)
-            starts = [a | b for a, b in zip(starts or own, own or starts, strict=False)]
-    return [start for start in starts if start]
+    for found in find(estimator) if names else ():
+        own = _starts_of(found, names, data)
+        starts = [a | b for a, b in zip(starts or own, own or starts, strict=False)]
+    return starts
 
 
-def reference_space(
-    found: Found, data: DataPreview, choices: Params | None = None
-) -> dict[str, Any]:
+def reference_space(found: Found, data: DataPreview) -> dict[str, Any]:
     """The ranges along which starts are placed: not stretched to any value given."""
-    params = found.family.params_of(clone(found.estimator)) | (choices or {})
+    params = found.family.params_of(found.estimator)
     return dimensions_of(found.family.space(params, data.facts(found)))
 
 
-def _starts_of(found: Found, space: Space, data: DataPreview) -> list[Params]:
+def _starts_of(found: Found, names: Collection[str], data: DataPreview) -> list[Params]:
     family, prefix = found.family, found.prefix
-    searched = {
-        name: axis for branch in space.branches for name, axis in branch.items()
-    }
-    if any(prefix.startswith(f"{name}__") for name in searched):
-        return []  # the estimator itself is one of the choices
-    offered = {
-        name: value
-        for name, value in family.learned_under.items()
-        for branch in space.branches
-        if isinstance(axis := branch.get(prefix + name), Choices)
-        and axis.index(value) is not None
-    }
-    suggested = reference_space(found, data, offered)
-    starts = []
-    for positions in _positions(family.name, is_classifier(found.estimator)):
-        start = {
+    suggested = reference_space(found, data)
+    starts = (
+        {
             prefix + spelling: parse_dimension(name, suggested[name]).decode(position)
             for name, position in positions.items()
             for spelling in family.spellings(name)
-            if name in suggested and prefix + spelling in searched
+            if name in suggested and prefix + spelling in names
         }
-        starts.append(start and start | {prefix + k: v for k, v in offered.items()})
-    return starts
+        for positions in _positions(family.name, is_classifier(found.estimator))
+    )
+    return list(filter(None, starts))

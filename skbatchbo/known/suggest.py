@@ -51,7 +51,7 @@ def suggest_space(estimator: Any, X: Any, y: Any = None) -> dict[str, Any]:
     >>> suggest_space(model, *load_iris(return_X_y=True))["svc__gamma"]
     Real(0.00075, 7.5, log=True)
     """
-    data = DataPreview(X, y, count_rows(X), run_steps=True)
+    data = DataPreview(X, y, count_rows(X))
     return dimensions_of(suggest_ranges(estimator, data, count_rows(X)))
 
 

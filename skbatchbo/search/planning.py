@@ -42,7 +42,7 @@ def plan_search(
     config: SearchConfig, problem: CVProblem, written: list[WrittenArm]
 ) -> SearchPlan:
     """Give each arm its space and its starts."""
-    planner = _SpacePlanner(config, problem, any(arm.to_suggest for arm in written))
+    planner = _SpacePlanner(config, problem)
     plan = SearchPlan(problem.estimator, list(map(planner.plan, written)))
     _warn_of_unknown_estimators(planner.unknown)
     if isinstance(config.refit, OneStandardError):
@@ -78,15 +78,13 @@ def _with_design(arm: ArmPlan, config: SearchConfig, budget: int) -> ArmPlan:
 class _SpacePlanner:
     """Gives arms their spaces, and notes the estimators that are `unknown`."""
 
-    def __init__(
-        self, config: SearchConfig, problem: CVProblem, run_steps: bool
-    ) -> None:
+    def __init__(self, config: SearchConfig, problem: CVProblem) -> None:
         self.unknown: list[str] = []
         self._config = config
         self._problem = problem
         smallest_fold = min(len(train) for train, _ in problem.splits)
         weight = mean_weight(problem.fit_params)
-        self._data = DataPreview(problem.X, problem.y, smallest_fold, run_steps, weight)
+        self._data = DataPreview(problem.X, problem.y, smallest_fold, weight)
         self._templates: dict[tuple[str, ...], Any] = {}
 
     def plan(self, written: WrittenArm) -> ArmPlan:
@@ -94,10 +92,8 @@ class _SpacePlanner:
         estimator = self._put_in_place(written.chosen)
         ranges = self._suggest(written, estimator)
         space = self._space(written.dimensions(dimensions_of(ranges)), ranges)
-        tunable = [
-            {name: axis for name, axis in branch.items() if name not in written.chosen}
-            for branch in space.modelled.branches
-        ]
+        # In the user's own ranges, learned starts did no better than a design.
+        to_start = ranges.keys() & set(space.modelled.names)
         untuned = None
         if written.name is not None or written.to_suggest:
             untuned = self._untuned(estimator, space) | written.chosen
@@ -109,7 +105,7 @@ class _SpacePlanner:
             suggested=list(ranges),
             cost_rank=usual_cost_rank(estimator, self._problem.most_train_rows),
             untuned=untuned,
-            learned=learned_starts(estimator, Space(tunable), self._data),
+            learned=learned_starts(estimator, to_start, self._data),
         )
 
     def _put_in_place(self, chosen: Params) -> Any:

@@ -3,10 +3,8 @@
 import numpy as np
 import optuna
 import pytest
-from sklearn.datasets import make_regression
-from sklearn.tree import DecisionTreeRegressor
 
-from skbatchbo import BatchBOSampler, BatchBOSearchCV, Optimizer, Real, minimize
+from skbatchbo import BatchBOSampler, Optimizer, Real, minimize
 from skbatchbo.strategies import Auto
 from skbatchbo.strategies.auto import Impartial
 from tests.helpers import X, toy_search, tried, y
@@ -61,17 +59,6 @@ def test_early_proposals_avoid_the_corners():
 
 def test_an_optimum_in_a_corner_is_still_reached():
     assert minimize(sum, [(0, 1)] * 4, n_calls=24, random_state=0).fun == 0
-
-
-def test_the_design_after_learned_starts_tries_every_choice_evenly():
-    space = {"splitter": ["best", "random"], "max_features": Real(0.1, 1)}
-    search = BatchBOSearchCV(
-        DecisionTreeRegressor(), space, n_iter=16, cv=2, batch_size=8, random_state=0
-    )
-    search.fit(*make_regression(40, 4, random_state=0))
-    splitters = list(search.cv_results_["param_splitter"])
-    assert splitters[:2] == ["best"] * 2
-    assert sorted(splitters[2:4]) == ["best", "random"]
 
 
 def test_given_starts_in_one_corner_leave_a_design_that_spans_the_space():

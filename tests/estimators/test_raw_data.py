@@ -155,7 +155,7 @@ def test_a_wide_forest_stays_near_the_features_that_it_was_given():
 def test_the_labels_of_a_multilabel_target_are_counted_apart():
     labels = np.column_stack([CLASSES, y > np.quantile(y, 0.9)]).astype(int)
     (found,) = find(linear_model.RidgeClassifier())
-    view = DataPreview(X, labels, len(X), run_steps=True).facts(found)
+    view = DataPreview(X, labels, len(X)).facts(found)
     assert view.rarest_class == labels[:, 1].mean()
 
 

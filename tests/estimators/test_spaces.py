@@ -195,17 +195,12 @@ def first_settings(n=4, space=SPACE, **options):
     return pd.DataFrame(search.fit(X, y).cv_results_["params"][:n])
 
 
-def test_learned_starts_are_moved_into_the_users_space():
-    one, other = first_settings(2), first_settings(2, random_state=1)
-    assert (
-        one[["C", "gamma"]].equals(other[["C", "gamma"]])
-        and (one.kernel == "rbf").all()
-    )
-    assert one.C.max() == 8 and (one.tol != other.tol).all()
-    plain = first_settings(initial_params=[], n_initial=8)
-    assert plain.equals(first_settings(strategy="accelerated_ego"))
-    assert plain.C.max() < 8
-    assert (first_settings(16, constraint=lambda p: p["C"] < 2).C < 2).all()
+def test_learned_starts_lead_only_a_suggested_space():
+    one, other = (first_settings(4, "auto", random_state=seed) for seed in (0, 1))
+    assert one[:3].equals(other[:3]) and not one[3:].equals(other[3:])
+    assert first_settings().equals(first_settings(initial_params=[]))
+    most = one.C[1:3].min()
+    assert first_settings(16, "auto", constraint=lambda p: p["C"] < most).C.max() < most
 
 
 def test_a_dict_may_leave_parameters_out_and_be_rounded():

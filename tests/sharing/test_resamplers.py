@@ -39,7 +39,7 @@ def test_the_rows_are_counted_behind_a_resampler(sampler):
         20_000, 4, weights=[0.998], flip_y=0, random_state=0
     )
     (found,) = find(make_pipeline(sampler, KNeighborsClassifier()))
-    view = DataPreview(rows, labels, len(rows), run_steps=True).facts(found)
+    view = DataPreview(rows, labels, len(rows)).facts(found)
     half = np.argsort(labels)[::2]
     counts = np.bincount(sampler.fit_resample(rows[half], labels[half])[1])
     assert view.n_rows == pytest.approx(counts.sum(), rel=0.05)

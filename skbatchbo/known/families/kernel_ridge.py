@@ -28,6 +28,4 @@ def _weakest_alpha(data: DataFacts) -> float:
     return max(1e-4 * min(smallest, 1.0), 1e-12)
 
 
-FAMILIES = [
-    Family("kernel_ridge", "sklearn", ("KernelRidge",), _space, {"kernel": "rbf"})
-]
+FAMILIES = [Family("kernel_ridge", "sklearn", ("KernelRidge",), _space)]

@@ -76,12 +76,6 @@ def _linear_svm(params: Params, data: DataFacts) -> Ranges:
 
 
 FAMILIES = [
-    Family(
-        "svm",
-        "sklearn",
-        ("SVC", "SVR", "NuSVC", "NuSVR"),
-        _kernel_svm,
-        {"kernel": "rbf"},
-    ),
+    Family("svm", "sklearn", ("SVC", "SVR", "NuSVC", "NuSVR"), _kernel_svm),
     Family("linear_svm", "sklearn", ("LinearSVC", "LinearSVR"), _linear_svm),
 ]

@@ -64,13 +64,7 @@ def _both(*stems: str) -> tuple[str, ...]:
 
 
 FAMILIES = [
-    Family(
-        "tree",
-        "sklearn",
-        _both("DecisionTree", "ExtraTree"),
-        _tree,
-        {"splitter": "best"},
-    ),
+    Family("tree", "sklearn", _both("DecisionTree", "ExtraTree"), _tree),
     Family(
         "random_forest",
         "sklearn",
