@@ -9,15 +9,12 @@ from typing import Any
 import numpy as np
 from sklearn import clone
 from sklearn.base import is_classifier
-from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, Normalizer
 
 from skbatchbo.known import data_facts
 from skbatchbo.known.locate import Found
 
 # Two folds, the fewest there are, train on half of the rows.
 _SMALLEST_TRAIN_FRACTION = 0.5
-# A uniform variable on [0, 1] has 1/12, and real features bunch more than that.
-_VARIANCE_IN_A_BOX = 0.05
 # Enough for a resampler that looks at a row's neighbours within its class.
 _FEWEST_OF_A_CLASS = 10
 
@@ -66,7 +63,8 @@ class DataPreview:
         targets = data_facts.as_targets(self._target(found, sample.y, origin), classes)
 
         if sample.X is None:
-            facts = _as_if_scaled(data_facts.about_features(raw.X), found.steps[-1])
+            of_raw_rows = data_facts.about_features(raw.X)
+            facts = {k: v for k, v in of_raw_rows.items() if k == "n_features"}
         else:
             facts = data_facts.about_features(sample.X, targets)
         facts |= (
@@ -150,14 +148,3 @@ def _resample(step: Any, sample: _Sample) -> _Sample:
         scale = min(scales) if len(y) < len(sample.y) else max(scales)
         counts = {label: n * scale for label, n in data_facts.class_counts(y).items()}
     return _Sample(None if sample.X is None else X, y, counts)
-
-
-def _as_if_scaled(features: dict[str, Any], last_step: Any) -> dict[str, Any]:
-    """The facts about the features, had `last_step` scaled them in its usual way."""
-    n_features = features.get("n_features", data_facts.DataFacts.n_features)
-    variance = square = 1.0
-    if isinstance(last_step, MinMaxScaler | MaxAbsScaler):
-        variance, square = _VARIANCE_IN_A_BOX, 4 * _VARIANCE_IN_A_BOX
-    elif isinstance(last_step, Normalizer) or getattr(last_step, "norm", None) == "l2":
-        variance = square = 1 / n_features
-    return {"n_features": n_features, "variance": variance, "square": square}
