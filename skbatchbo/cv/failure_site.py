@@ -8,6 +8,8 @@ from typing import Any, Self
 from sklearn.pipeline import Pipeline
 
 from skbatchbo.engine.record import FoldResult
+from skbatchbo.known.locate import WRAPPED
+from skbatchbo.space.same_value import same_value
 
 _SITE = "site"  # among a result's extras
 _MODEL_LIBRARIES = {"sklearn", "imblearn", "lightgbm", "xgboost", "catboost"}
@@ -40,15 +42,17 @@ class FailureSite:
     def find(cls, error: Exception, estimator: Any, is_in_fit: bool) -> Self:
         """Read the frames of an error that an estimator, or its scoring, has raised."""
         frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-        running = {id(frame.f_locals.get("self")) for frame in frames}
+        running = [frame.f_locals.get("self") for frame in frames]
         modules = (frame.f_globals.get("__name__", "") for frame in reversed(frames))
         packages = (str(module).partition(".")[0] for module in modules)
         package = next((p for p in packages if p not in _ARRAY_LIBRARIES), None)
-        steps = dict(_steps_in_order(estimator))
-        names = list(steps)
-        step = next((name for name in names if id(steps[name]) in running), "")
-        later = names[names.index(step) + 1 :] if step else []
-        return cls(step, tuple(later), is_in_fit, package in _MODEL_LIBRARIES)
+        # Wrappers and caches run clones. Of steps that are alike, the last is safest.
+        step = ""
+        later: tuple[str, ...] = ()
+        for name, each, after in _steps_in(estimator):
+            if any(type(r) is type(each) and same_value(r, each) for r in running):
+                step, later = name, after
+        return cls(step, later, is_in_fit, package in _MODEL_LIBRARIES)
 
     @classmethod
     def of(cls, result: FoldResult) -> Self:
@@ -67,10 +71,17 @@ class FailureSite:
         )
 
 
-def _steps_in_order(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield the name of each step, with those of a pipeline within it in its place."""
-    for name, step in estimator.steps if isinstance(estimator, Pipeline) else ():
-        if isinstance(step, Pipeline):
-            yield from _steps_in_order(step, f"{prefix}{name}__")
-        else:
-            yield prefix + name, step
+def _steps_in(
+    estimator: Any, prefix: str = "", later: tuple[str, ...] = ()
+) -> Iterator[tuple[str, Any, tuple[str, ...]]]:
+    """Yield the name, the object and the later steps' names, for each step inside."""
+    if isinstance(estimator, Pipeline):
+        names = [prefix + name for name, _ in estimator.steps]
+        for i, (_, step) in enumerate(estimator.steps):
+            after = (*names[i + 1 :], *later)
+            if hasattr(step, "fit"):
+                yield names[i], step, after
+                yield from _steps_in(step, f"{names[i]}__", after)
+    for name in WRAPPED:
+        if hasattr(inner := getattr(estimator, name, None), "fit"):
+            yield from _steps_in(inner, f"{prefix}{name}__", later)

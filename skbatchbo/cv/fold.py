@@ -132,7 +132,9 @@ def fit_and_score(
             return replace(spent, status=Status.PRUNED, stopped=True)
         if raise_errors or (lease and isinstance(raised, MemoryError)):
             raise
-        site = FailureSite.find(raised, estimator, is_in_fit=fit_time is None)
+        site = FailureSite()
+        with suppress(Exception):  # a broken estimator may not even be looked into
+            site = FailureSite.find(raised, estimator, is_in_fit=fit_time is None)
         return replace(
             spent,
             status=Status.FAILED,

@@ -70,7 +70,7 @@ class Allocation:
         self._time = time
         self._all_losses = np.concatenate(list(losses.values()))
         self._scale = prior_scale(list(losses.values()))
-        self._n_remedies = {arm: len(arm.remedies) for arm in losses}
+        self._n_untried = {arm: arm.n_values_untried for arm in losses}
         self._turns: Counter[Arm] = Counter()
 
     def share_out(self, n: int) -> list[Arm]:
@@ -116,14 +116,15 @@ class Allocation:
         return not has_a_start, n_tried, self._cost_order(arm)
 
     def _is_owed_a_turn(self, arm: Arm) -> bool:
-        """Whether it lacks a first try or a user's start, or else a start or a remedy.
+        """Whether it lacks a first try or a user's start, or else a start or a value.
 
-        Those last two must fit in an even share of any timeout.
+        A listed value is owed to an arm that has only failed. Those last two must fit
+        in an even share of any timeout.
         """
         n_tried = self._n_tried(arm)
         if n_tried < max(arm.n_first, 1):
             return True
-        is_owed = n_tried < arm.n_assured or self._turns[arm] < self._n_remedies[arm]
+        is_owed = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
         if not is_owed or self._time is None:
             return is_owed
         n_to_come = n_tried - len(arm.finished) + 1

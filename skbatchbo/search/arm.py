@@ -103,12 +103,17 @@ class Arm:
         return max(self.n_first, _N_ASSURED)
 
     @property
-    def remedies(self) -> list[Params]:
-        """The settings that it has yet to try against its failures."""
-        if self.diagnosis is None:
-            return []
-        asked = [self.space.without_rounds(r[0].params) for r in self.campaign.results]
-        return self.diagnosis.remedies_not_among(asked)
+    def has_only_failed(self) -> bool:
+        """Whether it has results, and no score among them."""
+        return self.diagnosis is not None
+
+    @property
+    def n_values_untried(self) -> int:
+        """If it has only failed, the candidates it takes to try every listed value."""
+        return self.diagnosis.n_values_not_among(self._asked()) if self.diagnosis else 0
+
+    def _asked(self) -> list[Params]:
+        return [self.space.without_rounds(r[0].params) for r in self.campaign.results]
 
     @property
     def seconds_spent(self) -> float:
@@ -126,7 +131,7 @@ class Arm:
 
     def resume(self, stored: list[Params]) -> None:
         """Put the stored settings before the starts, of which that run had others."""
-        self.probed_seconds = 0.0
+        self.probed_seconds = 0.0  # its stored fits will tell, so it needs no probe
         if len(stored) < len(self._starts):
             seen = stored + [self.space.without_rounds(params) for params in stored]
             self._starts = stored + [
@@ -156,7 +161,9 @@ class Arm:
         """Return up to `n` new settings, and reserve none."""
         n_asked = len(self.numbers)
         starts = self._starts[n_asked : n_asked + n]
-        settings = self.campaign.space.distinct(starts + self.remedies)[:n]
+        if self.diagnosis is not None:
+            starts += self.diagnosis.remedies_not_among(self._asked())
+        settings = self.campaign.space.distinct(starts)[:n]
         if self.left_out is None:
             alongside = list(map(self.space.without_rounds, settings))
             settings += self.campaign.propose(n - len(settings), alongside)

@@ -69,7 +69,7 @@ class ArmPlan:
     def first_settings(self, seed: int) -> list[Params]:
         """The untuned estimator and the user's starts, which come before all else."""
         settings = []
-        completions = self._complete(self.given, seed)
+        completions = self.complete(self.given, seed)
         for params, completed in zip(self.given, completions, strict=True):
             if completed is None:
                 raise ValueError(f"initial_params: constraint forbids {params!r}.")
@@ -80,7 +80,7 @@ class ArmPlan:
 
     def learned_settings(self, seed: int) -> list[Params]:
         """The learned starts that the rule allows."""
-        completions = self._complete(self.learned, seed)
+        completions = self.complete(self.learned, seed)
         return [params for params in completions if params is not None]
 
     def restore(self, params: Params) -> Params:
@@ -129,7 +129,7 @@ class ArmPlan:
         except ValueError:  # a rule for numbers cannot judge a default such as None
             return False
 
-    def _complete(self, settings: Sequence[Params], seed: int) -> list[Params | None]:
+    def complete(self, settings: Sequence[Params], seed: int) -> list[Params | None]:
         """Fill in what each setting leaves out; None where the rule allows no way."""
         rng = np.random.default_rng([seed, Stream.FILLERS])
         n_dims = self.space.modelled.cube.n_dims

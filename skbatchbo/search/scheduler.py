@@ -109,11 +109,11 @@ class Scheduler:
     def record(self, number: int, results: Sequence[FoldResult]) -> None:
         """Give a candidate its results, and stop a search in which nothing can work."""
         arm, runner = self._arm_of[number], self._runner
-        has_only_failed = not arm.finished or arm.diagnosis is not None
+        had_a_score = bool(arm.finished) and not arm.has_only_failed
         self._results[number] = results
         self.reader.put(number, results)
         arm.record(number, results)
-        if not has_only_failed or has_a_score(results, runner.metric):
+        if had_a_score or has_a_score(results, runner.metric):
             arm.diagnosis = None
         elif arm.left_out is None:
             arm.diagnosis = Diagnosis(

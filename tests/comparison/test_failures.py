@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import ColumnTransformer
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
 from sklearn.impute import SimpleImputer
@@ -71,6 +73,38 @@ def test_a_listed_step_may_mend_the_data():
     beside = {"first": [StandardScaler(), "passthrough", PCA(), SimpleImputer()]}
     search = search_of(SVC(), TREE, steps=steps, beside=beside).fit(HOLED, LABELS)
     assert board(search)["SVC"]["score"] > 0.5
+
+
+def test_two_steps_may_each_need_another_value():
+    parts = [("a", "passthrough", [0, 1, 2]), ("b", "passthrough", [3, 4, 5])]
+    model = Pipeline([("ct", ColumnTransformer(parts)), ("m", SVC())])
+    values = ["passthrough", SimpleImputer(), StandardScaler()]
+    space = {"ct__a": values, "ct__b": values[1:] + values[:1], "m__C": Real(1, 9)}
+    for seed in range(3):
+        search = BatchBOSearchCV(model, space, n_iter=24, cv=2, random_state=seed)
+        assert search.fit(HOLED, LABELS).best_score_ > 0.5
+
+
+def test_a_constraint_that_forbids_a_corner_does_not_keep_a_search_going():
+    space = {"C": Real(0.01, 10), "gamma": Real(0.01, 1)}
+    search = BatchBOSearchCV(SVC(), space, constraint=lambda p: p["C"] * p["gamma"] < 5)
+    with pytest.raises(
+        ValueError, match="All the 40 fits failed, and the search stopped"
+    ):
+        search.fit(HOLED, LABELS)
+
+
+def test_a_failing_step_is_found_in_a_wrapper_and_behind_a_cache(tmp_path):
+    steps = [("first", PCA()), ("m", SVC())]
+    cases = {
+        "first": Pipeline(steps, memory=str(tmp_path)),
+        "estimator__first": CalibratedClassifierCV(Pipeline(steps)),
+    }
+    for name, model in cases.items():
+        with pytest.raises(
+            ValueError, match=f"All the 4 fits.*the step '{name}' fails"
+        ):
+            BatchBOSearchCV(model, cv=2).fit(HOLED, LABELS)
 
 
 def test_the_end_of_a_range_may_be_all_that_works():
