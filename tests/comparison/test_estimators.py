@@ -342,7 +342,8 @@ def test_warm_starts_go_to_their_families():
         assert second.best_score_ == first.best_score_
     others = compare(Bowl(3.0), Bowl(4.0), n_iter=6)
     cold = settings(others.fit(X, y))
-    assert settings(others.set_params(initial_params=first).fit(X, y)) == cold
+    with pytest.warns(UserWarning, match="not among these choices"):
+        assert settings(others.set_params(initial_params=first).fit(X, y)) == cold
     starts = [{"m": Bowl(2.0), "m__a": 0.25}]
     search = compare(*choices, n_iter=3, initial_params=starts).fit(X, y)
     assert (tops(search)[1], search.cv_results_["param_m__a"][1]) == (2.0, 0.25)
