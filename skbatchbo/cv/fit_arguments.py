@@ -9,7 +9,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skbatchbo._compat.sklearn import is_skipped
+from skbatchbo._compat.sklearn import is_skipped, metadata_requests
 from skbatchbo._typing import Params
 from skbatchbo.known.family import has_fit_of
 from skbatchbo.known.locate import WRAPPED
@@ -25,9 +25,11 @@ def fit_arguments(
     There are none if it is meant for a compared step, whose choice does not take it.
     """
     if compared_steps and get_config()["enable_metadata_routing"]:
-        return {name: [name] * is_routed(estimator, name) for name in fit_params}
+        return {k: [k] if is_routed(estimator, k) else [] for k in fit_params}
     return {
-        name: _keywords(estimator, name) if _may_reach(name, compared_steps) else [name]
+        name: [name]
+        if not compared_steps or _is_for_another_step(estimator, name, compared_steps)
+        else _keywords(estimator, name)
         for name in fit_params
     }
 
@@ -41,11 +43,30 @@ def weights_not_taken(
     if compared_steps and get_config()["enable_metadata_routing"]:
         # One that could take them, and asks not to, is unweighted by the user's wish.
         keywords = {k: keywords[k] or _keywords(estimator, k) for k in weights}
-    # One step may get its weights under another name for each choice.
-    weighted_steps = {name.partition("__")[0] for name in weights if keywords[name]}
-    return next(
-        (k for k in weights if k.partition("__")[0] not in weighted_steps), None
-    )
+    for name in weights:
+        # Names such as m__svc__sample_weight and m__lr__sample_weight are alternatives.
+        # A longer one, such as a scaler's within the step, does not stand in for these.
+        step, depth = name.partition("__")[0], name.count("__")
+        of_the_step = [k for k in weights if k.partition("__")[0] == step]
+        shortest = min(k.count("__") for k in of_the_step)
+        alternatives = (k for k in of_the_step if k.count("__") == shortest)
+        if depth == shortest and not any(map(keywords.get, alternatives)):
+            return name
+    return None
+
+
+def can_take_weights(choice: Any) -> bool:
+    """Whether the final estimator of a choice has a parameter for weights."""
+    return bool(_keywords(choice, _WEIGHTS))
+
+
+def requested_weights(choice: Any) -> str | None:
+    """The name under which a choice's final estimator asks the router for weights."""
+    while isinstance(choice, Pipeline):
+        choice = choice.steps[-1][1]
+    if alias := metadata_requests(choice).get(f"fit {_WEIGHTS}"):
+        return _WEIGHTS if alias is True else alias
+    return next(filter(None, map(requested_weights, _members(choice))), None)
 
 
 def is_routed(owner: Any, name: str) -> bool:
@@ -61,11 +82,15 @@ def _is_weights(name: str) -> bool:
     return name.rpartition("__")[2] == _WEIGHTS
 
 
-def _may_reach(name: str, steps: Collection[str]) -> bool:
-    """Whether a fit parameter is addressed to one of some steps, or to their owner."""
+def _is_for_another_step(estimator: Any, name: str, steps: Collection[str]) -> bool:
+    """Whether a fit parameter's prefix leads to none of the compared `steps`."""
     address = name.removesuffix(name.rpartition("__")[2])
+    if isinstance(estimator, Pipeline) and name.partition("__")[0] not in dict(
+        estimator.steps
+    ):
+        return False
     prefixes = [f"{step}__" for step in steps]
-    return any(address.startswith(p) or p.startswith(address) for p in prefixes)
+    return not any(address.startswith(p) or p.startswith(address) for p in prefixes)
 
 
 def _keywords(estimator: Any, name: str) -> list[str]:
@@ -91,7 +116,7 @@ def _keywords(estimator: Any, name: str) -> list[str]:
     if not has_fit_of(estimator, "sklearn", "imblearn"):
         return [name]  # it takes any keyword
     if not members:
-        return [name] * _is_weights(name)
+        return [name] if _is_weights(name) else []
     first, *others = (_keywords(member, name) for member in members)
     passed_on = [k for k in first if all(k in other for other in others)]
     own = [name] if passed_on and name in parameters else []

@@ -1,5 +1,6 @@
 """How a checkpoint knows a search. All of this is a part of its format."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,11 @@ def _problem_parts(config: SearchConfig, problem: CVProblem) -> dict[str, Any]:
         "data index": indices,
         "estimator": problem.estimator,
         "scoring": [ReadByCode(scoring), _given(problem.score_params)],
-        "set of fit parameters": fit_params,
+        # A comparison hands them on otherwise than a plain search does.
+        "set of fit parameters": [
+            fit_params,
+            bool(fit_params and problem.compared_steps),
+        ],
         "scikit-learn configuration": [
             {k: settings[k] for k, v in _CONFIG_DEFAULTS.items() if settings[k] != v},
             bool(fit_params) and settings["enable_metadata_routing"],
@@ -143,6 +148,16 @@ def plain_description(
         metric=config.metric,
         prune=bool(config.options.prune),
         constraint=config.constraint,
+        is_left_out=lambda params: bool(plan.arms[plan.nearest_arm(params)].left_out),
+        is_fitted_otherwise=partial(_is_fitted_otherwise, problem, plan),
         as_numbers=space.to_plain,
         from_numbers=space.from_plain,
     )
+
+
+def _is_fitted_otherwise(problem: CVProblem, plan: SearchPlan, params: Params) -> bool:
+    if not plan.compares or not _given(problem.fit_params):
+        return False
+    arm = plan.arms[plan.nearest_arm(params)]
+    given = {name for name, _ in _given(problem.fit_params)}
+    return bool(arm.left_out) or set(arm.fit_arguments) != given

@@ -139,7 +139,7 @@ class SearchDriver:
         problem, leader = self._runner.problem, scheduler.leader
         space = self._plan.join([arm.space for arm in scheduler.arms])
         untuned = (c.results for c in finished if self._plan.is_as_given(c.params))
-        given = {name: problem.fit_params[name] for name in _given(problem.fit_params)}
+        given = _given(problem.fit_params)
         own = fit_arguments(problem.estimator, given, problem.compared_steps)
         is_interrupted = isinstance(error, KeyboardInterrupt)
         return SearchResult(
@@ -165,8 +165,8 @@ class SearchDriver:
             ending=self._ending
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
             counts=self._runner.counts,
-            search_arguments=_given(
-                problem.split_params | problem.score_params | problem.fit_params
+            search_arguments=list(
+                _given(problem.split_params | problem.score_params) | given
             ),
             estimator_arguments=[keyword for each in own.values() for keyword in each],
             arms=scheduler.describe_arms(),
@@ -200,8 +200,8 @@ class SearchDriver:
         )
 
 
-def _given(params: Params) -> list[str]:
-    return [name for name, value in params.items() if value is not None]
+def _given(params: Params) -> Params:
+    return {name: value for name, value in params.items() if value is not None}
 
 
 def _names_scored(candidates: list[Candidate]) -> list[str]:

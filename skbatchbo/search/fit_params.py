@@ -9,7 +9,12 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
-from skbatchbo.cv.fit_arguments import fit_arguments, weights_not_taken
+from skbatchbo.cv.fit_arguments import (
+    can_take_weights,
+    fit_arguments,
+    requested_weights,
+    weights_not_taken,
+)
 from skbatchbo.cv.problem import CVProblem, configure
 from skbatchbo.search.plan import ArmPlan, SearchPlan
 from skbatchbo.search.written_arms import WrittenArm
@@ -40,13 +45,17 @@ def with_fit_arguments(plan: SearchPlan, problem: CVProblem) -> SearchPlan:
     if not given:
         return plan
     steps, untaken, arms = problem.compared_steps, set(given), []
+    routed_weights = _routed_weights(plan, given)
     for arm in plan.arms:
         estimators = list(_estimators_of(arm, problem.estimator))
         keywords = [fit_arguments(each, given, steps) for each in estimators]
         untaken -= {name for each in keywords for name in each if each[name]}
         own = [keyword for each in keywords[0].values() for keyword in each]
         arm = replace(arm, fit_arguments=own)
-        missed = [weights_not_taken(each, given, steps) for each in estimators]
+        missed = [
+            weights_not_taken(each, given, steps) or _unmet(routed_weights, each)
+            for each in estimators
+        ]
         if all(missed):
             arm = replace(arm, left_out=f"it cannot take the weights in {missed[0]}")
         arms.append(arm)
@@ -62,6 +71,27 @@ def with_fit_arguments(plan: SearchPlan, problem: CVProblem) -> SearchPlan:
     if reasons:
         warn_user(" ".join(reasons))
     return replace(plan, arms=arms)
+
+
+def _routed_weights(plan: SearchPlan, given: Params) -> dict[str, str]:
+    """For each step in which some choice requests weights, the name that they have."""
+    if not get_config()["enable_metadata_routing"]:
+        return {}
+    return {
+        step: name
+        for arm in plan.arms
+        for step, choice in arm.chosen.items()
+        if (name := requested_weights(choice)) is not None and name in given
+    }
+
+
+def _unmet(routed_weights: dict[str, str], estimator: Any) -> str | None:
+    """The name of any weights that rivals get, and that an estimator cannot take."""
+    steps = estimator.get_params()
+    unmet = (
+        k for step, k in routed_weights.items() if not can_take_weights(steps[step])
+    )
+    return next(unmet, None)
 
 
 def _estimators_of(arm: ArmPlan, template: Any) -> Iterator[Any]:

@@ -116,7 +116,9 @@ def test_nor_is_such_a_step_within_a_choice_or_such_a_baseline():
     assert search.summary().to_dict()["gain"]["untuned_score"] is None
 
 
-@pytest.mark.parametrize("name", ["m__sample_wieght", "m__nothing__sample_weight"])
+@pytest.mark.parametrize(
+    "name", ["m__sample_wieght", "m__nothing__sample_weight", "n__sample_weight"]
+)
 def test_a_parameter_that_no_choice_takes_is_refused_by_name(name):
     with pytest.raises(TypeError, match=f"No choice.*'{name}'"):
         search_of({"tree": TREE, "svm": SCALED}).fit(X, y, **{name: WEIGHTS})
@@ -151,3 +153,28 @@ def test_with_routing_each_choice_gets_what_it_requests():
     assert rows["False"]["score"] == plain_score(plain, scoring="recall")
     weighted = plain_score(plain, scoring="recall", sample_weight=WEIGHTS)
     assert rows["True"]["score"] == weighted > rows["False"]["score"]
+
+
+def test_a_weighted_scaler_does_not_stand_in_for_a_weighted_model():
+    scaled = make_pipeline(StandardScaler(), KNeighborsClassifier())
+    both = dict.fromkeys(
+        ["m__sample_weight", "m__standardscaler__sample_weight"], WEIGHTS
+    )
+    with pytest.warns(UserWarning, match="^knn is left out"):
+        search_of({"tree": TREE, "knn": scaled}).fit(X, y, **both)
+
+
+@pytest.mark.parametrize("name", ["sample_weight", "alias"])
+def test_nor_does_it_with_routing(name):
+    with sklearn.config_context(enable_metadata_routing=True):
+        request = {"sample_weight": name == "sample_weight" or name}
+        linear = LogisticRegression().set_fit_request(**request)
+        model = Pipeline(
+            [("s", StandardScaler().set_fit_request(**request)), ("m", linear)]
+        )
+        recall = make_scorer(recall_score).set_score_request(sample_weight=False)
+        search = search_of(
+            {"linear": linear, "knn": KNeighborsClassifier()}, scoring=recall
+        )
+        with pytest.warns(UserWarning, match=f"^knn is left out.*{name}"):
+            search.set_params(estimator=model).fit(X, y, **{name: WEIGHTS})

@@ -10,6 +10,7 @@ from sklearn.utils.fixes import parse_version
 
 from skbatchbo.cv import fold
 from tests.long_searches import format3_searches as searches
+from tests.long_searches import weighted_comparison
 from tests.long_searches.test_checkpoint import query, same_results
 from tests.long_searches.test_migration import SPACES, with_choices
 
@@ -98,3 +99,12 @@ def test_an_older_file_of_another_search_is_not_passed_over_in_silence(name, tmp
     path = shutil.copy(searches.FIXTURES / f"checkpoint-{name}.db", tmp_path)
     with pytest.warns(UserWarning, match=f"checkpoint-{name}.db holds .* begins anew"):
         searches.automatic(path)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_choice_that_missed_its_weights_keeps_no_stored_score(stored):
+    path = stored("weighted")
+    resumed, fresh = weighted_comparison.run(path), weighted_comparison.run(None)
+    scores = [sorted(s.cv_results_["mean_test_score"]) for s in (resumed, fresh)]
+    assert scores[0] == scores[1] and len(scores[0]) == 3
+    assert sum(is_from_the_file(resumed, path)) == 2

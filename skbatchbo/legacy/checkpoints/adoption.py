@@ -53,22 +53,24 @@ class Adoption:
         # Format 2 wrote one name for choices with one hash.
         confused_twins = format_version == 2 and old_keys.codec.has_twins
 
-        def rewrite(text: str) -> str:
-            params = old_keys.codec.load(text, unless_twin=confused_twins)
-            return lookup.keys.codec.dump(params)
-
+        load = partial(old_keys.codec.load, unless_twin=confused_twins)
+        dump = lookup.keys.codec.dump
         for stored in tables.results(old.id):
             # Another search's choices are not at hand. Their rows wait for that search.
             with suppress(LookupError):
-                stored = replace(stored, setting=rewrite(stored.setting))
-                tables.add_result(problem, stored)
+                params = load(stored.setting)
+                if not self._search.is_fitted_otherwise(params):
+                    tables.add_result(problem, replace(stored, setting=dump(params)))
         if old_plan is None or confused_twins:
             return None
         plan = tables.add_plan(problem, lookup.keys.plan, old_plan.seed)
         for fraction in tables.train_fractions(old_plan.id):
-            for number, proposal in enumerate(tables.proposals(old_plan.id, fraction)):
-                with decoding_stored_values():
-                    proposal = proposal._replace(setting=rewrite(proposal.setting))
+            with decoding_stored_values():
+                proposals = tables.proposals(old_plan.id, fraction)
+                settings = [(each.batch, load(each.setting)) for each in proposals]
+            kept = [each for each in settings if not self._search.is_left_out(each[1])]
+            for number, (batch, params) in enumerate(kept):
+                proposal = StoredProposal(batch, None, dump(params))
                 tables.add_proposal(plan.id, fraction, number, proposal)
         return plan
 

@@ -33,6 +33,9 @@ class Description:
         Its `random_state`, if that is an integer.
     start, former_start : list of dict or None
         What its `initial_params` are known by in format 3, and before that.
+    is_left_out, is_fitted_otherwise : callable
+        Whether a setting's choice may no longer compete, and whether it gets other fit
+        parameters than all that were given, as earlier releases handed them on.
     as_numbers, from_numbers : callable
         Turn a setting into format 1's branch and numbers, and back.
     """
@@ -65,5 +68,7 @@ class Description:
     metric: str | None
     prune: bool
     constraint: Callable[[Params], Any] | None
+    is_left_out: Callable[[Params], bool]
+    is_fitted_otherwise: Callable[[Params], bool]
     as_numbers: Callable[[Params], Params]
     from_numbers: Callable[[Params], Params]
