@@ -13,7 +13,7 @@ from benchmarks.starts.no_space import N_FOLDS, SETS, parts
 from benchmarks.tables import mean_and_error, print_table
 from skbatchbo import BatchBOSearchCV
 
-FAMILIES = "svm", "sgd", "neighbours", "lightgbm"
+FAMILIES = "lightgbm", "xgboost"
 COUNTS = 12, 48
 N_SEEDS = 3
 

@@ -25,7 +25,6 @@ import skbatchbo.known
 from benchmarks import data, store
 from benchmarks.starts.families import estimators
 from skbatchbo.acquisition.region import Region
-from skbatchbo.known.families import FAMILIES
 from skbatchbo.known.locate import find
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.starts import reference_space
@@ -49,12 +48,9 @@ SETS = {
     ),
 }
 # These get one fold and fewer positions, and are spared the sets of many classes.
-SLOW = (
-    *("random_forest", "extra_trees", "gradient_boosting", "hist_gradient_boosting"),
-    *("mlp", "xgboost", "catboost"),
-)
-# Starts did no better for these than a plain design.
-NO_GAIN = "tree", "mlp"
+SLOW = "gradient_boosting", "hist_gradient_boosting", "xgboost", "catboost"
+# Families with fewer parameters did as well from a plain design.
+BOOSTERS = "lightgbm", *SLOW
 MANY_CLASSES = "dermatology", "vowel", "cleveland"
 TIMED_SETS, N_TIMED = {"classes": "twonorm", "values": "wankara"}, 24
 N_STARTS, MOST_ROWS = 6, 1000
@@ -149,9 +145,8 @@ def choose(
 
 
 def main() -> None:
-    known = [family.name for family in FAMILIES if family.name not in NO_GAIN]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--families", nargs="+", choices=known, default=known)
+    parser.add_argument("--families", nargs="+", choices=BOOSTERS, default=BOOSTERS)
     parser.add_argument("--folder", type=Path, default=LEARNED)
     args = parser.parse_args()
     for family in args.families:

@@ -29,6 +29,7 @@ import skbatchbo
 from skbatchbo import BatchBOSearchCV, Log2, Real, suggest_space
 from skbatchbo.known.families import FAMILIES
 from skbatchbo.space.named import Space
+from tests.estimators import boosters
 from tests.helpers import logistic_regression
 
 X, y = make_classification(60, 5, weights=[0.8], random_state=0)
@@ -169,8 +170,8 @@ def test_the_untuned_estimator_comes_first_and_can_win(strategy, tmp_path):
     assert search.fit(X, y).cv_results_["params"] == first and len(first) == 12
 
 
-def test_all_families_but_two_ship_starts():
-    for name in {family.name for family in FAMILIES} - {"tree", "mlp"}:
+def test_every_booster_ships_starts():
+    for name in (f.name for f in FAMILIES if "boost" in f.name or f.name == "lightgbm"):
         learned = json.loads(
             (files("skbatchbo.known") / f"learned/{name}.json").read_text()
         )
@@ -196,11 +197,17 @@ def first_settings(n=4, space=SPACE, **options):
 
 
 def test_learned_starts_lead_only_a_suggested_space():
-    one, other = (first_settings(4, "auto", random_state=seed) for seed in (0, 1))
-    assert one[:3].equals(other[:3]) and not one[3:].equals(other[3:])
-    assert first_settings().equals(first_settings(initial_params=[]))
-    most = one.C[1:3].min()
-    assert first_settings(16, "auto", constraint=lambda p: p["C"] < most).C.max() < most
+    def first(space="auto", **options):
+        model = boosters.booster("lightgbm", "Classifier")
+        search = BatchBOSearchCV(model, space, n_iter=10, cv=2, **options).fit(X, y)
+        return np.array(boosters.column(search, "learning_rate"))
+
+    one, other = first(random_state=0), first(random_state=1)
+    assert (one == other)[:4].tolist() == [True, True, True, False]
+    own = {"learning_rate": Real(0.01, 1), "n_estimators": [3]}
+    assert not set(first(own, random_state=0)) & set(one[1:3])
+    allowed = first(constraint=lambda p: p["learning_rate"] != one[1], random_state=0)
+    assert one[1] not in allowed and one[2] in allowed
 
 
 def test_a_dict_may_leave_parameters_out_and_be_rounded():
