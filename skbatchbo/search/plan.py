@@ -187,6 +187,8 @@ class SearchPlan:
     def restore(self, arm: int | None, params: Params) -> ArmSetting:
         """A stored setting as the user wrote it, with the arm that old files lack."""
         arm = self.nearest_arm(params) if arm is None else arm
+        if arm not in range(len(self.arms)):
+            raise ValueError(f"there is no arm {arm!r}")
         return arm, self.arms[arm].restore(params)
 
     def may_fit(self, params: Params) -> bool:

@@ -102,12 +102,13 @@ class Checkpoint:
         return list(map(self._load_proposal, stored))
 
     def _load_proposal(self, stored: StoredProposal) -> EarlierProposal:
-        # An arm or a setting that the plan's key does not name is damage too.
         with decoding_stored_values():
             params = self.codec.load(stored.setting)
-            return EarlierProposal(
-                stored.batch, *self.request.restore(stored.arm, params)
-            )
+        try:
+            arm, params = self.request.restore(stored.arm, params)
+        except ValueError as error:  # it is not in the space that the plan's key names
+            raise DamageError(error) from error
+        return EarlierProposal(stored.batch, arm, params)
 
     @property
     def holds_only_other_searches(self) -> bool:
