@@ -87,7 +87,7 @@ def _routed_weights(plan: SearchPlan, given: Params) -> dict[str, str]:
 
 def _unmet(routed_weights: dict[str, str], estimator: Any) -> str | None:
     """The name of any weights that rivals get, and that an estimator cannot take."""
-    steps = estimator.get_params()
+    steps = estimator.get_params() if routed_weights else {}
     unmet = (
         k for step, k in routed_weights.items() if not can_take_weights(steps[step])
     )
@@ -96,8 +96,11 @@ def _unmet(routed_weights: dict[str, str], estimator: Any) -> str | None:
 
 def _estimators_of(arm: ArmPlan, template: Any) -> Iterator[Any]:
     """Yield an arm's estimator, and then with each step that its space can put in."""
+    if not arm.chosen:
+        yield template
+        return
     yield configure(template, arm.chosen)
-    for branch in arm.space.full.branches if arm.chosen else ():
+    for branch in arm.space.full.branches:
         for name, axis in branch.items():
             for value in axis.values if isinstance(axis, Choices) else ():
                 if hasattr(value, "fit") and name not in arm.chosen:

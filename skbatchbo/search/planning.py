@@ -114,6 +114,8 @@ class _SpacePlanner:
         Its other steps stay the same objects, so that the preview fits each only once.
         """
         steps = tuple(chosen)
+        if not steps:
+            return self._problem.estimator
         if steps not in self._templates:
             self._templates[steps] = clone(self._problem.estimator)
         return self._templates[steps].set_params(**clone(chosen, safe=False))
