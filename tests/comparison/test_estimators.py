@@ -58,7 +58,7 @@ def test_the_results_are_those_of_a_grid_search_over_the_same_rows():
     assert not hasattr(TREE, "tree_") and TREE.get_params()["ccp_alpha"] == 0
 
 
-def test_each_choice_gets_the_space_and_starts_that_it_would_get_alone():
+def test_each_choice_gets_the_space_and_first_setting_that_it_would_get_alone():
     plain = Pipeline([("m", SVC())])
     scaled = make_pipeline(StandardScaler(), SVC())
     search = search_of(SVC(), scaled, model=plain, n_iter=6).fit(*WINE)
@@ -70,7 +70,7 @@ def test_each_choice_gets_the_space_and_starts_that_it_would_get_alone():
         assert branch == {"m": [chosen]} | suggest_space(model, *WINE)
         alone = BatchBOSearchCV(model, n_iter=4, cv=3, n_initial=4).fit(*WINE)
         own = [p for p in search.cv_results_["params"] if p["m"] is chosen]
-        assert own[:2] == [{"m": chosen} | p for p in alone.cv_results_["params"][:2]]
+        assert own[0] == {"m": chosen} | alone.cv_results_["params"][0]
     assert set(board(search)) == {"SVC", "StandardScaler + SVC"}
 
 

@@ -277,8 +277,9 @@ def test_a_subclass_may_hide_the_parameters_of_early_stopping(curves):
 
 def test_the_metric_that_steers_chooses_the_rounds(curves):
     scoring = {"backwards": make_scorer(r2_score, greater_is_better=False), "r2": "r2"}
-    search = search_of(booster("lightgbm"), scoring=scoring, refit="r2").fit(X, y)
-    assert max(column(search, "n_estimators")) > 2
+    slow = {"learning_rate": Real(0.02, 0.1), "n_estimators": Integer(2, 60)}
+    search = search_of(booster("lightgbm"), slow, scoring=scoring, refit="r2").fit(X, y)
+    assert min(column(search, "n_estimators")) > 2
     assert_rows_are_plain(search, metric="r2", scoring="r2")
     search.set_params(refit="backwards").fit(X, y)
     assert column(search, "n_estimators") == [2, 2, 2]
