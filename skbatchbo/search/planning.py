@@ -103,7 +103,7 @@ class _SpacePlanner:
             chosen=written.chosen,
             space=space,
             suggested=list(ranges),
-            cost_rank=usual_cost_rank(estimator, self._problem.most_train_rows),
+            cost_rank=usual_cost_rank(estimator),
             untuned=untuned,
             learned=learned_starts(estimator, to_start, self._data),
         )
