@@ -16,6 +16,8 @@ _FEWEST_ROWS = 100
 _NARROWEST = 12
 _MOST_ROWS_FOR_EACH_COLUMN = 200
 _COLUMNS_FOR_A_SPARSE_VALUE = 25  # by what they cost libsvm
+# The width, times the share of the rows that are support vectors.
+_LEAST_WORK_FOR_LIBSVM = 3
 
 # For one entry of the kernel. They only set what memory the gain is worth.
 _SECONDS_FOR_AN_ENTRY = 4e-9
@@ -39,6 +41,13 @@ def seconds_gained(estimator: Any, X: Any, n_scored: int) -> float:
     if isinstance(estimator, KernelRidge):  # it uses BLAS too, so only reuse gains
         return seconds_for_matrix(X, n_rows)
     return n_rows * n_train * width * _SECONDS_GAINED_FOR_A_COLUMN
+
+
+def has_few_support_vectors(fitted: Any, X: Any) -> bool:
+    """Whether an SVM needed so little of its kernel that libsvm alone is faster."""
+    if isinstance(fitted, KernelRidge):
+        return False
+    return _width(X) * len(fitted.support_) / np.shape(X)[0] < _LEAST_WORK_FOR_LIBSVM
 
 
 def _width(X: Any) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from joblib import parallel_config
 from scipy import sparse
-from sklearn.datasets import make_classification
+from sklearn.datasets import make_blobs, make_classification
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -42,6 +42,7 @@ def stand_ins(monkeypatch):
 def shortcuts(stand_ins, monkeypatch):
     """The same, with the kernel precomputed even where that is no faster."""
     monkeypatch.setattr(kernel_costs, "seconds_gained", lambda *_: 1.0)
+    monkeypatch.setattr(kernel_costs, "has_few_support_vectors", lambda *_: False)
     return stand_ins
 
 
@@ -206,6 +207,13 @@ def test_the_kernel_is_precomputed_only_for_wide_data(
     rows, labels = make_classification(*shape, random_state=0)
     BatchBOSearchCV(SVC(), {"C": [10, 20]}, cv=2).fit(form(rows), labels)
     assert len(stand_ins) == n_precomputed
+
+
+def test_an_svm_with_few_support_vectors_goes_back_to_libsvm(stand_ins, capsys):
+    rows, labels = make_blobs(600, 20, centers=2, random_state=0)
+    assert_plain_scores(SVC(), {"C": [10, 20]}, rows, labels=labels, verbose=1)
+    assert len(stand_ins) == 1
+    assert "with so few support vectors" in capsys.readouterr().out
 
 
 def test_scores_do_not_depend_on_what_is_held_or_on_the_workers(shortcuts, monkeypatch):

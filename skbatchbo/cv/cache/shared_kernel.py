@@ -39,6 +39,7 @@ _ROWS_TO_COMPARE = 200
 _ROUNDING = 1e-6
 _TOLERANCES_OF_THE_SOLVER = 10
 _DIFFERS = "its outputs differ from a plain fit's by more than rounding"
+_NO_GAIN = "with so few support vectors, a plain fit is faster"
 
 
 @dataclass(frozen=True)
@@ -171,9 +172,12 @@ class SharedKernel:
         return "matrices", rows.by_distance, *place
 
     def _passes(self, key: int, model: KernelModel, X: Any, y: Any) -> bool:
-        """If this fit is to check the kernel, compare it with a plain fit."""
+        """If this fit is to check the kernel, see that it gains and that it agrees."""
         if key not in self._plan.to_check:
             return True
+        if kernel_costs.has_few_support_vectors(model.fitted, X):
+            self._report.refused[key] = _NO_GAIN
+            return False
         start = time.perf_counter()
         plain = _without_chance(self._estimator).fit(X, y, **self._params)
         method = "predict"
