@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.failures import was_run
+from skbatchbo.cv.failures import has_a_score, was_run
 from skbatchbo.cv.problem import FitSpec
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.initial_design import design_margin
@@ -58,8 +58,10 @@ class Arm:
         The number of its untuned candidate and the user's starts.
     n_warm_up : int
         The results to wait for before it is judged.
+    has_a_score : bool
+        Whether any of its fits has succeeded.
     diagnosis : Diagnosis or None
-        What its failures show, for as long as it has had nothing else.
+        What its failures show, until then.
     probed_seconds : float or None
         What a fit was expected to take before any had run, if that was measured.
     is_exhausted : bool
@@ -74,6 +76,7 @@ class Arm:
         self.finished: list[Sequence[FoldResult]] = []
         self.n_first = (plan.untuned is not None) + len(plan.given)
         self.n_warm_up = max(plan.n_warm_up, len(starts))
+        self.has_a_score = False
         self.diagnosis: Diagnosis | None = None
         self.probed_seconds: float | None = None
         self.is_exhausted = False
@@ -101,11 +104,6 @@ class Arm:
     def n_assured(self) -> int:
         """The candidates that it gets, whatever their scores, if there is time."""
         return max(self.n_first, _N_ASSURED)
-
-    @property
-    def has_only_failed(self) -> bool:
-        """Whether it has results, and no score among them."""
-        return self.diagnosis is not None
 
     @property
     def n_values_untried(self) -> int:
@@ -188,4 +186,6 @@ class Arm:
         """Take in the results of the search's candidate `number`."""
         self.finished.append(results)
         self.campaign.record(self.numbers[number], results)
+        if has_a_score(results, *self.campaign.reader.metrics):
+            self.has_a_score, self.diagnosis = True, None
         self.is_exhausted = False

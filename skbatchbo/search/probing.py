@@ -26,7 +26,7 @@ def probe_arms(runner: CVRunner, arms: list[Arm], time: TimeLeft) -> None:
     A probe cannot be cut short. So until the search has a result, none is risked while
     another arm is ready to give one.
     """
-    has_a_result = any(arm.finished and not arm.has_only_failed for arm in arms)
+    has_a_result = any(arm.has_a_score for arm in arms)
     for arm in sorted(arms, key=lambda arm: arm.plan.cost_rank):
         if runner.is_out_of_time:
             return

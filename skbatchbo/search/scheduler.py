@@ -8,7 +8,6 @@ import numpy as np
 
 from skbatchbo._typing import ArmSetting, Array, Params
 from skbatchbo.cv.broken_setup import stop_the_search, warn_if_all_fail_alike
-from skbatchbo.cv.failures import has_a_score
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
@@ -109,18 +108,15 @@ class Scheduler:
     def record(self, number: int, results: Sequence[FoldResult]) -> None:
         """Give a candidate its results, and stop a search in which nothing can work."""
         arm, runner = self._arm_of[number], self._runner
-        had_a_score = bool(arm.finished) and not arm.has_only_failed
         self._results[number] = results
         self.reader.put(number, results)
         arm.record(number, results)
-        if had_a_score or has_a_score(results, runner.metric):
-            arm.diagnosis = None
-        elif arm.left_out is None:
-            arm.diagnosis = Diagnosis(
-                arm.plan, arm.finished, runner.problem, runner.metric
-            )
-        if arm.diagnosis is None:
+        if arm.has_a_score:
             return
+        if arm.diagnosis is None:
+            arm.diagnosis = Diagnosis(arm.plan, runner.problem, runner.metric)
+        if arm.left_out is None:
+            arm.diagnosis.add(results)
         finished = list(self._results.values())
         if arm.diagnosis.cause and all(each.left_out for each in self.arms):
             stop_the_search(finished, arm.diagnosis.cause, arm.diagnosis.failures[0])
