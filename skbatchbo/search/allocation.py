@@ -112,7 +112,7 @@ class Allocation:
     def _order_of_starts(self, arm: Arm) -> tuple[bool, int, float]:
         """The user's own come first, and then the arms take turns."""
         n_tried = self._n_tried(arm)
-        has_a_start = bool(arm.plan.given) and n_tried < arm.n_first
+        has_a_start = bool(arm.plan.given) and n_tried < arm.plan.n_first
         return not has_a_start, n_tried, self._cost_order(arm)
 
     def _is_owed_a_turn(self, arm: Arm) -> bool:
@@ -122,7 +122,7 @@ class Allocation:
         in an even share of any timeout.
         """
         n_tried = self._n_tried(arm)
-        if n_tried < max(arm.n_first, 1):
+        if n_tried < max(arm.plan.n_first, 1):
             return True
         is_owed = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
         if not is_owed or self._time is None:

@@ -29,7 +29,7 @@ _N_TIMED = 4
 
 def new_campaign(plan: ArmPlan, config: SearchConfig, seed: int) -> Campaign:
     """Begin a campaign in an arm's space, whose design leaves room for its starts."""
-    n_starts = (plan.untuned is not None) + len(plan.given) + len(plan.learned)
+    n_starts = plan.n_first + len(plan.learned)
     return Campaign(
         plan.space.modelled,
         config.strategy,
@@ -54,8 +54,6 @@ class Arm:
         From the search's number for each of its candidates to the campaign's.
     finished : list of list of FoldResult
         Their results, in the order in which they ended.
-    n_first : int
-        The number of its untuned candidate and the user's starts.
     n_warm_up : int
         The results to wait for before it is judged.
     has_a_score : bool
@@ -74,7 +72,6 @@ class Arm:
         self.space = plan.space
         self.numbers: dict[int, int] = {}
         self.finished: list[Sequence[FoldResult]] = []
-        self.n_first = (plan.untuned is not None) + len(plan.given)
         self.n_warm_up = max(plan.n_warm_up, len(starts))
         self.has_a_score = False
         self.diagnosis: Diagnosis | None = None
@@ -103,7 +100,7 @@ class Arm:
     @property
     def n_assured(self) -> int:
         """The candidates that it gets, whatever their scores, if there is time."""
-        return max(self.n_first, _N_ASSURED)
+        return max(self.plan.n_first, _N_ASSURED)
 
     @property
     def n_values_untried(self) -> int:

@@ -175,13 +175,14 @@ class SearchDriver:
     def _open_arms(self) -> list[Arm]:
         """Score any baseline, send any scouts, and begin the arms."""
         config, plan, runner = self._config, self._plan, self._runner
-        first = [p for arm in plan.arms for p in arm.first_settings(config.seed)]
+        firsts = plan.first_settings(config.seed)
+        first = [params for own in firsts for params in own]
         if config.baseline and not any(map(plan.is_as_given, first)):
             self._baseline = cross_validate_baseline(runner)
         # Scouts rank one space's settings. Several arms are raced on all the rows.
         if config.options.prune and len(plan.arms) == 1 and len(first) < config.n_iter:
             self._scouting = scout(runner, config, plan.arms[0])
-        return open_arms(plan, config, self._scouting, runner.race is not None)
+        return open_arms(plan, config, firsts, self._scouting, runner.race is not None)
 
     def _plateau(self, n_warm_up: int) -> Plateau | None:
         patience = self._config.n_iter_no_change

@@ -11,18 +11,22 @@ from skbatchbo.search.scouting import Scouting
 
 
 def open_arms(
-    plan: SearchPlan, config: SearchConfig, scouting: Scouting, is_raced: bool
+    plan: SearchPlan,
+    config: SearchConfig,
+    firsts: list[list[Params]],
+    scouting: Scouting,
+    is_raced: bool,
 ) -> list[Arm]:
-    """Begin every arm. Raises if the constraint allows none of them anything."""
-    seeds = range(config.seed, config.seed + len(plan.arms))
-    firsts = list(map(ArmPlan.first_settings, plan.arms, seeds))
+    """Begin each arm with its `firsts`. Raises if the constraint allows nothing."""
     n_spare = config.n_iter - sum(map(len, firsts))
     # Where every setting is sure to be tried in full, no model need choose the order.
     is_whole_grid = not (config.may_end_early or is_raced) and n_spare >= sum(
         arm.space.modelled.n_settings for arm in plan.arms
     )
     arms, refusal = [], None
-    for arm, seed, first in zip(plan.arms, seeds, firsts, strict=True):
+    for seed, (arm, first) in enumerate(
+        zip(plan.arms, firsts, strict=True), start=config.seed
+    ):
         if arm.left_out is not None:
             arms.append(Arm.left_out_since(arm.left_out, arm, config))
             continue

@@ -66,6 +66,11 @@ class ArmPlan:
     fit_arguments: Sequence[str] = ()
     left_out: str | None = None
 
+    @property
+    def n_first(self) -> int:
+        """The most `first_settings` that it has."""
+        return (self.untuned is not None) + len(self.given)
+
     def first_settings(self, seed: int) -> list[Params]:
         """The untuned estimator and the user's starts, which come before all else."""
         settings = []
@@ -178,6 +183,10 @@ class SearchPlan:
     def join(self, spaces: list[SearchSpace]) -> SearchSpace:
         """Put the arms' spaces together. A plain search's stays as it was written."""
         return SearchSpace.joined(spaces) if self.compares else spaces[0]
+
+    def first_settings(self, seed: int) -> list[list[Params]]:
+        """Each arm's. Its seed is the search's, plus its number."""
+        return [arm.first_settings(seed + n) for n, arm in enumerate(self.arms)]
 
     def nearest_arm(self, params: Params) -> int:
         """The first arm that a setting, which names none, can belong to."""
