@@ -12,7 +12,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from skbatchbo._compat.sklearn import is_skipped, metadata_requests
 from skbatchbo._typing import Params
 from skbatchbo.known.family import has_fit_of
-from skbatchbo.known.locate import WRAPPED
+from skbatchbo.known.locate import members_of
 
 _WEIGHTS = "sample_weight"
 
@@ -66,7 +66,7 @@ def requested_weights(choice: Any) -> str | None:
         choice = choice.steps[-1][1]
     if alias := metadata_requests(choice).get(f"fit {_WEIGHTS}"):
         return _WEIGHTS if alias is True else alias
-    return next(filter(None, map(requested_weights, _members(choice))), None)
+    return next(filter(None, map(requested_weights, members_of(choice).values())), None)
 
 
 def is_routed(owner: Any, name: str) -> bool:
@@ -106,7 +106,7 @@ def _keywords(estimator: Any, name: str) -> list[str]:
         return [f"{step}__{k}" for k in _keywords(estimator.named_steps[step], rest)]
 
     parameters = inspect.signature(estimator.fit).parameters
-    members = _members(estimator)
+    members = members_of(estimator).values()
     # A calibrator accepts weights even if it must fit its model without them.
     is_a_calibrator = isinstance(estimator, CalibratedClassifierCV) and bool(members)
     if name in parameters and not is_a_calibrator:
@@ -121,12 +121,3 @@ def _keywords(estimator: Any, name: str) -> list[str]:
     passed_on = [k for k in first if all(k in other for other in others)]
     own = [name] if passed_on and name in parameters else []
     return list(dict.fromkeys(own + passed_on))
-
-
-def _members(wrapper: Any) -> list[Any]:
-    """The estimators to which a wrapper or an ensemble hands its fit parameters."""
-    params = wrapper.get_params(deep=False) if hasattr(wrapper, "get_params") else {}
-    held = [params.get(name) for name in WRAPPED]
-    if isinstance(params.get("estimators"), list):
-        held += [member[-1] for member in params["estimators"] if type(member) is tuple]
-    return [each for each in held if hasattr(each, "fit")]

@@ -55,14 +55,22 @@ def find(estimator: Any) -> list[Found]:
     ]
 
 
+def members_of(wrapper: Any) -> dict[str, Any]:
+    """The estimators that a wrapper or an ensemble holds, by their names."""
+    if not hasattr(wrapper, "get_params"):
+        return {}
+    params = wrapper.get_params(deep=False)
+    held = [(name, params.get(name)) for name in WRAPPED]
+    if isinstance(listed := params.get("estimators"), list | tuple):
+        held += [each for each in listed if isinstance(each, tuple) and len(each) == 2]
+    return {name: each for name, each in held if hasattr(each, "fit")}
+
+
 def _parts(estimator: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(estimator, Pipeline):
         yield from estimator.steps[-1:]
-    elif hasattr(estimator, "get_params") and not _takes_no_settings(estimator):
-        params = estimator.get_params(deep=False)
-        yield from ((name, params[name]) for name in WRAPPED if name in params)
-        members = params.get("estimators")
-        yield from (m for m in members or () if isinstance(m, tuple) and len(m) == 2)
+    elif not _takes_no_settings(estimator):
+        yield from members_of(estimator).items()
 
 
 def _takes_no_settings(wrapper: Any) -> bool:
