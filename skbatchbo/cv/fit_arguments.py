@@ -17,6 +17,11 @@ from skbatchbo.known.locate import members_of
 _WEIGHTS = "sample_weight"
 
 
+def without_none(params: Params) -> Params:
+    """Metadata, less those that are None and so count as not given."""
+    return {name: value for name, value in params.items() if value is not None}
+
+
 def fit_arguments(
     estimator: Any, fit_params: Params, compared_steps: Collection[str]
 ) -> dict[str, list[str]]:
@@ -38,8 +43,8 @@ def weights_not_taken(
     estimator: Any, fit_params: Params, compared_steps: Collection[str]
 ) -> str | None:
     """The name of any weights that an estimator would have to do without."""
-    keywords = fit_arguments(estimator, fit_params, compared_steps)
-    weights = [k for k, v in fit_params.items() if _is_weights(k) and v is not None]
+    weights = {k: v for k, v in without_none(fit_params).items() if _is_weights(k)}
+    keywords = fit_arguments(estimator, weights, compared_steps)
     if compared_steps and get_config()["enable_metadata_routing"]:
         # One that could take them, and asks not to, is unweighted by the user's wish.
         keywords = {k: keywords[k] or _keywords(estimator, k) for k in weights}

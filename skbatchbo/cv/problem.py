@@ -14,7 +14,7 @@ from sklearn.base import is_classifier
 from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.cache.plan import SharingPlan
-from skbatchbo.cv.fit_arguments import fit_arguments, weights_not_taken
+from skbatchbo.cv.fit_arguments import fit_arguments, weights_not_taken, without_none
 from skbatchbo.cv.rounds import Rounds
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
@@ -89,6 +89,12 @@ class CVProblem:
             for name, keywords in fit_arguments(*given).items()
             for keyword in keywords
         }
+
+    def fit_keywords(self, estimator: Any) -> list[str]:
+        """The keywords under which an estimator's ``fit`` gets anything."""
+        given = without_none(self.fit_params)
+        by_name = fit_arguments(estimator, given, self.compared_steps)
+        return [keyword for keywords in by_name.values() for keyword in keywords]
 
     def pairing_key(self, metric: str | None) -> str:
         """Name the splits and a metric: scores with one key can be paired by fold.

@@ -10,6 +10,7 @@ from skbatchbo.cv.checkpoint.encoding import Codec
 from skbatchbo.cv.checkpoint.identity.fingerprint import close_fingerprint, fingerprint
 from skbatchbo.cv.checkpoint.identity.objects import ReadByCode, without_idle_settings
 from skbatchbo.cv.checkpoint.lookup import SearchKeys
+from skbatchbo.cv.fit_arguments import without_none
 from skbatchbo.cv.problem import CVProblem, is_unseeded
 from skbatchbo.legacy.checkpoints.description import Description, Dimension
 from skbatchbo.search.config import SearchConfig
@@ -69,7 +70,7 @@ def _splits_part(cv: Any, problem: CVProblem) -> Any:
 
 
 def _given(params: Params) -> list[Any]:
-    return [(name, params[name]) for name in sorted(params) if params[name] is not None]
+    return sorted(without_none(params).items())
 
 
 def _plan_key(config: SearchConfig, plan: SearchPlan, codec: Codec) -> str:
@@ -156,8 +157,8 @@ def plain_description(
 
 
 def _is_fitted_otherwise(problem: CVProblem, plan: SearchPlan, params: Params) -> bool:
-    if not plan.compares or not _given(problem.fit_params):
+    given = set(without_none(problem.fit_params))
+    if not plan.compares or not given:
         return False
     arm = plan.arms[plan.nearest_arm(params)]
-    given = {name for name, _ in _given(problem.fit_params)}
     return bool(arm.left_out) or set(arm.fit_arguments) != given

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo._typing import Params
 from skbatchbo.cv.checkpoint.store import Checkpoint
-from skbatchbo.cv.fit_arguments import fit_arguments
+from skbatchbo.cv.fit_arguments import without_none
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.cv.rounds import leading_fold
@@ -139,8 +138,7 @@ class SearchDriver:
         problem, leader = self._runner.problem, scheduler.leader
         space = self._plan.join([arm.space for arm in scheduler.arms])
         untuned = (c.results for c in finished if self._plan.is_as_given(c.params))
-        given = _given(problem.fit_params)
-        own = fit_arguments(problem.estimator, given, problem.compared_steps)
+        metadata = problem.split_params | problem.score_params | problem.fit_params
         is_interrupted = isinstance(error, KeyboardInterrupt)
         return SearchResult(
             space=space.full,
@@ -165,10 +163,8 @@ class SearchDriver:
             ending=self._ending
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
             counts=self._runner.counts,
-            search_arguments=list(
-                _given(problem.split_params | problem.score_params) | given
-            ),
-            estimator_arguments=[keyword for each in own.values() for keyword in each],
+            search_arguments=list(without_none(metadata)),
+            estimator_arguments=problem.fit_keywords(problem.estimator),
             arms=scheduler.describe_arms(),
         )
 
@@ -199,10 +195,6 @@ class SearchDriver:
         return (
             Ending.TIMEOUT if self._runner.is_out_of_time else source.scheduler.ending
         )
-
-
-def _given(params: Params) -> Params:
-    return {name: value for name, value in params.items() if value is not None}
 
 
 def _names_scored(candidates: list[Candidate]) -> list[str]:

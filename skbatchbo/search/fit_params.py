@@ -14,6 +14,7 @@ from skbatchbo.cv.fit_arguments import (
     fit_arguments,
     requested_weights,
     weights_not_taken,
+    without_none,
 )
 from skbatchbo.cv.problem import CVProblem, configure
 from skbatchbo.search.plan import ArmPlan, SearchPlan
@@ -41,7 +42,7 @@ def requested_by_choices(
 
 def with_fit_arguments(plan: SearchPlan, problem: CVProblem) -> SearchPlan:
     """Refuse what no choice takes, and leave out those that cannot be weighted."""
-    given = {k: v for k, v in problem.fit_params.items() if v is not None}
+    given = without_none(problem.fit_params)
     if not given:
         return plan
     steps, untaken, arms = problem.compared_steps, set(given), []
@@ -50,8 +51,7 @@ def with_fit_arguments(plan: SearchPlan, problem: CVProblem) -> SearchPlan:
         estimators = list(_estimators_of(arm, problem.estimator))
         keywords = [fit_arguments(each, given, steps) for each in estimators]
         untaken -= {name for each in keywords for name in each if each[name]}
-        own = [keyword for each in keywords[0].values() for keyword in each]
-        arm = replace(arm, fit_arguments=own)
+        arm = replace(arm, fit_arguments=problem.fit_keywords(estimators[0]))
         missed = [
             weights_not_taken(each, given, steps) or _unmet(routed_weights, each)
             for each in estimators
