@@ -15,7 +15,6 @@ from skbatchbo.search.result import result_of
 VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune": ({}, {}),
     "prune-no-sharing": ({"cache_size": 0}, {}),
-    "prune-no-starts": ({"initial_params": []}, {}),
     "no-prune": ({"prune": False}, {}),
     "prune-no-scouting": ({}, {"skbatchbo.search.scouting._FEWEST_ROWS": math.inf}),
     "prune-search-rounds": (
