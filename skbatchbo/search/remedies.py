@@ -27,8 +27,8 @@ class Remedies:
     each_value : list of dict
         Settings that have each suspect at each listed value, or at each end.
     each_combination : list of dict or None
-        All categorical values together, with the lowest and the highest numbers, since
-        two steps may each need a change. It is None if there are too many to try.
+        All categorical values together, at some corners of the numbers, since two
+        parameters may each need a change. It is None if there are too many to try.
     """
 
     def __init__(self, plan: ArmPlan, sites: Collection[FailureSite]) -> None:
@@ -53,9 +53,11 @@ class Remedies:
             choices = {k: values[k] for k in self._categorical_names if k in values}
             if math.prod(map(len, choices.values())) > _MOST_COMBINATIONS:
                 return None
-            for chosen, end in product(product(*choices.values()), (0, -1)):
-                numbers = {name: own[end] for name, own in values.items()}
-                settings.append(numbers | dict(zip(choices, chosen, strict=True)))
+            numbers = {k: own for k, own in values.items() if k not in choices}
+            for corner, chosen in product(
+                _corners(numbers), product(*choices.values())
+            ):
+                settings.append(corner | dict(zip(choices, chosen, strict=True)))
         return self._allowed(settings)
 
     def _values_to_try(self) -> Iterator[dict[str, list[Any]]]:
@@ -88,6 +90,18 @@ def _suspects(space: Space, sites: Collection[FailureSite]) -> dict[str, list[Ax
         if not is_fixed and any(site.is_affected_by(name) for site in sites):
             suspects[name] = axes
     return suspects
+
+
+def _corners(numbers: dict[str, list[Any]]) -> Iterator[Params]:
+    """Yield few settings in which any two numbers meet at all four pairs of ends.
+
+    The positions of two numbers differ in some bit, whose turn sends them apart.
+    """
+    varying = [name for name, values in numbers.items() if len(values) > 1]
+    masks = [0, *(1 << bit for bit in range(max(len(varying) - 1, 0).bit_length()))]
+    for mask, is_flipped in product(masks, (False, True)):
+        high = [k for i, k in enumerate(varying) if bool(i & mask) != is_flipped]
+        yield {k: values[-1 if k in high else 0] for k, values in numbers.items()}
 
 
 def _telling_values(axis: Axis) -> list[Any]:

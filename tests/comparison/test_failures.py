@@ -6,10 +6,18 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
+from sklearn.feature_selection import SelectFromModel
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import Lasso
+from sklearn.naive_bayes import MultinomialNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import (
+    MinMaxScaler,
+    OneHotEncoder,
+    RobustScaler,
+    StandardScaler,
+)
 from sklearn.svm import SVC, NuSVC
 from sklearn.tree import DecisionTreeClassifier
 
@@ -165,3 +173,28 @@ def test_errors_are_raised_if_the_user_asks(timeout):
     )
     with pytest.raises(ValueError, match=r"^no$"):
         search.fit(X, y)
+
+
+@pytest.mark.parametrize("n_idle", [0, 3])
+def test_two_numbers_that_must_go_opposite_ways_are_tried_so(n_idle):
+    selector = SelectFromModel(Lasso())
+    model = make_pipeline(StandardScaler(), selector, TREE)
+    idle = {"tol": Real(1e-5, 1e-4), "max_iter": Integer(500, 600)}
+    idle |= {"random_state": Integer(0, 99)}
+    space = {f"selectfrommodel__estimator__{k}": idle[k] for k in list(idle)[:n_idle]}
+    space["selectfrommodel__estimator__alpha"] = Real(0.01, 1000)
+    space["selectfrommodel__threshold"] = Real(0.01, 1000)
+    search = BatchBOSearchCV(model, space, n_iter=16, cv=2, random_state=0)
+    assert search.fit(WINE, LABELS).best_params_["selectfrommodel__threshold"] < 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_combination_of_choices_comes_before_any_is_repeated(seed):
+    steps = [("fill", "passthrough"), ("scale", "passthrough"), ("nb", MultinomialNB())]
+    space = {
+        "fill": ["passthrough", SimpleImputer()],
+        "scale": [StandardScaler(), RobustScaler(), MinMaxScaler()],
+        "nb__alpha": Real(0.1, 1),
+    }
+    search = BatchBOSearchCV(Pipeline(steps), space, n_iter=13, cv=2, random_state=seed)
+    assert isinstance(search.fit(HOLED, LABELS).best_params_["scale"], MinMaxScaler)

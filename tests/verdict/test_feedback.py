@@ -67,7 +67,7 @@ def test_optimize_cv_counts_warnings_too():
         (SVC(), None, (WITH_NAN, y), "refuses the data", 16),
         (SVC(), None, (X, y + 0.5 * X[:, 0] + 0.1), "refuses the data", 16),
         (SVC(shrinking="no"), None, (X, y), "a parameter that is not searched", 16),
-        (SVC(), "neg_log_loss", (X, y), "lacks a method", 12),
+        (SVC(), "neg_log_loss", (X, y), "lacks a method", 16),
     ],
     ids=["labels", "nan", "continuous", "parameter", "method"],
 )
