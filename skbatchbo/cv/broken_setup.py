@@ -17,7 +17,6 @@ from skbatchbo.cv.failure_site import FailureSite
 from skbatchbo.cv.failures import (
     AllFitsFailedError,
     exception_in,
-    fail_alike,
     first_line_of,
     has_a_score,
     was_run,
@@ -37,9 +36,11 @@ _FOLDS_TO_PROBE = 5
 
 
 def shared_failures(candidates: Candidates, metric: str | None) -> list[FoldResult]:
-    """All the fits that ran if they have no score and failed alike, or else none."""
+    """All the fits that ran if each fold's have one error and no score, else none."""
     fits = [result for folds in candidates for result in folds if was_run(result)]
-    return [] if has_a_score(fits, metric) or not fail_alike(fits) else fits
+    errors = {(fit.fold, exception_in(fit.error)) for fit in fits}
+    is_shared = len(errors) == len({fit.fold for fit in fits})
+    return fits if is_shared and not has_a_score(fits, metric) else []
 
 
 def warn_if_all_fail_alike(candidates: Candidates, metric: str | None) -> None:

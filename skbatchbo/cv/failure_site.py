@@ -23,6 +23,8 @@ class FailureSite:
 
     Attributes
     ----------
+    origin : str
+        The exception's type, and the module and line that raised it.
     step : str
         The name of the pipeline's step that raised it.
     later_steps : tuple of str
@@ -33,6 +35,7 @@ class FailureSite:
         Whether the code of scikit-learn or a booster did, and not the user's own.
     """
 
+    origin: str = ""
     step: str = ""
     later_steps: tuple[str, ...] = ()
     is_in_fit: bool = False
@@ -41,18 +44,19 @@ class FailureSite:
     @classmethod
     def find(cls, error: Exception, estimator: Any, is_in_fit: bool) -> Self:
         """Read the frames of an error that an estimator, or its scoring, has raised."""
-        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-        running = [frame.f_locals.get("self") for frame in frames]
-        modules = (frame.f_globals.get("__name__", "") for frame in reversed(frames))
-        packages = (str(module).partition(".")[0] for module in modules)
-        package = next((p for p in packages if p not in _ARRAY_LIBRARIES), None)
+        frames = list(traceback.walk_tb(error.__traceback__))
+        running = [frame.f_locals.get("self") for frame, _ in frames]
+        places = [f"{f.f_globals.get('__name__')}:{line}" for f, line in frames]
+        place = [p for p in places if _package_of(p) not in _ARRAY_LIBRARIES][-1]
         # Wrappers and caches run clones. Of steps that are alike, the last is safest.
         step = ""
         later: tuple[str, ...] = ()
         for name, each, after in _steps_in(estimator):
             if any(type(r) is type(each) and same_value(r, each) for r in running):
                 step, later = name, after
-        return cls(step, later, is_in_fit, package in _MODEL_LIBRARIES)
+        origin = f"{type(error).__name__} at {place}"
+        is_in_a_library = _package_of(place) in _MODEL_LIBRARIES
+        return cls(origin, step, later, is_in_fit, is_in_a_library)
 
     @classmethod
     def of(cls, result: FoldResult) -> Self:
@@ -69,6 +73,10 @@ class FailureSite:
         return not f"{parameter}__".startswith(
             tuple(f"{s}__" for s in self.later_steps)
         )
+
+
+def _package_of(place: str) -> str:
+    return place.partition(":")[0].partition(".")[0]
 
 
 def _steps_in(

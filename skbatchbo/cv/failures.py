@@ -43,19 +43,6 @@ def has_a_score(results: Iterable[FoldResult], metric: str | None) -> bool:
     return any(math.isfinite(result.score(metric)) for result in results)
 
 
-def one_of_each_kind(failures: Sequence[FoldResult]) -> list[FoldResult]:
-    """The first failure with each exception on each fold."""
-    kinds: dict[tuple[int | None, str], FoldResult] = {}
-    for failure in failures:
-        kinds.setdefault((failure.fold, exception_in(failure.error)), failure)
-    return list(kinds.values())
-
-
-def fail_alike(failures: Sequence[FoldResult]) -> bool:
-    """Whether all the failures on each fold have the same exception."""
-    return len(one_of_each_kind(failures)) == len({each.fold for each in failures})
-
-
 def raise_if_failed(result: FoldResult) -> None:
     """Raise the error of a fit that could not raise it itself."""
     if result.failed:

@@ -7,7 +7,7 @@ from skbatchbo._compat.sklearn import lacks_scored_method
 from skbatchbo._typing import Params
 from skbatchbo.cv.broken_setup import SCORING_IS_AT_FAULT, fails_on_any_answers
 from skbatchbo.cv.failure_site import FailureSite
-from skbatchbo.cv.failures import fail_alike, first_line_of, one_of_each_kind, was_run
+from skbatchbo.cv.failures import first_line_of, was_run
 from skbatchbo.cv.problem import CVProblem, configure
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.search.plan import ArmPlan
@@ -22,13 +22,12 @@ _CANDIDATES_FOR_A_RANGE = 8
 class Diagnosis:
     """Judges an arm whose candidates so far have no score on any fold.
 
-    It goes by where the fits failed and whether they failed alike, never by what the
-    errors say.
+    It goes by where the fits failed, never by what the errors say.
 
     Attributes
     ----------
     failures : list of FoldResult
-        One of each kind, until two on one fold differ.
+        Those of its first candidate.
     cause : str or None
         A cause that no setting can mend, with the next step, once there is one.
     """
@@ -40,17 +39,17 @@ class Diagnosis:
         self._problem = problem
         self._metric = metric
         self._tried: list[Params] = []
-        self._sites: set[FailureSite] = set()
+        self._sites_by_fold: set[tuple[int | None, FailureSite]] = set()
         self._remedies = Remedies(plan, self._sites)
 
     def add(self, results: Sequence[FoldResult]) -> None:
         """Take in another candidate that failed, and look for the `cause` again."""
         failures = list(filter(was_run, results))
         self._tried.append(self._plan.space.without_rounds(results[0].params))
-        if fail_alike(self.failures):
-            self.failures = one_of_each_kind(self.failures + failures)
-        if new_sites := set(map(FailureSite.of, failures)) - self._sites:
-            self._sites |= new_sites
+        self.failures = self.failures or failures
+        seen = {(failure.fold, FailureSite.of(failure)) for failure in failures}
+        if not seen <= self._sites_by_fold:
+            self._sites_by_fold |= seen
             self._remedies = Remedies(self._plan, self._sites)
         if len(self._tried) >= max(_FEWEST_CANDIDATES, len(self._plan.given) + 1):
             self.cause = self._find_cause()
@@ -71,6 +70,10 @@ class Diagnosis:
         """How many of those it takes until every listed value has been tried."""
         return len(self._not_among(self._remedies.each_value, settings))
 
+    @property
+    def _sites(self) -> set[FailureSite]:
+        return {site for _, site in self._sites_by_fold}
+
     def _not_among(self, remedies: list[Params], others: list[Params]) -> list[Params]:
         if len(self._tried) < _FEWEST_CANDIDATES:
             return []
@@ -84,8 +87,8 @@ class Diagnosis:
                 f"the step {step!r} fails, and no searched parameter affects it. "
                 "Correct that step, or the data that it gets."
             )
-        if not fail_alike(self.failures):
-            return None
+        if len(self._sites_by_fold) > len(dict(self._sites_by_fold)):
+            return None  # the settings change how a fold fails
         is_in_scoring = not any(site.is_in_fit for site in self._sites)
         if is_in_scoring and self._is_scoring_at_fault:
             return SCORING_IS_AT_FAULT

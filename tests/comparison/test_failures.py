@@ -198,3 +198,11 @@ def test_every_combination_of_choices_comes_before_any_is_repeated(seed):
     }
     search = BatchBOSearchCV(Pipeline(steps), space, n_iter=13, cv=2, random_state=seed)
     assert isinstance(search.fit(HOLED, LABELS).best_params_["scale"], MinMaxScaler)
+
+
+def test_a_refusal_whose_words_differ_with_each_setting_still_stops_the_search():
+    search = BatchBOSearchCV(PCA(), {"n_components": Integer(20, 500)}, cv=2)
+    with pytest.raises(ValueError, match="the search stopped") as raised:
+        search.fit(WINE)
+    assert "n_components=" in str(raised.value)
+    assert len(search.cv_results_["params"]) < 12
