@@ -105,7 +105,9 @@ class Arm:
     @property
     def n_values_untried(self) -> int:
         """If it has only failed, the candidates it takes to try every listed value."""
-        return self.diagnosis.n_values_not_among(self._asked()) if self.diagnosis else 0
+        if self.diagnosis is None or not self.is_open:
+            return 0
+        return self.diagnosis.n_values_not_among(self._asked())
 
     def _asked(self) -> list[Params]:
         return [self.space.without_rounds(r[0].params) for r in self.campaign.results]

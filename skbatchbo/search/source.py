@@ -69,9 +69,7 @@ class SearchSource:
     @property
     def is_on_a_plateau(self) -> bool:
         """Whether the plateau rule allows no more candidates."""
-        if self._plateau is None:
-            return False
-        return self._plateau.n_allowed(self.scheduler.reader, self.finished) <= 0
+        return self._n_before_a_plateau() <= 0
 
     def ask(self, n: int) -> list[Proposal]:
         """Hand out the next stored batch, or else up to `n` new candidates."""
@@ -111,11 +109,15 @@ class SearchSource:
         n_left = self._n_candidates - self._n_asked
         # Stored candidates passed the rule in an order of results that is not stored.
         is_replay = bool(self._stored_batches) and self.runner.options.asynchronous
-        if self._plateau is None or is_replay:
-            return n_left
-        return min(
-            n_left, self._plateau.n_allowed(self.scheduler.reader, self.finished)
-        )
+        return n_left if is_replay else min(n_left, self._n_before_a_plateau())
+
+    def _n_before_a_plateau(self) -> int:
+        """The candidates that it allows. It waits for listed values that may mend."""
+        if self._plateau is None:
+            return self._n_candidates
+        n_untried = sum(arm.n_values_untried for arm in self.scheduler.arms)
+        n_allowed = self._plateau.n_allowed(self.scheduler.reader, self.finished)
+        return max(n_allowed, n_untried)
 
     def _replay(self, n: int) -> list[ArmSetting]:
         """Take up to `n` settings of the next stored batch."""

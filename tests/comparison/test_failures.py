@@ -6,9 +6,11 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
+from sklearn.dummy import DummyClassifier
 from sklearn.feature_selection import SelectFromModel
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Lasso
+from sklearn.metrics.pairwise import PAIRWISE_DISTANCE_FUNCTIONS
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -206,3 +208,18 @@ def test_a_refusal_whose_words_differ_with_each_setting_still_stops_the_search()
         search.fit(WINE)
     assert "n_components=" in str(raised.value)
     assert len(search.cv_results_["params"]) < 12
+
+
+@pytest.mark.parametrize("compared", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plateau_waits_until_every_listed_value_is_tried(seed, compared):
+    metrics = [*sorted(PAIRWISE_DISTANCE_FUNCTIONS.keys() - {"precomputed"})]
+    metrics += ["chebyshev", "minkowski", "canberra", "braycurtis", "sqeuclidean"]
+    space = {"metric": metrics, "n_neighbors": Integer(1, 20)}
+    options = {"n_iter": 60, "n_iter_no_change": 1, "random_state": seed}
+    search = BatchBOSearchCV(KNeighborsClassifier(), space, cv=2, **options)
+    if compared:
+        dummy = DummyClassifier(), {"random_state": Integer(0, 99)}
+        search = search_of((KNeighborsClassifier(), space), dummy, **options)
+    assert "nan_euclidean" in search.fit(HOLED, LABELS).best_params_.values()
+    assert len(search.cv_results_["params"]) < 60
