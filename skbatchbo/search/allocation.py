@@ -109,11 +109,13 @@ class Allocation:
     def _cost_order(self, arm: Arm) -> float:
         return arm.plan.cost_rank if self._time is None else arm.seconds_a_fit
 
-    def _order_of_starts(self, arm: Arm) -> tuple[bool, int, float]:
-        """The user's own come first, and then the arms take turns."""
-        n_tried = self._n_tried(arm)
-        has_a_start = bool(arm.plan.given) and n_tried < arm.plan.n_first
-        return not has_a_start, n_tried, self._cost_order(arm)
+    def _order_of_starts(self, arm: Arm) -> tuple[bool, bool, int, float]:
+        """An earlier winner and the user's own come first. Then the arms take turns."""
+        n_tried, plan = self._n_tried(arm), arm.plan
+        is_early = n_tried < plan.n_first
+        has_the_winner = is_early and plan.has_earlier_winner
+        has_a_start = is_early and bool(plan.given)
+        return not has_the_winner, not has_a_start, n_tried, self._cost_order(arm)
 
     def _is_owed_a_turn(self, arm: Arm) -> bool:
         """Whether it lacks a first try or a user's start, or else a start or a value.

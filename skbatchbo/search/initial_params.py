@@ -74,7 +74,11 @@ def _with_earlier_search(
         moved_in = partial(_move_into, plan.space.full, identifying, config.constraint)
         start, former_start = moved_in(_SETTINGS_THAT_IDENTIFY), moved_in(n_wanted)
         plan = replace(plan, start=start[0], former_start=former_start[0])
-    if not any(arm.has_the_estimators_of(ranked[0]) for arm in plan.arms):
+    winning = plan.arms[plan.nearest_arm(ranked[0])]
+    if winning.has_the_estimators_of(ranked[0]):
+        arms = [replace(arm, has_earlier_winner=arm is winning) for arm in plan.arms]
+        plan = replace(plan, arms=arms)
+    else:
         warn_user(
             "initial_params: the earlier search's best setting is for an estimator "
             "that is not among these choices, or differs from them, and is not tried. "

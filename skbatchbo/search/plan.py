@@ -41,6 +41,8 @@ class ArmPlan:
     given, learned : list of dict
         The starts from `initial_params`, and from other data sets. They may leave
         parameters out.
+    has_earlier_winner : bool
+        Whether the search in `initial_params` was won by its estimator.
     n_initial : int
         The size of the initial design, which the starts lead.
     n_warm_up : int
@@ -60,6 +62,7 @@ class ArmPlan:
     untuned: Params | None
     learned: list[Params]
     given: Sequence[Params] = ()
+    has_earlier_winner: bool = False
     n_initial: int = 0
     n_warm_up: int = 0
     rule: Rule | None = None

@@ -138,3 +138,10 @@ def test_choices_differ_in_all_that_a_clone_keeps():
         ]
     is_same = [[same_value(a, clone(b)) for b in choices] for a in choices]
     assert is_same == np.eye(len(choices), dtype=bool).tolist()
+
+
+def test_a_warm_start_begins_at_a_winner_that_was_untuned():
+    choices = Bowl(1.0), Bowl(2.0), (Bowl(9.0), {})
+    earlier = compare(*choices, n_iter=12).fit(X, y)
+    again = compare(*choices, n_iter=1, initial_params=earlier).fit(X, y)
+    assert tops(again) == [9.0] and again.best_score_ == earlier.best_score_
