@@ -47,7 +47,7 @@ class TimeLeft:
 
 
 class Allocation:
-    """Shares out one batch: first what each arm is owed, and then by promise.
+    """Shares out one batch: first each arm's assured candidates, then by promise.
 
     Only under a timeout does measured time count. Without one, the budget is a number
     of candidates, and a seed must repeat the search.
@@ -88,9 +88,9 @@ class Allocation:
         if self._turns and timed != able:  # the others are to be timed first
             return None
         ready = self._ready(timed)
-        owed = list(filter(self._is_owed_a_turn, ready))
-        if owed:
-            return min(owed, key=self._order_of_starts)
+        lacking = list(filter(self._lacks_assured_candidates, ready))
+        if lacking:
+            return min(lacking, key=self._order_of_starts)
         return max(
             ready, key=lambda a: (self._promise(a), -self._n_tried(a)), default=None
         )
@@ -117,18 +117,18 @@ class Allocation:
         has_a_start = is_early and bool(plan.given)
         return not has_the_winner, not has_a_start, n_tried, self._cost_order(arm)
 
-    def _is_owed_a_turn(self, arm: Arm) -> bool:
+    def _lacks_assured_candidates(self, arm: Arm) -> bool:
         """Whether it lacks a first try or a user's start, or else a start or a value.
 
-        A listed value is owed to an arm that has only failed. Those last two must fit
-        in an even share of any timeout.
+        Listed values are assured to an arm that has only failed. Those last two must
+        fit in an even share of any timeout.
         """
         n_tried = self._n_tried(arm)
         if n_tried < max(arm.plan.n_first, 1):
             return True
-        is_owed = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
-        if not is_owed or self._time is None:
-            return is_owed
+        is_lacking = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
+        if not is_lacking or self._time is None:
+            return is_lacking
         n_to_come = n_tried - len(arm.finished) + 1
         seconds = arm.seconds_spent + n_to_come * self._time.n_folds * arm.seconds_a_fit
         return seconds <= self._time.timeout * self._time.n_workers / len(self._losses)
