@@ -1,4 +1,4 @@
-"""Judging from the data's shape whether a precomputed kernel saves time.
+"""Judging by the data's shape and the support vectors if a precomputed kernel gains.
 
 libsvm computes only the kernel's rows for its support vectors, though slowly, and we
 compute all of them, quickly. Our lead grows with the width of the rows, while more rows
