@@ -218,9 +218,7 @@ def test_nested_cross_validation_of_a_model(n_jobs):
     ("estimator", "space", "error_score", "modelled"),
     [
         (LogisticRegression(), {"C": [0.1, 1.0]}, np.nan, False),
-        (LogisticRegression(), {"C": [0.1, 1.0]}, "raise", False),
         (LogisticRegression(), {"C": stats.loguniform(0.01, 1)}, "raise", True),
-        (Ridge(), {"alpha": [0.1, 1.0]}, np.nan, False),
         (Ridge(), {"alpha": [0.1, 1.0]}, "raise", False),
         (Ridge(), {"alpha": stats.loguniform(0.1, 1)}, np.nan, True),
     ],

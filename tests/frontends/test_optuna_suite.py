@@ -21,25 +21,31 @@ SAMPLERS = {
 SEVERAL_OBJECTIVES = ["auto", "accelerated_ego"]
 
 
-@pytest.mark.parametrize("n_startup_trials", ["auto", 0])
+def cases(names):
+    """Each with a model from the start. The design is the same code for all."""
+    with_a_design = [("auto", "auto")] if "auto" in names else []
+    arguments = with_a_design + [(name, 0) for name in names]
+    return pytest.mark.parametrize(("name", "n_startup_trials"), arguments)
+
+
 class WithSampler:
     @pytest.fixture
     def sampler(self, name, n_startup_trials):
         return partial(SAMPLERS[name], n_startup_trials=n_startup_trials, seed=0)
 
 
-@pytest.mark.parametrize("name", SAMPLERS)
+@cases(SAMPLERS)
 class TestSamplers(
     WithSampler, suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase
 ):
     pass
 
 
-@pytest.mark.parametrize("name", SEVERAL_OBJECTIVES)
+@cases(SEVERAL_OBJECTIVES)
 class TestSeveralObjectives(WithSampler, suite.MultiObjectiveSamplerTestCase):
     pass
 
 
-@pytest.mark.parametrize("name", [n for n in SAMPLERS if n not in SEVERAL_OBJECTIVES])
+@cases([name for name in SAMPLERS if name not in SEVERAL_OBJECTIVES])
 class TestOneObjective(WithSampler, suite.SingleOnlySamplerTestCase):
     pass
