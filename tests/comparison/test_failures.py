@@ -9,7 +9,6 @@ from sklearn.decomposition import PCA
 from sklearn.dummy import DummyClassifier
 from sklearn.feature_selection import SelectFromModel
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import Lasso
 from sklearn.metrics.pairwise import PAIRWISE_DISTANCE_FUNCTIONS
 from sklearn.naive_bayes import MultinomialNB
 from sklearn.neighbors import KNeighborsClassifier
@@ -20,7 +19,7 @@ from sklearn.preprocessing import (
     RobustScaler,
     StandardScaler,
 )
-from sklearn.svm import SVC, NuSVC
+from sklearn.svm import SVC, LinearSVC, NuSVC
 from sklearn.tree import DecisionTreeClassifier
 
 from skbatchbo import BatchBOSearchCV, Estimators, Integer, Real
@@ -179,12 +178,12 @@ def test_errors_are_raised_if_the_user_asks(timeout):
 
 @pytest.mark.parametrize("n_idle", [0, 3])
 def test_two_numbers_that_must_go_opposite_ways_are_tried_so(n_idle):
-    selector = SelectFromModel(Lasso())
+    selector = SelectFromModel(LinearSVC(penalty="l1"))
     model = make_pipeline(StandardScaler(), selector, TREE)
-    idle = {"tol": Real(1e-5, 1e-4), "max_iter": Integer(500, 600)}
+    idle = {"tol": Real(1e-3, 1e-2), "max_iter": Integer(5000, 6000)}
     idle |= {"random_state": Integer(0, 99)}
     space = {f"selectfrommodel__estimator__{k}": idle[k] for k in list(idle)[:n_idle]}
-    space["selectfrommodel__estimator__alpha"] = Real(0.01, 1000)
+    space["selectfrommodel__estimator__C"] = Real(1e-9, 1, log=True)
     space["selectfrommodel__threshold"] = Real(0.01, 1000)
     search = BatchBOSearchCV(model, space, n_iter=16, cv=2, random_state=0)
     assert search.fit(WINE, LABELS).best_params_["selectfrommodel__threshold"] < 1
