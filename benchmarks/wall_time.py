@@ -114,7 +114,7 @@ def speedup_interval(runs: Runs) -> np.ndarray:
 def pruning() -> None:
     jobs = [
         {"tuner": tuner, "task": task, "seed": seed}
-        for seed in range(10)
+        for seed in range(5)
         for task in HELD_OUT
         for tuner in ("prune", "tpe")
     ]
