@@ -1,7 +1,7 @@
 """`CVRunner`: cross-validating candidates, for the search and `optimize_cv` alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -87,9 +87,6 @@ class CandidateSource(Protocol):
     def ask(self, n: int) -> list[Proposal]:
         """Propose about `n` candidates; for 0, only those of an earlier run."""
 
-    def check_metrics(self, scores: dict[str, float]) -> None:
-        """Refuse a fit's scores if they lack a metric that the source needs."""
-
     def tell(self, candidate: Candidate) -> None:
         """Take in a finished candidate, and amend it with what the source knows."""
 
@@ -108,6 +105,8 @@ class CVRunner:
         How to run the fits.
     metric : str or None
         The metric that says who is best. None is the scorer's first.
+    check_metrics : callable
+        Gets each fit's scores, and raises if they lack a metric that is needed.
     checkpoint : Checkpoint, optional
         An open checkpoint of this problem.
     clock : Clock, optional
@@ -129,6 +128,7 @@ class CVRunner:
         options: RunOptions,
         *,
         metric: str | None,
+        check_metrics: Callable[[dict[str, float]], None],
         checkpoint: Checkpoint | None = None,
         clock: Clock | None = None,
     ) -> None:
@@ -136,6 +136,7 @@ class CVRunner:
         self.options = options
         self.metric = metric
         self.checkpoint = checkpoint
+        self._check_metrics = check_metrics
         self._given_clock = clock
         self.race = None
         if options.prune:
@@ -210,8 +211,8 @@ class CVRunner:
         self._loop = Loop(
             self._pool,
             ask=partial(self._ask, source, subsample),
-            fold_finished=partial(self._fold_finished, source),
-            complete_setting=partial(self._set_rounds, source),
+            fold_finished=self._fold_finished,
+            complete_setting=self._set_rounds,
             tell=partial(self._tell, source) if is_ranked else source.tell,
             n_folds=self.problem.n_folds if is_full else 1,
             batch_size=self.batch_size if is_full else _BATCH_ON_A_SUBSAMPLE,
@@ -276,7 +277,7 @@ class CVRunner:
         ]
         for candidate in candidates:
             if candidate.payload.rounds is None:
-                self._recall_folds(source, candidate, candidate.to_run)
+                self._recall_folds(candidate, candidate.to_run)
             if candidate.folds:
                 candidate.leading_fold = None
         return candidates
@@ -319,9 +320,7 @@ class CVRunner:
             return rounds
         return replace(rounds, score_to_reach=self.race.score_to_reach(fold, arm))
 
-    def _set_rounds(
-        self, source: CandidateSource, candidate: Candidate, result: FoldResult
-    ) -> FoldResult:
+    def _set_rounds(self, candidate: Candidate, result: FoldResult) -> FoldResult:
         """Make a plain setting of a candidate whose leading fold has ended."""
         spec = candidate.payload
         if spec.rounds is None:
@@ -340,12 +339,10 @@ class CVRunner:
                 candidate.train_fraction, candidate.number, candidate.params
             )
         others = [fold for fold in candidate.to_run if fold != candidate.leading_fold]
-        self._recall_folds(source, candidate, others)
+        self._recall_folds(candidate, others)
         return replace(result, extras=extras)
 
-    def _recall_folds(
-        self, source: CandidateSource, candidate: Candidate, folds: Sequence[int]
-    ) -> None:
+    def _recall_folds(self, candidate: Candidate, folds: Sequence[int]) -> None:
         if self.checkpoint is None:
             return
         for fold in folds:
@@ -355,23 +352,21 @@ class CVRunner:
             if stored is not None:
                 self.counts.n_recalled += 1
                 candidate.add(fold, candidate.label(fold, stored))
-                self._check(source, candidate.folds[fold])
+                self._check(candidate.folds[fold])
 
-    def _fold_finished(
-        self, source: CandidateSource, candidate: Candidate, result: FoldResult
-    ) -> None:
+    def _fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
         if self.checkpoint is not None:
             self.checkpoint.add(result)
         self.counts.add(result)
         self.progress.fold_finished(candidate, result)
-        self._check(source, result)
+        self._check(result)
 
-    def _check(self, source: CandidateSource, result: FoldResult) -> None:
+    def _check(self, result: FoldResult) -> None:
         """Raise what a result calls for, whether it is new or was stored."""
         if self.problem.raise_errors and result.train_fraction == 1:
             raise_if_failed(result)
         if result.scores:
-            source.check_metrics(result.scores)
+            self._check_metrics(result.scores)
 
     def _tell(self, source: CandidateSource, candidate: Candidate) -> None:
         source.tell(candidate)

@@ -163,7 +163,9 @@ def optimize_cv(
             pruning_errors=(TrialPruned,),
         )
         metric = next(iter(metric_names(problem.scorer)), None)
-        with CVRunner(problem, options, metric=metric) as runner:
+        with CVRunner(
+            problem, options, metric=metric, check_metrics=source.check_metrics
+        ) as runner:
             source.connect(runner, router)
             try:
                 runner.run(source)

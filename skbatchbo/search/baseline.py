@@ -40,8 +40,5 @@ class _BaselineSource:
         proposals, self._unasked = self._unasked, []
         return proposals
 
-    def check_metrics(self, scores: dict[str, float]) -> None:
-        pass  # the candidates have the same metrics, and are checked
-
     def tell(self, candidate: Candidate) -> None:
         self.results = candidate.results

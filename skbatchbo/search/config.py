@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from skbatchbo._checks import (
 )
 from skbatchbo._typing import Params
 from skbatchbo.cv.runner import RunOptions
+from skbatchbo.engine.record import UNNAMED
 from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.strategies.base import Strategy, as_strategy
 
@@ -83,7 +85,7 @@ class SearchConfig:
             seed=draw_seed(search.random_state),
             is_seeded=is_integer(search.random_state),
             metric=_steering_metric(search.refit, search.scoring),
-            check_metrics=search._require_refit_among,
+            check_metrics=partial(_check_metrics, search),
             options=RunOptions(
                 n_candidates=search.n_iter,
                 batch_size=search.batch_size,
@@ -129,6 +131,11 @@ class SearchConfig:
         """Whether anything but `n_iter` and the size of the space can end it."""
         timeout, min_improvement = self.options.timeout, self.strategy.min_improvement
         return bool(timeout or self.n_iter_no_change or min_improvement)
+
+
+def _check_metrics(search: Any, scores: dict[str, float]) -> None:
+    if UNNAMED not in scores:
+        search._require_refit_among(scores)
 
 
 def _steering_metric(refit: Any, scoring: Any) -> str | None:

@@ -51,6 +51,7 @@ class SearchDriver:
             problem,
             config.options,
             metric=config.metric,
+            check_metrics=config.check_metrics,
             checkpoint=checkpoint,
         )
         self._runner = self._new_runner(clock=clock)

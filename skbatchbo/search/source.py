@@ -8,7 +8,6 @@ from typing import Any
 from skbatchbo._typing import ArmSetting
 from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.runner import CVRunner, Proposal
-from skbatchbo.engine.record import UNNAMED
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
@@ -89,11 +88,6 @@ class SearchSource:
         ]
         self._n_batches += 1
         return list(map(self._ready_to_run, proposals))
-
-    def check_metrics(self, scores: dict[str, float]) -> None:
-        """Refuse several scores among which `refit` names none."""
-        if UNNAMED not in scores:
-            self.config.check_metrics(scores)
 
     def tell(self, candidate: Candidate) -> None:
         """Give a candidate's results to the scheduler."""

@@ -256,7 +256,9 @@ def test_a_fold_can_be_checked_after_a_run_that_left_fits_running():
     problem = search._make_problem(X, y, {}, [])
     with (
         parallel_config(backend="threading"),
-        CVRunner(problem, SearchConfig.of(search).options, metric=None) as runner,
+        CVRunner(
+            problem, SearchConfig.of(search).options, metric=None, check_metrics=len
+        ) as runner,
     ):
         runner.run(source)
         ((result,),) = runner.evaluate([FitSpec({"a": 0.8})], [0])
