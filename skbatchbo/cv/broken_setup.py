@@ -36,15 +36,19 @@ _FOLDS_TO_PROBE = 5
 
 
 def shared_failures(candidates: Candidates, metric: str | None) -> list[FoldResult]:
-    """All the fits that ran if each fold's have one error and no score, else none."""
+    """All the fits that ran, if none has a score and they `fail_alike`; else none."""
     fits = [result for folds in candidates for result in folds if was_run(result)]
-    errors = {(fit.fold, exception_in(fit.error)) for fit in fits}
-    is_shared = len(errors) == len({fit.fold for fit in fits})
-    return fits if is_shared and not has_a_score(fits, metric) else []
+    return fits if fail_alike(fits) and not has_a_score(fits, metric) else []
+
+
+def fail_alike(failures: Sequence[FoldResult]) -> bool:
+    """Whether each fold's fits all failed at one site, whatever their settings."""
+    sites = {(failure.fold, FailureSite.of(failure)) for failure in failures}
+    return len(sites) == len(dict(sites))
 
 
 def warn_if_all_fail_alike(candidates: Candidates, metric: str | None) -> None:
-    """Show an error that all the fits share, though other settings may avoid it."""
+    """Show where all the fits have failed, though other settings may avoid it."""
     if failures := shared_failures(candidates, metric):
         warn_user(
             f"The first {len(candidates)} candidates all failed with the error below. "

@@ -5,7 +5,11 @@ from functools import cached_property
 
 from skbatchbo._compat.sklearn import lacks_scored_method
 from skbatchbo._typing import Params
-from skbatchbo.cv.broken_setup import SCORING_IS_AT_FAULT, fails_on_any_answers
+from skbatchbo.cv.broken_setup import (
+    SCORING_IS_AT_FAULT,
+    fail_alike,
+    fails_on_any_answers,
+)
 from skbatchbo.cv.failure_site import FailureSite
 from skbatchbo.cv.failures import first_line_of, was_run
 from skbatchbo.cv.problem import CVProblem, configure
@@ -39,7 +43,8 @@ class Diagnosis:
         self._problem = problem
         self._metric = metric
         self._tried: list[Params] = []
-        self._sites_by_fold: set[tuple[int | None, FailureSite]] = set()
+        self._all_failures: list[FoldResult] = []
+        self._sites: set[FailureSite] = set()
         self._remedies = Remedies(plan, self._sites)
 
     def add(self, results: Sequence[FoldResult]) -> None:
@@ -47,9 +52,9 @@ class Diagnosis:
         failures = list(filter(was_run, results))
         self._tried.append(self._plan.space.without_rounds(results[0].params))
         self.failures = self.failures or failures
-        seen = {(failure.fold, FailureSite.of(failure)) for failure in failures}
-        if not seen <= self._sites_by_fold:
-            self._sites_by_fold |= seen
+        self._all_failures += failures
+        if new_sites := set(map(FailureSite.of, failures)) - self._sites:
+            self._sites |= new_sites
             self._remedies = Remedies(self._plan, self._sites)
         if len(self._tried) >= max(_FEWEST_CANDIDATES, len(self._plan.given) + 1):
             self.cause = self._find_cause()
@@ -70,10 +75,6 @@ class Diagnosis:
         """How many of those it takes until every listed value has been tried."""
         return len(self._not_among(self._remedies.each_value, settings))
 
-    @property
-    def _sites(self) -> set[FailureSite]:
-        return {site for _, site in self._sites_by_fold}
-
     def _not_among(self, remedies: list[Params], others: list[Params]) -> list[Params]:
         if len(self._tried) < _FEWEST_CANDIDATES:
             return []
@@ -87,8 +88,8 @@ class Diagnosis:
                 f"the step {step!r} fails, and no searched parameter affects it. "
                 "Correct that step, or the data that it gets."
             )
-        if len(self._sites_by_fold) > len(dict(self._sites_by_fold)):
-            return None  # the settings change how a fold fails
+        if not fail_alike(self._all_failures):
+            return None
         is_in_scoring = not any(site.is_in_fit for site in self._sites)
         if is_in_scoring and self._is_scoring_at_fault:
             return SCORING_IS_AT_FAULT

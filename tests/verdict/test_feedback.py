@@ -86,6 +86,18 @@ def test_optimize_cv_stops_where_the_scorer_cannot_read_the_labels():
     assert len(study.trials) == 8
 
 
+def test_optimize_cv_goes_by_where_fits_fail_and_not_by_what_the_errors_say():
+    def make(trial):
+        return SVC(C=trial.suggest_float("C", -2, -1))  # which each message quotes
+
+    study = optuna.create_study(direction="maximize")
+    with (
+        pytest.warns(FitFailedWarning, match="The first 8 candidates all failed"),
+        pytest.raises(ValueError, match="All the 18 fits failed"),
+    ):
+        optimize_cv(study, make, X, y, n_trials=9, cv=2)
+
+
 def test_an_error_that_may_depend_on_the_setting_is_shown_and_the_search_goes_on():
     starts = [{"a": a} for a in (0.6, 0.7, 0.8, 0.9)]
     toy = Toy(trouble="raise", limit=0.5)
