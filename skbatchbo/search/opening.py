@@ -24,9 +24,7 @@ def open_arms(
         arm.space.modelled.n_settings for arm in plan.arms
     )
     arms, refusal = [], None
-    for seed, (arm, first) in enumerate(
-        zip(plan.arms, firsts, strict=True), start=config.seed
-    ):
+    for (arm, seed), first in zip(plan.seeded_arms(config.seed), firsts, strict=True):
         if arm.left_out is not None:
             arms.append(Arm.left_out_since(arm.left_out, arm, config))
             continue

@@ -187,9 +187,13 @@ class SearchPlan:
         """Put the arms' spaces together. A plain search's stays as it was written."""
         return SearchSpace.joined(spaces) if self.compares else spaces[0]
 
+    def seeded_arms(self, seed: int) -> list[tuple[ArmPlan, int]]:
+        """Each arm with its own seed, which is the search's plus its number."""
+        return [(arm, seed + number) for number, arm in enumerate(self.arms)]
+
     def first_settings(self, seed: int) -> list[list[Params]]:
-        """Each arm's. Its seed is the search's, plus its number."""
-        return [arm.first_settings(seed + n) for n, arm in enumerate(self.arms)]
+        """Each arm's, in a search with this seed."""
+        return [arm.first_settings(own) for arm, own in self.seeded_arms(seed)]
 
     def nearest_arm(self, params: Params) -> int:
         """The first arm that a setting, which names none, can belong to."""
