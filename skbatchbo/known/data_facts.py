@@ -181,12 +181,10 @@ def about_values(targets: Array | None) -> dict[str, Any]:
     return {} if targets is None else {"y_scale": _usable(targets.std(axis=0).mean())}
 
 
-def mean_weight(fit_params: Params) -> float:
-    """The mean of any sample weights among the arguments of ``fit``."""
-    for name, weights in fit_params.items():
-        if name.endswith("sample_weight") and weights is not None:
-            with suppress(TypeError, ValueError):  # it is for the fits to report
-                return _usable(np.asarray(weights, dtype=float).mean())
+def mean_weight(weights: Any) -> float:
+    """The mean of any sample weights, and otherwise 1."""
+    with suppress(TypeError, ValueError):  # it is for the fits to report
+        return _usable(np.asarray(weights, dtype=float).mean())
     return 1.0
 
 

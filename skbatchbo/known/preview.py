@@ -10,6 +10,8 @@ import numpy as np
 from sklearn import clone
 from sklearn.base import is_classifier
 
+from skbatchbo._compat.sklearn import metadata_requests
+from skbatchbo._typing import Params
 from skbatchbo.known import data_facts
 from skbatchbo.known.locate import Found
 
@@ -43,9 +45,11 @@ class DataPreview:
     data if they fail on the sample.
     """
 
-    def __init__(self, X: Any, y: Any, smallest_fold: int, weight: float = 1.0) -> None:
+    def __init__(
+        self, X: Any, y: Any, smallest_fold: int, fit_params: Params | None = None
+    ) -> None:
         self._X, self._y = X, y
-        self._weight = weight
+        self._fit_params = fit_params or {}
         # The rows to plan for are the same for any cv, but one with small folds.
         half = int(_SMALLEST_TRAIN_FRACTION * data_facts.count_rows(X))
         self._n_rows = min(half, smallest_fold)
@@ -72,12 +76,22 @@ class DataPreview:
             if classes
             else data_facts.about_values(targets)
         )
-        facts["weight"] = self._weight
+        facts["weight"] = self._sample_weight(found) * _class_weight(found, sample.y)
         n_rows: float = self._n_rows
         if sample.counts:
             n_rows = sum(sample.counts.values())
             facts["rarest_class"] = min(sample.counts.values()) / n_rows
         return data_facts.DataFacts(max(int(n_rows * found.train_fraction), 1), **facts)
+
+    def _sample_weight(self, found: Found) -> float:
+        """The mean of any that reach an estimator, by a step's name or a request."""
+        request = metadata_requests(found.estimator).get("fit sample_weight", True)
+        keyword = "sample_weight" if request is True else request
+        for name, weights in self._fit_params.items():
+            step, _, last = name.rpartition("__")
+            if last == keyword and found.prefix.startswith(step and f"{step}__"):
+                return data_facts.mean_weight(weights)
+        return 1.0
 
     def _raw_sample(self, origin: str) -> _Sample:
         if (origin,) not in self._samples:
@@ -109,6 +123,14 @@ class DataPreview:
                 self._samples[key] = _apply(step, sample)
             sample = self._samples[key]
         return sample
+
+
+def _class_weight(found: Found, y: Any) -> float:
+    """The mean of the weights that an estimator gives its rows by their classes."""
+    weights = getattr(found.estimator, "class_weight", None)
+    if not isinstance(weights, Mapping) or np.ndim(y) != 1:  # "balanced" averages one
+        return 1.0
+    return data_facts.mean_weight([weights.get(label, 1) for label in y])
 
 
 def _is_resampler(step: Any) -> bool:

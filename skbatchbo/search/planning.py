@@ -14,7 +14,6 @@ from skbatchbo.cv.problem import CVProblem
 from skbatchbo.engine.initial_design import design_size, full_design_size
 from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.known.costs import usual_cost_rank
-from skbatchbo.known.data_facts import mean_weight
 from skbatchbo.known.locate import find
 from skbatchbo.known.preview import DataPreview
 from skbatchbo.known.ranges import Range, Ranges, dimensions_of
@@ -83,8 +82,9 @@ class _SpacePlanner:
         self._config = config
         self._problem = problem
         smallest_fold = min(len(train) for train, _ in problem.splits)
-        weight = mean_weight(problem.fit_params)
-        self._data = DataPreview(problem.X, problem.y, smallest_fold, weight)
+        self._data = DataPreview(
+            problem.X, problem.y, smallest_fold, problem.fit_params
+        )
         self._templates: dict[tuple[str, ...], Any] = {}
 
     def plan(self, written: WrittenArm) -> ArmPlan:

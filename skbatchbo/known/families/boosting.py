@@ -56,7 +56,7 @@ def _histogram(params: Params, data: DataFacts) -> Ranges:
         "learning_rate": learning_rates(),
         "max_leaf_nodes": counts(3, 128, lowest=2, highest=min(most_leaves, 256)),
         "min_samples_leaf": binned_leaf_sizes(data),
-        "l2_regularization": log_range(1e-3, 30, below=1, above=100),
+        "l2_regularization": log_range(1e-3, 30, data.weight, below=1, above=100),
         "max_features": feature_shares(data),
     }
 

@@ -26,6 +26,8 @@ _SPELLINGS = {
     "num_leaves": "num_leaves max_leaf num_leaf max_leaves max_leaf_nodes",
     "min_child_samples": "min_data_in_leaf min_data min_samples_leaf min_child_samples "
     "min_data_per_leaf",
+    "min_child_weight": "min_sum_hessian_in_leaf min_hessian min_sum_hessian "
+    "min_child_weight min_sum_hessian_per_leaf",
     "colsample_bytree": "feature_fraction sub_feature colsample_bytree",
     "subsample": "bagging_fraction bagging sub_row subsample",
     "subsample_freq": "bagging_freq subsample_freq",
@@ -35,6 +37,7 @@ _SPELLINGS = {
     "early_stopping_rounds",
     "n_jobs": "num_threads n_jobs nthread nthreads num_thread",
 }
+_LIGHTEST_LEAF = 1e-3  # the default
 
 
 def _space(params: Params, data: DataFacts) -> Ranges:
@@ -46,8 +49,12 @@ def _space(params: Params, data: DataFacts) -> Ranges:
         "num_leaves": counts(2, 256, highest=most_leaves),
         "min_child_samples": binned_leaf_sizes(data),
         "colsample_bytree": feature_shares(data),
-        "reg_lambda": log_range(1e-3, 30, below=1, above=100),
+        "reg_lambda": log_range(1e-3, 30, data.weight, below=1, above=100),
     }
+    # Under very light weights, no leaf would ever be heavy enough.
+    lightest_leaf = LIGHTGBM.value_in_force("min_child_weight", params)
+    if lightest_leaf == _LIGHTEST_LEAF and data.weight < 0.1:
+        space["min_child_weight"] = [float(f"{_LIGHTEST_LEAF * data.weight:.1g}")]
     mode = LIGHTGBM.value_in_force("boosting_type", params)
     if mode in ("rf", "random_forest"):  # it has no rate, and must leave something out
         del space["learning_rate"]

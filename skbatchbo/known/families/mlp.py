@@ -7,7 +7,7 @@ from skbatchbo.known.ranges import Ranges, log_range
 
 
 def _space(params: Params, data: DataFacts) -> Ranges:
-    space: Ranges = {"alpha": log_range(1e-5, 10, below=1)}
+    space: Ranges = {"alpha": log_range(1e-5, 10, data.weight, below=1)}
     if params["solver"] != "lbfgs":
         # Plain gradient descent diverges on a target far from scale one.
         top = (

@@ -21,10 +21,12 @@ def _space(params: Params, data: DataFacts) -> Ranges:
     heaviest = max(min(30, data.n_rows / 10) / (4 if data.n_classes else 1), 1)
     return space | {
         "max_depth": counts(1, 10, highest=16),
-        "min_child_weight": log_range(3e-3, 1, heaviest, below=10, above=30),
+        "min_child_weight": log_range(
+            3e-3, 1, heaviest * data.weight, below=10, above=30
+        ),
         "subsample": row_shares(),
         "colsample_bytree": feature_shares(data),
-        "reg_lambda": log_range(1e-2, 30, below=10, above=100),
+        "reg_lambda": log_range(1e-2, 30, data.weight, below=10, above=100),
     }
 
 
