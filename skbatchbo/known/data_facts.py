@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from skbatchbo._compat.sklearn import take
-from skbatchbo._typing import Array, Mask, Params
+from skbatchbo._typing import Array, Mask
 from skbatchbo.known.sparse_columns import occupied_columns, take_columns
 
 _MOST_ROWS, _FEWEST_ROWS = 2000, 200
@@ -65,6 +65,14 @@ class DataFacts:
     def total_weight(self) -> float:
         """What turns a mean loss over the training rows into their sum."""
         return self.n_rows * self.weight
+
+    @property
+    def usual_variance(self) -> float:
+        """That of the median feature, which a few in large units do not move."""
+        variances = self.variances
+        return (
+            float(variances[len(variances) // 2]) if len(variances) else self.variance
+        )
 
 
 def some_rows(X: Any, y: Any, fewest_of_a_class: int = 0) -> tuple[Any, Any]:

@@ -18,6 +18,9 @@ class Family:
     ----------
     space : callable
         Takes the estimator's parameters and the `DataFacts`, and returns the ranges.
+    starts : callable
+        Takes the same, and returns any settings that the data call for, which may lie
+        beyond the ranges.
     aliases : dict
         All the names of a parameter, under its usual one. Where several are set, the
         library obeys the first.
@@ -29,6 +32,7 @@ class Family:
     package: str
     classes: tuple[str, ...]
     space: Callable[[Params, DataFacts], Ranges]
+    starts: Callable[[Params, DataFacts], list[Params]] = lambda params, data: []
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)
     is_tree_ensemble: bool = False
 

@@ -1,7 +1,7 @@
-"""Starting points, learned on many data sets by ``benchmarks/starts/learn.py``.
+"""Starting points: any that a family works out from the data, and learned ones.
 
-A start gives each parameter's position along its suggested range. So it moves with
-the data, as the range does.
+``benchmarks/starts/learn.py`` learns those on many data sets. They give each
+parameter's position along its suggested range, and so move with the data as it does.
 """
 
 import json
@@ -49,13 +49,22 @@ def reference_space(found: Found, data: DataPreview) -> dict[str, Any]:
 def _starts_of(found: Found, names: Collection[str], data: DataPreview) -> list[Params]:
     family, prefix = found.family, found.prefix
     suggested = reference_space(found, data)
-    starts = (
+    learned = [
         {
-            prefix + spelling: parse_dimension(name, suggested[name]).decode(position)
+            name: parse_dimension(name, suggested[name]).decode(position)
             for name, position in positions.items()
-            for spelling in family.spellings(name)
-            if name in suggested and prefix + spelling in names
+            if name in suggested
         }
         for positions in _positions(family.name, is_classifier(found.estimator))
+    ]
+    worked_out = family.starts(family.params_of(found.estimator), data.facts(found))
+    starts = (
+        {
+            prefix + spelling: value
+            for name, value in params.items()
+            for spelling in family.spellings(name)
+            if prefix + spelling in names
+        }
+        for params in worked_out + learned
     )
     return list(filter(None, starts))

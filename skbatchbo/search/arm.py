@@ -9,6 +9,7 @@ import numpy as np
 from skbatchbo._typing import Params
 from skbatchbo.cv.failures import has_a_score, was_run
 from skbatchbo.cv.problem import FitSpec
+from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.initial_design import design_margin
 from skbatchbo.engine.reader import Reader
@@ -142,11 +143,16 @@ class Arm:
         n_finished = len(self.finished)
         if n_finished >= max(self.n_warm_up, self._n_finished_when_widened + 1):
             self._n_finished_when_widened = n_finished
+            leader = rank_candidates(self.campaign.reader).leader
+            if leader is not None:
+                best = self.campaign.results[leader][0].params
+                if self.plan.is_a_learned_start(best):
+                    self._move_to(widen_to_hold(self.space, [best]))
             self._move_to(widen_by_results(self.space, self.campaign))
 
     def widen_to_hold(self, stored: Params) -> None:
         """Extend suggested ranges as an earlier run must have."""
-        if not self.plan.is_untuned(stored):
+        if not (self.plan.is_untuned(stored) or self.plan.is_a_learned_start(stored)):
             self._move_to(widen_to_hold(self.space, [stored]))
 
     def _move_to(self, space: SearchSpace) -> None:

@@ -87,9 +87,18 @@ class ArmPlan:
         return settings
 
     def learned_settings(self, seed: int) -> list[Params]:
-        """The learned starts that the rule allows."""
-        completions = self.complete(self.learned, seed)
-        return [params for params in completions if params is not None]
+        """The learned starts that the rule allows, some perhaps beyond the ranges."""
+        pairs = zip(self.learned, self.complete(self.learned, seed), strict=True)
+        may_exceed = self.space.is_automatic and self.rule is None
+        return [
+            completed | start if may_exceed else completed
+            for start, completed in pairs
+            if completed is not None
+        ]
+
+    def is_a_learned_start(self, params: Params) -> bool:
+        """Whether a setting has the values of one."""
+        return any(same_value(params | start, params) for start in self.learned)
 
     def restore(self, params: Params) -> Params:
         """Give a stored setting its values as the user wrote them, or else raise."""

@@ -5,20 +5,21 @@ import numpy as np
 import pytest
 from lightgbm.basic import _ConfigAliases
 from scipy import sparse
-from sklearn import ensemble, linear_model, svm
+from sklearn import config_context, ensemble, linear_model, svm
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 from sklearn.decomposition import PCA
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import normalize, scale
+from sklearn.preprocessing import StandardScaler, normalize, scale
 
 from skbatchbo import BatchBOSearchCV, Real, suggest_space
 from skbatchbo.known.families.lightgbm import LIGHTGBM
 from skbatchbo.known.locate import find
 from skbatchbo.known.preview import DataPreview
+from tests.estimators.boosters import booster
 from tests.helpers import logistic_regression
 
 X, y = load_diabetes(return_X_y=True, scaled=False)
@@ -100,6 +101,68 @@ def test_heavy_weights_move_the_range_of_a_penalty(model, name, factor):
     strong = "high" if name == "alpha" else "low"
     ends = [getattr(s.param_distributions_[name], strong) for s in (plain, heavy)]
     assert ends[1] == pytest.approx(factor * ends[0])
+
+
+def weighted_space(model, **params):
+    search = BatchBOSearchCV(model, n_iter=1, cv=2, refit=False)
+    return search.fit(scale(X), CLASSES, **params).param_distributions_
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (booster("xgboost"), "min_child_weight"),
+        (booster("xgboost"), "reg_lambda"),
+        (booster("lightgbm"), "reg_lambda"),
+        (booster("histogram", max_iter=2), "l2_regularization"),
+        (MLPRegressor(max_iter=2), "alpha"),
+    ],
+)
+def test_light_weights_move_whatever_is_set_against_the_loss(model, name):
+    light = weighted_space(model, sample_weight=np.full(len(y), 1e-3))
+    assert light[name].high == pytest.approx(weighted_space(model)[name].high / 1e3)
+
+
+def test_lightgbm_can_split_under_very_light_weights():
+    search = BatchBOSearchCV(booster("lightgbm"), n_iter=3, cv=2, random_state=0)
+    assert search.fit(X, y, sample_weight=np.full(len(y), 1e-7)).best_score_ > 0.3
+
+
+def test_only_the_weights_that_reach_an_estimator_move_its_ranges():
+    heavy, name = np.full(len(y), 1e4), "ridgeclassifier__alpha"
+    scaler, ridge = StandardScaler(), linear_model.RidgeClassifier()
+
+    def top(ridge, **params):
+        return weighted_space(make_pipeline(scaler, ridge), **params)[name].high
+
+    plain = top(ridge)
+    assert top(ridge, standardscaler__sample_weight=heavy) == plain
+    by_class = clone(ridge).set_params(class_weight={0: 1e4, 1: 1e4})
+    assert top(by_class) == pytest.approx(1e4 * plain)
+    with config_context(enable_metadata_routing=True):
+        aliased = ridge.set_fit_request(sample_weight="exposure")
+        assert top(aliased, exposure=heavy) == pytest.approx(1e4 * plain)
+
+
+def test_kernel_ridge_sees_past_a_column_in_large_units(tmp_path):
+    rows = np.column_stack([X, np.random.default_rng(0).lognormal(11, 0.8, len(X))])
+    linear = cross_val_score(linear_model.LinearRegression(), rows, y, cv=3).mean()
+    search = BatchBOSearchCV(KernelRidge(kernel="rbf"), cv=3, random_state=0, n_iter=16)
+    first = search.set_params(checkpoint=tmp_path / "db").fit(rows, y)
+    assert search.best_score_ > linear - 0.06
+    space = first.param_distributions_
+    assert space["gamma"].low <= search.best_params_["gamma"]
+    assert search.fit(rows, y).param_distributions_ == space
+
+
+def test_an_svm_ranks_a_rare_class():
+    labels = np.arange(1500) % 100 == 0
+    rows = np.random.default_rng(0).normal(size=(1500, 6)) + 0.8 * labels[:, None]
+    options = {"cv": 3, "scoring": "roc_auc"}
+    linear = cross_val_score(linear_model.LogisticRegression(), rows, labels, **options)
+    search = BatchBOSearchCV(svm.SVC(), n_iter=6, random_state=0, **options)
+    assert search.fit(rows, labels).best_score_ > linear.mean() - 0.06
 
 
 def test_a_booster_that_tries_few_of_many_features_is_not_made_to_try_all():

@@ -9,6 +9,12 @@ from skbatchbo.known.penalties import l1_strengths, l2_strengths
 from skbatchbo.known.ranges import Range, Ranges, interval, log_range
 
 _DEFAULT_TOL = 1e-3
+_RARE = 0.05  # as a share of the rows
+
+
+def linear_gamma(data: DataFacts) -> float:
+    """A gamma so far below the usual ones that an RBF kernel acts as a linear one."""
+    return 1e-6 / (data.n_features * data.variance)
 
 
 def kernel_space(params: Params, data: DataFacts) -> Ranges:
@@ -48,6 +54,16 @@ def _kernel_svm(params: Params, data: DataFacts) -> Ranges:
     return space | kernel_space(params, data)
 
 
+def _kernel_svm_starts(params: Params, data: DataFacts) -> list[Params]:
+    """A hinge loss all but ignores a rare class, and so may rank its rows by chance.
+
+    Under a very wide kernel, it still ranks them along the classes' difference.
+    """
+    is_ignored = data.rarest_class < _RARE and params.get("class_weight") is None
+    is_rbf = params["kernel"] == "rbf"
+    return [{"gamma": linear_gamma(data)}] if is_rbf and is_ignored else []
+
+
 def _kernel_costs(kernel: Any, data: DataFacts) -> Range:
     """C, in proportion to which the solver slows, the more so with many rows."""
     highest = min(max(3e5 / data.n_rows, 30), 1000) / (1 if data.n_classes else 3)
@@ -76,6 +92,12 @@ def _linear_svm(params: Params, data: DataFacts) -> Ranges:
 
 
 FAMILIES = [
-    Family("svm", "sklearn", ("SVC", "SVR", "NuSVC", "NuSVR"), _kernel_svm),
+    Family(
+        "svm",
+        "sklearn",
+        ("SVC", "SVR", "NuSVC", "NuSVR"),
+        _kernel_svm,
+        _kernel_svm_starts,
+    ),
     Family("linear_svm", "sklearn", ("LinearSVC", "LinearSVR"), _linear_svm),
 ]
