@@ -135,6 +135,19 @@ DESIGN = {
     "xgboost-abalone": Task(
         "abalone", None, XGBRegressor(n_jobs=1, random_state=0), "r2", XGBOOST
     ),
+    "xgboost-chess": Task(
+        "chess", None, XGBClassifier(n_jobs=1, random_state=0), "neg_log_loss", XGBOOST
+    ),
+    "histogram-marketing": Task(
+        "marketing",
+        4000,
+        HistGradientBoostingRegressor(random_state=0),
+        "r2",
+        HISTOGRAM,
+    ),
+    "histogram-casp": Task(
+        "casp", 4000, HistGradientBoostingRegressor(random_state=0), "r2", HISTOGRAM
+    ),
     "forest-penbased": Task(
         "penbased", None, RandomForestClassifier(20, random_state=0), "accuracy", FOREST
     ),
