@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from sklearn.datasets import load_iris
 
-from skbatchbo.cv.learning_curve import LearningCurve
+from skbatchbo.cv.rounds.learning_curve import LearningCurve
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 settings.register_profile(
@@ -33,6 +33,13 @@ def optunas_database():
 
 
 @pytest.fixture
+def no_second_tries(monkeypatch):
+    """Lets a test count on one curve for each candidate."""
+    name = "skbatchbo.cv.rounds.second_tries.dissenting_fold"
+    monkeypatch.setattr(name, lambda *_: None)
+
+
+@pytest.fixture
 def curves(monkeypatch):
     """The learning curve of each fit in this process that chose a booster's rounds."""
     made = []
@@ -42,5 +49,5 @@ def curves(monkeypatch):
             super().__init__(*args)
             made.append(self)
 
-    monkeypatch.setattr("skbatchbo.cv.booster_model.LearningCurve", Recorded)
+    monkeypatch.setattr("skbatchbo.cv.rounds.fold_models.LearningCurve", Recorded)
     return made

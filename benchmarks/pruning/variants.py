@@ -19,7 +19,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune-no-scouting": ({}, {"skbatchbo.search.scouting._FEWEST_ROWS": math.inf}),
     "prune-search-rounds": (
         {},
-        {"skbatchbo.search.boosting.can_follow": lambda *_: False},
+        {"skbatchbo.search.boosting.followed_rounds": lambda *_: None},
     ),
     "prune-no-race": ({}, {"skbatchbo.cv.runner.make_race": lambda *_: None}),
     "prune-promote-only": (

@@ -7,8 +7,8 @@ import copy
 from typing import Any
 
 
-def lightgbm_so_far(estimator: Any, booster: Any) -> Any:
-    """A copy of an estimator in mid-fit, which predicts with the trees so far."""
+def lightgbm_with(estimator: Any, booster: Any) -> Any:
+    """A copy of an estimator, perhaps in mid-fit, which predicts with a booster."""
     model = copy.copy(estimator)
     model._Booster = booster
     model._n_features = booster.num_feature()
@@ -32,25 +32,16 @@ def _is_lightgbm_callback(callback: Any, name: str) -> bool:
     return (kind.__module__, kind.__name__) == ("lightgbm.callback", name)
 
 
-def xgboost_so_far(estimator: Any, booster: Any) -> Any:
-    """A copy of an estimator in mid-fit, which predicts with the trees so far."""
+def xgboost_with(estimator: Any, booster: Any) -> Any:
+    """A copy of an estimator, perhaps in mid-fit, which predicts with a booster."""
     model = copy.copy(estimator)
     model._Booster = booster
     return model
 
 
-def cut_xgboost(estimator: Any, n_rounds: int) -> None:
-    """Keep only the first rounds of a fitted estimator."""
-    estimator._Booster = estimator.get_booster()[:n_rounds]
-
-
-def histogram_so_far(estimator: Any) -> Any:
-    """A copy of an estimator in mid-fit, which takes rows that are not binned."""
+def first_histogram_rounds(estimator: Any, n_rounds: int) -> Any:
+    """A copy of an estimator, perhaps in mid-fit, with only its first rounds."""
     model = copy.copy(estimator)
-    del model._in_fit
+    vars(model).pop("_in_fit", None)  # or it would take its rows for binned
+    model._predictors = model._predictors[:n_rounds]
     return model
-
-
-def cut_histogram(estimator: Any, n_rounds: int) -> None:
-    """Keep only the first rounds of a fitted estimator."""
-    del estimator._predictors[n_rounds:]

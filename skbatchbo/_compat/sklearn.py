@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sklearn import get_config
@@ -106,20 +108,24 @@ def scorer_name(scorer: Any, metric: str | None) -> str:
     return f"{name} {sorted(plain.items())} {metric}"
 
 
-def one_scorer_each(scorer: Any) -> list[Any]:
-    """A list or dict of scorers, as several that each hold one of them."""
-    return [
-        _MultimetricScorer(scorers={name: one}, raise_exc=scorer._raise_exc)
-        for name, one in getattr(scorer, "_scorers", {}).items()
-    ]
+def scorer_of(
+    scorer: Any, metric: str | None, params: dict[str, Any], may_raise: bool = True
+) -> Callable[..., Any]:
+    """The part of a scorer that gives one metric, with the metadata that are its own.
 
-
-def scorer_of(scorer: Any, metric: str | None) -> Any:
-    """The part of a scorer that gives one metric; by default, the first."""
+    The metric is by default the first. Unless it `may_raise`, it fails as it would
+    among the others.
+    """
     names = metric_names(scorer)
     if not names:
-        return scorer
-    return one_scorer_each(scorer)[names.index(metric or names[0])]
+        return partial(scorer, **params)
+    name = metric or names[0]
+    raise_exc = may_raise or scorer._raise_exc
+    one = _MultimetricScorer(scorers={name: scorer._scorers[name]}, raise_exc=raise_exc)
+    if get_config()["enable_metadata_routing"]:
+        requested = one.get_metadata_routing().consumes("score", params)
+        params = {key: value for key, value in params.items() if key in requested}
+    return lambda *data: one(*data, **params)[name]
 
 
 def lacks_scored_method(estimator: Any, scorer: Any, metric: str | None) -> bool:

@@ -6,6 +6,7 @@ import traceback
 import warnings
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Number
 from typing import Any
 
@@ -14,7 +15,6 @@ from scipy import sparse
 from sklearn import config_context
 
 from skbatchbo._compat import sklearn as compat
-from skbatchbo.cv.booster_model import BoosterFoldModel
 from skbatchbo.cv.cache.memory import Allowance
 from skbatchbo.cv.cache.store import Cache, Lease
 from skbatchbo.cv.failure_site import FailureSite
@@ -26,6 +26,9 @@ from skbatchbo.cv.global_random_state import (
 )
 from skbatchbo.cv.outputs import describe_fit, describe_seeds
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part, Repeat
+from skbatchbo.cv.rounds.fold_models import LookingBackFoldModel, ReadingFoldModel
+from skbatchbo.cv.rounds.separate_fits import read_rounds
+from skbatchbo.cv.rounds.state import unread_in
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
 from skbatchbo.known.boosters.threads import sharing_the_cores
 from skbatchbo.known.kernel_machines import seed_idle_draws
@@ -64,10 +67,13 @@ class FoldTask:
     def _run(self, spec: FitSpec, fold: int) -> FoldResult:
         """Fit, and put any warnings into the result."""
         with holding_back_warnings() as kinds:
-            if spec.repeat is None:
-                result = self._within_memory(self.problem, spec, fold)
-            else:
+            fit = partial(self._within_memory, self.problem, fold=fold)
+            if spec.repeat is not None:
                 result = self._repeat(spec.repeat, spec, fold)
+            elif rounds := unread_in(spec.params):
+                result = read_rounds(fit, self.problem, spec, rounds)
+            else:
+                result = fit(spec)
         if not kinds:
             return result
         return replace(result, extras=result.extras | {WARNINGS: kinds})
@@ -163,8 +169,10 @@ def _fold_model(estimator: Any, data: FoldData, lease: Lease | None) -> FoldMode
     spec = data.spec
     if compat.is_pairwise(estimator):
         lease = None
-    if spec.rounds is not None:
-        return BoosterFoldModel(estimator, data, spec.rounds, lease)
+    if rounds := unread_in(spec.params):
+        return ReadingFoldModel(estimator, data, lease, rounds)
+    if spec.curve is not None:
+        return LookingBackFoldModel(estimator, data, lease)
     if lease is not None and spec.sharing:
         return SharingFoldModel(estimator, data, spec.sharing, lease)
     return FoldModel(estimator, data)
@@ -192,12 +200,14 @@ def _score(model: FoldModel, part: Part) -> tuple[dict[str, float], str | None]:
     estimator, X = model.scoring_inputs(part)
     scores = data.problem.scorer(estimator, X, *targets, **params)
 
-    scorers = compat.one_scorer_each(data.problem.scorer)
-    if len(scorers) > 1 and model.is_scored_on_raw_rows and _differ(X, data.X(part)):
+    metrics = compat.metric_names(data.problem.scorer)
+    if len(metrics) > 1 and model.is_scored_on_raw_rows and _differ(X, data.X(part)):
         # A step with copy=False wrote into the rows, so later metrics saw wrong ones.
-        scores = {}
-        for scorer in scorers:
-            scores |= scorer(estimator, data.X(part), *targets, **params)
+        for name in metrics:
+            scorer = compat.scorer_of(
+                data.problem.scorer, name, params, may_raise=False
+            )
+            scores[name] = scorer(estimator, data.X(part), *targets)
 
     named = scores if isinstance(scores, dict) else {UNNAMED: scores}
     checked = {name: _check_score(part, name, score) for name, score in named.items()}

@@ -129,9 +129,13 @@ class SharingFoldModel(FoldModel):
         """The training or the test rows, as they reach the final step."""
         return self._steps.transform(part)
 
+    def _stand_in(self, part: Part) -> Any:
+        """What is to predict some rows in place of the final step, if anything."""
+        return self._kernel.model_for(part) if self._kernel else None
+
     @override
     def scoring_inputs(self, part: Part) -> tuple[Any, Any]:
-        final = self._kernel.model_for(part) if self._kernel else None
+        final = self._stand_in(part)
         if self.is_scored_on_raw_rows:
             return self.estimator if final is None else final, self.data.X(part)
         steps = _LeadingSteps(partial(self._transformed, part))

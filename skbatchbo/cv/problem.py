@@ -15,7 +15,7 @@ from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.cache.plan import SharingPlan
 from skbatchbo.cv.fit_arguments import fit_arguments, weights_not_taken, without_none
-from skbatchbo.cv.rounds import Rounds
+from skbatchbo.cv.rounds.state import CurveRequest, rounds_set_to, unread_in
 from skbatchbo.cv.subsample import Subsample, draw_subsample
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
 from skbatchbo.known.data_facts import count_rows
@@ -152,8 +152,8 @@ class FitSpec:
         The fold whose result also gets a sample of the model's outputs.
     repeat : Repeat, optional
         Given if the fit checks a stored one.
-    rounds : Rounds, optional
-        Given while a booster's number of rounds is still to be chosen.
+    curve : CurveRequest, optional
+        Given if a booster is also to be scored on its way.
     """
 
     params: Params
@@ -164,7 +164,7 @@ class FitSpec:
     callback_contexts: Sequence[Any] | None = None
     described_fold: int | None = None
     repeat: Repeat | None = None
-    rounds: Rounds | None = None
+    curve: CurveRequest | None = None
 
     @property
     def train_fraction(self) -> float:
@@ -173,9 +173,8 @@ class FitSpec:
 
     def new_estimator(self, template: Any) -> Any:
         """Make an unfitted estimator for this candidate."""
-        if self.rounds is not None:
-            at_the_ceiling = self.with_params({self.rounds.name: self.rounds.ceiling})
-            return replace(at_the_ceiling, rounds=None).new_estimator(template)
+        if rounds := unread_in(self.params):
+            return self.with_rounds(rounds.high).new_estimator(template)
         if self.estimator is not None:
             return clone(self.estimator)
         return configure(template, self.params)
@@ -186,6 +185,10 @@ class FitSpec:
             None if self.estimator is None else configure(self.estimator, params)
         )
         return replace(self, params=self.params | params, estimator=estimator)
+
+    def with_rounds(self, n_rounds: int) -> "FitSpec":
+        """Return the same with a number in place of its unread rounds."""
+        return self.with_params(rounds_set_to(n_rounds, self.params))
 
 
 class FoldData:
@@ -225,10 +228,10 @@ class FoldData:
         X, _ = compat.split_rows(self._estimator, self.problem.X, None, rows, columns)
         return X
 
-    def fit_params(self) -> Params:
-        """The arguments of ``fit``, cut to the training rows."""
+    def fit_params(self, part: Part = "train") -> Params:
+        """The arguments of ``fit``, cut to the training rows or to others."""
         params = self.problem.fit_params_for(self._estimator)
-        params = self._metadata("fit", params, "train")
+        params = self._metadata("fit", params, part)
         return without_idle_early_stopping(self._estimator, params)
 
     def score_params(self, part: Part) -> Params:

@@ -10,16 +10,19 @@ from typing import Any, Protocol, Self
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo.cv.cache.checks import SharingChecks
 from skbatchbo.cv.cache.keys import Outline
+from skbatchbo.cv.cache.pipelines import flatten
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
 from skbatchbo.cv.fold import FoldTask
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.cv.racing import make_race
-from skbatchbo.cv.rounds import ROUNDS, Rounds, leading_fold
+from skbatchbo.cv.rounds.reviewer import Attempt, RoundsReviewer
+from skbatchbo.cv.rounds.second_tries import SecondTries
+from skbatchbo.cv.rounds.state import CurveRequest, Unread, unread_in
 from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.cv.subsample import Subsample
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import FoldResult, Status, mean_score
+from skbatchbo.engine.record import FoldResult, mean_score
 from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.execution.loop import Clock, Loop, resolve_batch_size
@@ -70,7 +73,8 @@ class RunOptions:
 class Proposal:
     """A source's request for one candidate, which it knows by its `number`.
 
-    Without an `outline`, its fits share no work. `Candidate` explains the last two.
+    Without an `outline`, its fits share no work. If it `is_final`, nobody will check it
+    as a winner, so no fold is scored by a cut booster. `Candidate` explains the rest.
     """
 
     number: int
@@ -79,6 +83,7 @@ class Proposal:
     outline: Outline | None = None
     prunable: bool = True
     arm: int = 0
+    is_final: bool = False
 
 
 class CandidateSource(Protocol):
@@ -120,6 +125,8 @@ class CVRunner:
         Those of each candidate that has finished on all the rows, in that order.
     counts : FitCounts
         What the fits have cost.
+    rounds : RoundsReviewer
+        What is known of the boosters' rounds.
     """
 
     def __init__(
@@ -159,6 +166,12 @@ class CVRunner:
             )
             stack.enter_context(closing(self.progress))
             self._sharing = SharingChecks(self.progress.say)
+            self.rounds = RoundsReviewer(
+                self._sharing, self.checkpoint, self.counts, self._recall_folds
+            )
+            self._second_tries = SecondTries(
+                self.rounds, self.problem.splits, self.metric
+            )
             if self.checkpoint is not None:
                 self.progress.say(self.checkpoint.summary())
             self._pool = stack.enter_context(
@@ -208,21 +221,25 @@ class CVRunner:
         is_full = subsample is None
         # Under a timeout, a scout is too brief to leave workers waiting for its batch.
         is_hurried = not is_full and options.timeout is not None
+        tell = partial(self._tell, source) if is_ranked else source.tell
         self._loop = Loop(
             self._pool,
             ask=partial(self._ask, source, subsample),
             fold_finished=self._fold_finished,
-            complete_setting=self._set_rounds,
-            tell=partial(self._tell, source) if is_ranked else source.tell,
+            tell=partial(self._settle, tell),
             n_folds=self.problem.n_folds if is_full else 1,
             batch_size=self.batch_size if is_full else _BATCH_ON_A_SUBSAMPLE,
             clock=self.clock,
             timeout=options.timeout,
             asynchronous=options.asynchronous or is_hurried,
             pruner=self.race if is_full and is_ranked else None,
-            reviewer=self._sharing,
+            reviewer=self.rounds,
         )
-        self._loop.run()
+        try:
+            self._loop.run()
+        finally:
+            for candidate in self._second_tries.give_up():
+                tell(candidate)
 
     def evaluate(
         self, specs: Sequence[FitSpec], folds: Sequence[int]
@@ -271,19 +288,13 @@ class CVRunner:
     def _ask(
         self, source: CandidateSource, subsample: Subsample | None, n: int
     ) -> list[Candidate]:
-        """Ask for candidates, and give each the folds that the checkpoint has."""
-        candidates = [
+        """Ask for candidates, after any that are to be tried again."""
+        return self._second_tries.ask() or [
             self._candidate(proposal, subsample) for proposal in source.ask(n)
         ]
-        for candidate in candidates:
-            if candidate.payload.rounds is None:
-                self._recall_folds(candidate, candidate.to_run)
-            if candidate.folds:
-                candidate.leading_fold = None
-        return candidates
 
     def _candidate(self, proposal: Proposal, subsample: Subsample | None) -> Candidate:
-        """Make a proposal ready for the workers."""
+        """Make a proposal ready for the workers, with the folds that are stored."""
         spec = replace(proposal.spec, subsample=subsample)
         if proposal.outline is not None and self.options.cache_size:
             plan = self._sharing.plan(proposal.outline, spec.train_fraction)
@@ -291,13 +302,7 @@ class CVRunner:
         folds = range(self.problem.n_folds) if subsample is None else [subsample.fold]
         if self.checkpoint is not None:  # the first fold is the one that always runs
             spec = replace(spec, described_fold=folds[0])
-        leading = None
-        if spec.rounds is not None:
-            leading = folds[0] if subsample else leading_fold(self.problem.splits)
-            is_raced = subsample is None and proposal.prunable
-            rounds = self._with_limits(spec.rounds, leading, is_raced, proposal.arm)
-            spec = replace(spec, rounds=rounds)
-        return Candidate(
+        candidate = Candidate(
             proposal.number,
             proposal.batch,
             spec.params,
@@ -307,45 +312,32 @@ class CVRunner:
             uses_cache=spec.sharing is not None,
             prunable=proposal.prunable,
             arm=proposal.arm,
-            leading_fold=leading,
         )
+        if rounds := unread_in(spec.params):
+            self._have_read(candidate, rounds, proposal.is_final)
+        else:
+            self._recall_folds(candidate)
+        return candidate
 
-    def _with_limits(
-        self, rounds: Rounds, fold: int, is_raced: bool, arm: int
-    ) -> Rounds:
-        """Say which score is to choose the rounds, and when the fit is to give up."""
+    def _have_read(self, candidate: Candidate, rounds: Unread, is_final: bool) -> None:
+        """Say which fold and score are to choose the rounds, and when to give up."""
+        spec, arm = candidate.payload, candidate.arm
+        is_full = candidate.train_fraction == 1
+        fold = self._second_tries.leading_fold(arm) if is_full else candidate.to_run[0]
+        candidate.leading_fold = fold
+        score_to_reach = -math.inf
+        if self.race is not None and is_full and candidate.prunable:
+            score_to_reach = self.race.score_to_reach(fold, arm)
         time_limit = self.options.fit_timeout or math.inf
-        rounds = replace(rounds, metric=self.metric, time_limit=time_limit)
-        if self.race is None or not is_raced:
-            return rounds
-        return replace(rounds, score_to_reach=self.race.score_to_reach(fold, arm))
+        request = CurveRequest(self.metric, score_to_reach, time_limit)
+        *_, final = flatten(spec.new_estimator(self.problem.estimator))
+        kind = arm, type(final.estimator)
+        self.rounds.begin(candidate, Attempt(spec, rounds, request, kind, is_final))
 
-    def _set_rounds(self, candidate: Candidate, result: FoldResult) -> FoldResult:
-        """Make a plain setting of a candidate whose leading fold has ended."""
-        spec = candidate.payload
-        if spec.rounds is None:
-            return result
-        extras = dict(result.extras)
-        was_stopped = result.status == Status.TIMED_OUT
-        n_rounds = extras.pop(
-            ROUNDS, spec.rounds.ceiling if was_stopped else spec.rounds.fallback
-        )
-        spec = replace(spec.with_params({spec.rounds.name: n_rounds}), rounds=None)
-        candidate.payload = spec
-        candidate.params = spec.params
-        # A resumed search tries a failed fit again, and lets it choose anew.
-        if self.checkpoint is not None and result.status != Status.FAILED:
-            self.checkpoint.amend_proposal(
-                candidate.train_fraction, candidate.number, candidate.params
-            )
-        others = [fold for fold in candidate.to_run if fold != candidate.leading_fold]
-        self._recall_folds(candidate, others)
-        return replace(result, extras=extras)
-
-    def _recall_folds(self, candidate: Candidate, folds: Sequence[int]) -> None:
+    def _recall_folds(self, candidate: Candidate) -> None:
         if self.checkpoint is None:
             return
-        for fold in folds:
+        for fold in candidate.to_run:
             stored = self.checkpoint.recall(
                 candidate.params, candidate.train_fraction, fold
             )
@@ -353,6 +345,7 @@ class CVRunner:
                 self.counts.n_recalled += 1
                 candidate.add(fold, candidate.label(fold, stored))
                 self._check(candidate.folds[fold])
+        candidate.skip_rest_if_stopped()
 
     def _fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
         if self.checkpoint is not None:
@@ -367,6 +360,10 @@ class CVRunner:
             raise_if_failed(result)
         if result.scores:
             self._check_metrics(result.scores)
+
+    def _settle(self, tell: Callable[[Candidate], None], candidate: Candidate) -> None:
+        if (kept := self._second_tries.settle(candidate)) is not None:
+            tell(kept)
 
     def _tell(self, source: CandidateSource, candidate: Candidate) -> None:
         source.tell(candidate)

@@ -1,6 +1,6 @@
 """One optimisation over a named space: its candidates, its design, and no repeats."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
@@ -93,12 +93,18 @@ class Campaign:
             np.array([result.seconds for result in results]),
         )
 
-    def move_to(self, space: Space) -> None:
-        """Go on in a space with the same parameters, and other ranges."""
+    def move_to(self, space: Space, as_proposed: Callable[[Params], Params]) -> None:
+        """Go on in a space with the same parameters, and other ranges.
+
+        `as_proposed` turns a result's setting into the one that the space knows.
+        """
         self.space = space
         self.rule = self.rule and Rule(space, self.rule.constraint)
+        self._settings = [as_proposed(first.params) for first, *_ in self.results]
         self._points, self._in_space = self.space.place(self._settings)
-        self.set_priors(self._prior_results)
+        self.set_priors(
+            [replace(r, params=as_proposed(r.params)) for r in self._prior_results]
+        )
         self.proposer.memory.clear()  # its length-scales are those of the old cube
 
     def point_of(self, number: int) -> Array:

@@ -12,17 +12,20 @@ class FitCounts:
     Attributes
     ----------
     n_run : int
-        Those that ran, scouts included.
+        Those that ran, scouts included, but for the checks.
     n_shared, seconds_saved
         Those of them that reused shared work, and what repeating it would take.
     n_recalled : int
         Those that were taken from a checkpoint.
+    n_checks : int
+        Further fits, which only chose or checked a booster's rounds.
     """
 
     n_run: int = 0
     n_shared: int = 0
     seconds_saved: float = 0.0
     n_recalled: int = 0
+    n_checks: int = 0
 
     def add(self, result: FoldResult) -> None:
         """Count a fit that ran."""

@@ -85,8 +85,10 @@ class Candidate:
         self.folds = {k: replace(result, **changes) for k, result in self.folds.items()}
 
     def prune(self, n_kept: int) -> None:
-        """Keep the first folds, and forget any that ran ahead of the verdict."""
-        for fold in self.to_run[n_kept:]:
+        """Keep the first folds and the leading one, and forget any that ran ahead."""
+        for fold in set(self.to_run[n_kept:]) - (
+            {self.leading_fold} & self.folds.keys()
+        ):
             self.folds[fold] = self.label(fold, FoldResult(status=Status.PRUNED))
 
     def skip_rest_if_stopped(self, running: Iterable[int] = ()) -> None:

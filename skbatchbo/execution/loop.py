@@ -94,9 +94,6 @@ class Loop:
         Takes each candidate once it is complete, failed or pruned.
     fold_finished : callable, optional
         Takes a candidate and each new result, even one that came too late to count.
-    complete_setting : callable, optional
-        Takes a candidate and the result of its leading fold, and returns the result to
-        keep. The candidate's other folds can then start.
     timeout : float, optional
         The time on `clock` after which no fit starts.
     """
@@ -108,7 +105,6 @@ class Loop:
         ask: Callable[[int], list[Candidate]],
         tell: Callable[[Candidate], None] = _ignore,
         fold_finished: Callable[[Candidate, FoldResult], None] = _ignore,
-        complete_setting: Callable[[Candidate, FoldResult], FoldResult] | None = None,
         n_folds: int,
         batch_size: int,
         clock: Clock | None = None,
@@ -121,7 +117,6 @@ class Loop:
         self._ask = ask
         self._tell = tell
         self._fold_finished = fold_finished
-        self._complete_setting = complete_setting
         self._n_folds = n_folds
         self._batch_size = batch_size
         self._clock = clock or Clock()
@@ -201,9 +196,10 @@ class Loop:
 
     def _ready_jobs(self, candidate: Candidate) -> Iterator[Job]:
         """Yield those of the waiting jobs that can start now."""
-        if candidate.leading_fold is None:
+        leading = candidate.leading_fold
+        if leading is None or leading in candidate.folds:
             return self._waiting_jobs(candidate)
-        return filter(self._is_waiting, [Job(candidate, candidate.leading_fold)])
+        return filter(self._is_waiting, [Job(candidate, leading)])
 
     def _is_waiting(self, job: Job) -> bool:
         return job not in self._running and not self._reviewer.is_on_hold(job)
@@ -252,10 +248,6 @@ class Loop:
     def _finish(self, job: Job, result: FoldResult) -> None:
         """Take in the result of one job."""
         candidate = job.candidate
-        if candidate.leading_fold is not None:
-            if self._complete_setting is not None:
-                result = self._complete_setting(candidate, result)
-            candidate.leading_fold = None
         result = candidate.label(job.fold, result)
         self._fold_finished(candidate, result)
         if candidate.finished_at is None:

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from sklearn import clone
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
-from skbatchbo._warnings import warn_user
 from skbatchbo.cv.broken_setup import (
     SCORING_IS_AT_FAULT,
     fails_on_any_answers,
@@ -23,11 +21,10 @@ from skbatchbo.cv.broken_setup import (
 )
 from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.problem import FitSpec, is_unseeded
-from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
+from skbatchbo.cv.rounds.state import in_place_of_early_stopping
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.optuna.attributes import (
     PAIRING,
     TRIAL_STATES,
@@ -37,7 +34,6 @@ from skbatchbo.optuna.attributes import (
 )
 from skbatchbo.optuna.other_trials import OtherTrials
 from skbatchbo.optuna.routing import Router
-from skbatchbo.space.axes import Steps
 
 Callback = Callable[[Study, FrozenTrial], None]
 
@@ -188,33 +184,10 @@ class TrialSource:
 
     def _proposal(self, trial: Trial, estimator: Any, outline: Outline) -> Proposal:
         spec = FitSpec({}, estimator, self._router.routes(estimator))
-        spec = self._with_early_stopping(spec)
-        return Proposal(trial.number, self._n_batches, spec, outline)
-
-    def _with_early_stopping(self, spec: FitSpec) -> FitSpec:
-        """Let the first fold choose the rounds of a booster with no eval_set."""
-        problem = self._runner.problem
-        ceilings = early_stopping_needs(spec.estimator, problem.fit_params).ceilings
-        if not ceilings:
-            return spec
-        prefix, booster = final_booster(spec.estimator, problem.fit_params)
-        score_params = spec.routes["score"] if spec.routes else {}
-        n_rows = problem.most_train_rows
-        is_followed = can_follow(problem.scorer, score_params, problem.splits)
-        if booster is None or not is_followed or not booster.can_be_cut(n_rows):
-            warn_user(
-                "A booster is set up for early stopping and has no eval_set, but its "
-                "rounds cannot be read off one fit here: that takes plain gradient "
-                "boosting, alone or at the end of a pipeline with no memory, a scorer "
-                "that is a name or comes from make_scorer, and 10 test rows. Turn "
-                f"early stopping off, and let the trial suggest {', '.join(ceilings)}."
-            )
-            return spec
-        switches = booster.without_early_stopping()
-        spec = spec.with_params({prefix + k: value for k, value in switches.items()})
-        allowed = Steps(1, booster.n_rounds, log=True)
-        rounds = Rounds(prefix + booster.rounds_name, allowed, booster.patience)
-        return replace(spec, rounds=rounds)
+        fit_params = self._runner.problem.fit_params
+        if stopping := in_place_of_early_stopping(estimator, fit_params):
+            spec = spec.with_params(stopping)
+        return Proposal(trial.number, self._n_batches, spec, outline, is_final=True)
 
     def _report_estimate(self, trial: Trial, candidate: Candidate) -> None:
         """Report what a pruned trial would have scored, for other samplers."""

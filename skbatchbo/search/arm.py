@@ -8,7 +8,7 @@ import numpy as np
 
 from skbatchbo._typing import Params
 from skbatchbo.cv.failures import has_a_score, was_run
-from skbatchbo.cv.problem import FitSpec
+from skbatchbo.cv.rounds.state import only_unread
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.campaign import Campaign
 from skbatchbo.engine.initial_design import design_margin
@@ -111,7 +111,7 @@ class Arm:
         return self.diagnosis.n_values_not_among(self._asked())
 
     def _asked(self) -> list[Params]:
-        return [self.space.without_rounds(r[0].params) for r in self.campaign.results]
+        return [self.space.as_proposed(r[0].params) for r in self.campaign.results]
 
     @property
     def seconds_spent(self) -> float:
@@ -131,7 +131,7 @@ class Arm:
         """Put the stored settings before the starts, of which that run had others."""
         self.probed_seconds = 0.0  # its stored fits will tell, so it needs no probe
         if len(stored) < len(self._starts):
-            seen = stored + [self.space.without_rounds(params) for params in stored]
+            seen = stored + list(map(self.space.as_proposed, stored))
             self._starts = stored + [
                 start
                 for start in self._starts
@@ -153,12 +153,18 @@ class Arm:
     def widen_to_hold(self, stored: Params) -> None:
         """Extend suggested ranges as an earlier run must have."""
         if not (self.plan.is_untuned(stored) or self.plan.is_a_learned_start(stored)):
-            self._move_to(widen_to_hold(self.space, [stored]))
+            unread = only_unread(stored).items()
+            ends = [{k: end} for k, each in unread for end in (each.low, each.high)]
+            self._move_to(widen_to_hold(self.space, [stored, *ends]))
+
+    def search_rounds_of(self, params: Params) -> None:
+        """Stop reading the rounds of a setting's branch, and search them."""
+        self._move_to(self.space.searching_rounds_of(params))
 
     def _move_to(self, space: SearchSpace) -> None:
         if space is not self.space:
             self.space = space
-            self.campaign.move_to(space.modelled)
+            self.campaign.move_to(space.modelled, space.as_proposed)
 
     def propose(self, n: int) -> list[Params]:
         """Return up to `n` new settings, and reserve none."""
@@ -168,19 +174,15 @@ class Arm:
             starts += self.diagnosis.remedies_not_among(self._asked())
         settings = self.campaign.space.distinct(starts)[:n]
         if self.left_out is None:
-            alongside = list(map(self.space.without_rounds, settings))
+            alongside = list(map(self.space.as_proposed, settings))
             settings += self.campaign.propose(n - len(settings), alongside)
         self.is_exhausted = len(settings) < n
         return settings
 
     def reserve(self, number: int, params: Params) -> None:
         """Make a setting the search's candidate `number`."""
-        (own_number,) = self.campaign.reserve([self.space.without_rounds(params)])
+        (own_number,) = self.campaign.reserve([self.space.as_proposed(params)])
         self.numbers[number] = own_number
-
-    def fit_spec(self, params: Params) -> FitSpec:
-        """How to fit one of its settings."""
-        return FitSpec(params, rounds=self.space.rounds_to_read(params))
 
     def is_a_reference(self, params: Params) -> bool:
         """Whether a setting is the untuned one, or the first of `initial_params`."""

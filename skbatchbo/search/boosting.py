@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
-
-import numpy as np
 
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.problem import CVProblem, configure
-from skbatchbo.cv.rounds import Rounds, can_follow, final_booster
+from skbatchbo.cv.rounds.fold_models import followed_rounds
+from skbatchbo.cv.rounds.folds import leading_fold
+from skbatchbo.cv.rounds.state import Unread, unread_in
 from skbatchbo.known.boosters import booster_of
 from skbatchbo.known.boosters.early_stopping import (
     EarlyStoppingNeeds,
@@ -25,14 +25,21 @@ from skbatchbo.space.named import Space
 from skbatchbo.space.same_value import same_value
 from skbatchbo.space.spellings import parse_dimension
 
+# On fewer test rows, as in leave-one-out, the best round is a matter of chance.
+_FEWEST_TEST_ROWS = 10
+
 
 @dataclass(frozen=True)
 class _Branch:
-    """One dict of a space: its `dimensions` as they are written, and their `axes`."""
+    """One dict of a space: its `dimensions` as they are written, and their `axes`.
+
+    Its rounds may be `unread`, or else `added` to those that the user has it search.
+    """
 
     dimensions: dict[str, Any]
     axes: dict[str, Axis]
-    rounds: Rounds | None = None
+    unread: dict[str, Unread] = field(default_factory=dict)
+    added: set[str] = field(default_factory=set)
 
     def with_dimensions(self, dimensions: dict[str, Any]) -> Self:
         axes = {name: parse_dimension(name, d) for name, d in dimensions.items()}
@@ -42,26 +49,13 @@ class _Branch:
 
     @property
     def patience(self) -> int:
-        return 0 if self.rounds is None else self.rounds.patience
-
-    @property
-    def proposed_axes(self) -> dict[str, Axis]:
-        read = self.rounds and self.rounds.name
-        return {name: axis for name, axis in self.axes.items() if name != read}
+        rounds = unread_in(self.unread)
+        return rounds.patience if rounds else 0
 
     def is_like(self, other: Self) -> bool:
         """Whether the two hold the same settings."""
         return self.axes.keys() == other.axes.keys() and all(
             same_axis(axis, other.axes[name]) for name, axis in self.axes.items()
-        )
-
-    def is_mistakable_for(self, other: Self) -> bool:
-        """Whether a proposal, which has no rounds yet, could belong to either."""
-        own, others = self.proposed_axes, other.proposed_axes
-        return (
-            (self.rounds is not None or other.rounds is not None)
-            and own.keys() == others.keys()
-            and all(_may_share_a_value(own[name], others[name]) for name in own)
         )
 
     def example(self) -> Params:
@@ -88,7 +82,7 @@ def plan_rounds(
     more dimensions: its rounds up to its own number, and one that turns the stopping
     off. Any other booster's rounds are read only if it is told to `read_any_range`.
     """
-    as_given = SearchSpace(dimensions, space, [None] * len(space.branches))
+    as_given = SearchSpace(dimensions, space, [{} for _ in space.branches])
     if not _has_a_booster(problem.estimator, space):
         return as_given
     is_a_list = isinstance(dimensions, list | tuple)
@@ -101,15 +95,14 @@ def plan_rounds(
     # Bad values are for the fits to report, in the library's own words.
     with suppress(TypeError, ValueError, AttributeError):
         branches = planner.plan_all(given)
-        if any(a.is_mistakable_for(b) for a, b in combinations(branches, 2)):
-            branches = replace(planner, may_read=False).plan_all(given)
+        _warn_of_searched_rounds(branches)
         completed: Any = [branch.dimensions for branch in branches]
         if not is_a_list and len(branches) == 1:
             (completed,) = completed
         return SearchSpace(
             completed,
             Space([branch.axes for branch in branches]),
-            [branch.rounds for branch in branches],
+            [branch.unread for branch in branches],
         )
     return as_given
 
@@ -119,7 +112,6 @@ class _Planner:
     problem: CVProblem
     read_any_range: bool
     has_constraint: bool
-    may_read: bool = True
 
     def plan_all(self, given: list[_Branch]) -> list[_Branch]:
         """Complete the branches. Those that end alike, but for patience, become one."""
@@ -148,8 +140,10 @@ class _Planner:
             {name: [value] for name, value in switches.items()}
             | {name: _up_to(n) for name, n in ceilings.items() if name not in example}
         )
-        name = self._readable_rounds(completed) if self.may_read else None
-        if name is None or (name in example and self._must_be_searched(name, branch)):
+        name = self._readable_rounds(completed)
+        if name is None:
+            return [replace(completed, added=ceilings.keys() - example.keys())]
+        if name in example and self._must_be_searched(name, branch):
             return [completed]
         axis = completed.axes.get(name)
         if name in ceilings and axis is not None and not _is_a_range(axis):
@@ -159,35 +153,39 @@ class _Planner:
         is_wanted = name in ceilings or self.read_any_range
         if not is_wanted or not isinstance(axis, Steps) or not _is_a_range(axis):
             return [completed]
-        return [replace(completed, rounds=Rounds(name, axis, patiences.get(name, 0)))]
+        ends = int(axis.low), int(axis.high), int(axis.step)
+        unread = Unread(*ends, int(patiences.get(name, 0)))
+        return [replace(completed, unread={name: unread})]
 
     def _needs(self, params: Params) -> EarlyStoppingNeeds:
         estimator = configure(self.problem.estimator, params)
         return early_stopping_needs(estimator, self.problem.fit_params)
 
     def _readable_rounds(self, branch: _Branch) -> str | None:
-        """The name of the rounds, if every model of a branch can be cut at any."""
+        """The name of the rounds, if each model of a branch gives a curve."""
         problem = self.problem
-        # scikit-learn's callbacks expect to hear of a whole estimator's fit.
-        if problem.callback_owner is not None or not can_follow(
-            problem.scorer, problem.score_params, problem.splits
-        ):
+        _, test = problem.splits[leading_fold(problem.splits)]
+        if len(test) < _FEWEST_TEST_ROWS:
             return None
-        n_rows = problem.most_train_rows
         example = branch.example()
-        names = set()
-        for params in (example, *(example | {k: v} for k, v in branch.choices())):
-            estimator = configure(problem.estimator, params)
-            prefix, booster = final_booster(estimator, problem.fit_params)
-            if booster is None or not booster.can_be_cut(n_rows):
-                return None
-            names.add(prefix + booster.rounds_name)
+        settings = example, *(example | {k: v} for k, v in branch.choices())
+        estimators = (configure(problem.estimator, params) for params in settings)
+        names = {followed_rounds(e, problem, problem.score_params) for e in estimators}
         return names.pop() if len(names) == 1 else None
 
     def _must_be_searched(self, name: str, branch: _Branch) -> bool:
         """Whether a rule may look at the rounds, or there is nothing else to tune."""
         varied = [each for each, axis in branch.axes.items() if axis.size != 1]
         return name in varied and (self.has_constraint or varied == [name])
+
+
+def _warn_of_searched_rounds(branches: list[_Branch]) -> None:
+    if names := sorted({name for branch in branches for name in branch.added}):
+        warn_user(
+            "A booster is set up for early stopping and has no eval_set, but its "
+            f"rounds cannot be read off one fit here. So {', '.join(names)} will be "
+            "searched. Put a range for that in the space, to avoid this warning."
+        )
 
 
 def _has_a_booster(estimator: Any, space: Space) -> bool:
@@ -206,11 +204,3 @@ def _is_a_range(axis: Axis) -> bool:
         isinstance(axis, Steps) and is_integer(axis.low) and is_integer(axis.step)
     )
     return is_whole and axis.size != 1
-
-
-def _may_share_a_value(first: Axis, second: Axis) -> bool:
-    for one, other in (first, second), (second, first):
-        if isinstance(one, Choices):
-            return not np.isnan(other.encode(one.values)).all()
-    lows, highs = ([axis.decode(end) for axis in (first, second)] for end in (0.0, 1.0))
-    return max(lows) <= min(highs)

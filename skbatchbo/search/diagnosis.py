@@ -50,7 +50,7 @@ class Diagnosis:
     def add(self, results: Sequence[FoldResult]) -> None:
         """Take in another candidate that failed, and look for the `cause` again."""
         failures = list(filter(was_run, results))
-        self._tried.append(self._plan.space.without_rounds(results[0].params))
+        self._tried.append(self._plan.space.as_proposed(results[0].params))
         self.failures = self.failures or failures
         self._all_failures += failures
         if new_sites := set(map(FailureSite.of, failures)) - self._sites:

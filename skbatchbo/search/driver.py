@@ -12,7 +12,6 @@ from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.fit_arguments import without_none
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.cv.problem import CVProblem
-from skbatchbo.cv.rounds import leading_fold
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.jobs import Candidate
@@ -28,6 +27,7 @@ from skbatchbo.search.result import Ending, SearchResult
 from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
+from skbatchbo.search.winner_check import check_winner
 
 
 class SearchDriver:
@@ -72,8 +72,7 @@ class SearchDriver:
             if runner.checkpoint is not None:
                 recheck = Recheck(runner.checkpoint, runner, self._config, self._plan)
                 recheck.check_best_and_another()
-            result = self._search(callback_context)
-            winner = choose(result)
+            result, winner = self._choose(self._search(callback_context), choose)
             if recheck is None or winner is None:
                 return result
             if recheck.winner_holds(result.settings[winner]):
@@ -83,9 +82,25 @@ class SearchDriver:
         self._scouting = Scouting()
         self._source = None
         with self._runner:
-            result = self._search(callback_context=None)
-        choose(result)
+            result, _ = self._choose(self._search(callback_context=None), choose)
         return result
+
+    def _choose(
+        self, result: SearchResult, choose: Callable[[SearchResult], int | None]
+    ) -> tuple[SearchResult, int | None]:
+        """Choose a winner, and choose again until one has only plain fits' scores."""
+        finished = self._finished()
+        winner = choose(result)
+        while winner is not None and check_winner(
+            self._runner, finished[winner], finished
+        ):
+            result = self.result() or result
+            winner = choose(result)
+        return result, winner
+
+    def _finished(self) -> list[Candidate]:
+        finished = self._source.finished if self._source else []
+        return sorted(finished, key=lambda candidate: candidate.number)
 
     def _search(self, callback_context: Any) -> SearchResult:
         config = self._config
@@ -132,7 +147,7 @@ class SearchDriver:
         """Describe the candidates that finished before any `error`, if any did."""
         if self._source is None or not self._source.finished:
             return None
-        finished = sorted(self._source.finished, key=lambda candidate: candidate.number)
+        finished = self._finished()
         scheduler = self._source.scheduler
         risks = scheduler.risks()
         names = metric_names(self._runner.problem.scorer) or _names_scored(finished)
@@ -158,8 +173,8 @@ class SearchDriver:
             untuned=self._baseline or next(untuned, None),
             has_baseline=self._baseline is not None,
             layout=SplitLayout.of(problem.splits),
-            read_rounds=[rounds.name for rounds in space.rounds if rounds],
-            rounds_fold=leading_fold(problem.splits),
+            read_rounds=space.read_names,
+            rounds_folds=[candidate.leading_fold for candidate in finished],
             limits={k: (r.lowest, r.highest) for k, r in leader.space.ranges.items()},
             ending=self._ending
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),

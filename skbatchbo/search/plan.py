@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from skbatchbo._typing import ArmSetting, Array, Params
+from skbatchbo._typing import ArmSetting, Params
+from skbatchbo.cv.rounds.state import only_unread, unread_in
 from skbatchbo.engine.campaign import Stream
 from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.space import SearchSpace
@@ -103,26 +104,27 @@ class ArmPlan:
     def restore(self, params: Params) -> Params:
         """Give a stored setting its values as the user wrote them, or else raise."""
         if self.untuned is not None and self.is_untuned(params):
-            rounds = {k: v for k, v in params.items() if k not in self.untuned}
+            rounds = {k: params[k] for k in only_unread(self.untuned) if k in params}
             return self.untuned | rounds if rounds else self.untuned
+        params = self.space.with_rounds_stated(params)
         if self.space.is_automatic:  # it may have been wider, or another release's
             in_order = {k: params[k] for k in self.space.full.names if k in params}
             return in_order | params
-        is_partial = self.space.rounds_to_read(params) is not None
-        space = self.space.modelled if is_partial else self.space.full
+        space = self.space.modelled if unread_in(params) else self.space.full
         return space.from_plain(space.to_plain(params))
 
     def may_fit(self, params: Params) -> bool:
         """Whether a setting, perhaps from another space, is known to be allowed."""
         if self.rule is None:
             return True
-        params = self.space.without_rounds(params)
+        params = self.space.as_proposed(params)
         return self.space.modelled.holds(params) and self.rule.allows(params)
 
     def is_untuned(self, params: Params) -> bool:
         """Whether a setting is `untuned`, perhaps with the rounds that it has read."""
-        spellings = params, self.space.without_rounds(params)
-        return any(same_value(each, self.untuned) for each in spellings)
+        if self.untuned is None:
+            return False
+        return same_value(params | only_unread(self.untuned), self.untuned)
 
     def has_the_estimators_of(self, params: Params) -> bool:
         """Whether a setting, which may be partial, names no other arm's estimator."""
@@ -149,24 +151,16 @@ class ArmPlan:
     def complete(self, settings: Sequence[Params], seed: int) -> list[Params | None]:
         """Fill in what each setting leaves out; None where the rule allows no way."""
         rng = np.random.default_rng([seed, Stream.FILLERS])
-        n_dims = self.space.modelled.cube.n_dims
+        n_dims = self.space.full.cube.n_dims
         design = maximin_latin_hypercube(len(settings), n_dims, rng)
         completed = []
         for params, point in zip(settings, design, strict=True):
             spare_points = rng.random((_FILLERS_TO_TRY if self.rule else 0, n_dims))
             fillers = [point, *spare_points]
-            options = (self._filled_in(params, filler) for filler in fillers)
+            options = (self.space.nearest(params, filler) for filler in fillers)
             allowed = (s for s in options if self.rule is None or self.rule.allows(s))
             completed.append(next(allowed, None))
         return completed
-
-    def _filled_in(self, params: Params, filler: Array) -> Params:
-        """The nearest setting to propose, which keeps any rounds that are given."""
-        setting, _ = self.space.modelled.nearest(params, filler)
-        rounds = self.space.rounds_to_read(setting)
-        if rounds is not None and rounds.name in params:
-            setting[rounds.name] = rounds.allowed.nearest(params[rounds.name])
-        return setting
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from skbatchbo._compat.sklearn import metric_names
 from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.problem import CVProblem
+from skbatchbo.cv.rounds.state import in_place_of_early_stopping, only_unread
 from skbatchbo.engine.initial_design import design_size, full_design_size
-from skbatchbo.known.boosters.early_stopping import early_stopping_needs
 from skbatchbo.known.costs import usual_cost_rank
 from skbatchbo.known.locate import find
 from skbatchbo.known.preview import DataPreview
@@ -31,7 +31,7 @@ from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.validation import check_parameter_names
 from skbatchbo.search.written_arms import WrittenArm
 from skbatchbo.space.named import Space
-from skbatchbo.space.rule import as_rule
+from skbatchbo.space.rule import Rule, as_rule
 from skbatchbo.strategies import Auto
 
 _STARTS_ADDED_TO_A_DESIGN = 4
@@ -53,25 +53,32 @@ def plan_search(
 
 
 def _with_design(arm: ArmPlan, config: SearchConfig, budget: int) -> ArmPlan:
-    """Size the design for a `budget`, and keep the learned starts that fit in it.
-
-    Any rounds that the starts name are searched, unless an earlier search read them.
-    """
-    named = {name for params in arm.given for name in params}
-    space = arm.space.searching(named - set(_rounds_read_by(config.initial_params)))
-    cube, strategy = space.modelled.cube, config.strategy
+    """Size the design for a `budget`, and keep the learned starts that fit in it."""
+    cube, strategy = arm.space.modelled.cube, config.strategy
     n_added = min(len(arm.given), _STARTS_ADDED_TO_A_DESIGN) + (arm.untuned is not None)
     n_initial = design_size(cube, strategy, config.n_initial, budget, n_added)
     # They take at most half of the design, so that misleading ones cost little.
     n_learned = max(min(n_initial, budget) // 2, 1) if n_initial else 0
     return replace(
         arm,
-        space=space,
         n_initial=n_initial,
         n_warm_up=full_design_size(cube, config.n_initial, budget),
-        rule=as_rule(space.modelled, config.constraint),
+        rule=_rule(arm, config.constraint),
         learned=arm.learned[:n_learned] if isinstance(strategy, Auto) else [],
     )
+
+
+def _rule(arm: ArmPlan, constraint: Any) -> Rule | None:
+    """The user's constraint, which is not shown any rounds that are unread."""
+    rule = as_rule(arm.space.modelled, constraint)
+    if rule is None or not arm.space.read_names:
+        return rule
+
+    def of_known_values(params: Params) -> Any:
+        unread = only_unread(params)
+        return constraint({k: v for k, v in params.items() if k not in unread})
+
+    return Rule(rule.space, of_known_values)
 
 
 class _SpacePlanner:
@@ -93,7 +100,7 @@ class _SpacePlanner:
         ranges = self._suggest(written, estimator)
         space = self._space(written.dimensions(dimensions_of(ranges)), ranges)
         # In the user's own ranges, learned starts did no better than a design.
-        to_start = ranges.keys() & set(space.modelled.names)
+        to_start = ranges.keys() - set(space.read_names)
         untuned = None
         if written.name is not None or written.to_suggest:
             untuned = self._untuned(estimator, space) | written.chosen
@@ -171,11 +178,13 @@ class _SpacePlanner:
     def _untuned(self, estimator: Any, space: SearchSpace) -> Params:
         """The estimator as given, with the search in place of any early stopping."""
         setting = untuned_params(estimator, space.full.branches[0])
-        setting |= early_stopping_needs(estimator, self._problem.fit_params).switches
-        rounds, *others = space.rounds
-        if rounds is not None and rounds.patience > 0 and not others:
-            setting.pop(rounds.name, None)
-        return setting
+        stopping = in_place_of_early_stopping(estimator, self._problem.fit_params)
+        for name in only_unread(stopping):
+            if name in space.unread[0]:
+                stopping[name] = space.unread[0][name]
+            elif self._config.constraint is not None:  # it may ask for their number
+                del stopping[name]
+        return setting | stopping
 
 
 def _rounds_read_by(earlier: Any) -> list[str]:

@@ -31,7 +31,7 @@ def probe_arms(runner: CVRunner, arms: list[Arm], time: TimeLeft) -> None:
         if runner.is_out_of_time:
             return
         if arm.is_open and arm.probed_seconds is None:
-            specs = map(arm.fit_spec, arm.propose(1))
+            specs = map(FitSpec, arm.propose(1))
             seconds = (_probe(runner, spec, time.longest_first_fit) for spec in specs)
             arm.probed_seconds = next(seconds, 0.0)
         is_affordable = arm.seconds_a_fit <= time.longest_first_fit
@@ -54,7 +54,7 @@ def _probe(runner: CVRunner, spec: FitSpec, affordable: float) -> float:
         size = len(subsample.rows)
         if not size or size in timings:
             continue
-        small = FitSpec(spec.params, subsample=subsample, rounds=spec.rounds)
+        small = FitSpec(spec.params, subsample=subsample)
         ((result,),) = runner.evaluate([small], [subsample.fold])
         runner.counts.add(result)
         seconds = timings[size] = factor * result.seconds
@@ -71,7 +71,7 @@ def _with_few_trees(template: Any, spec: FitSpec) -> tuple[FitSpec, float]:
     """Shrink a large ensemble, which is slow even on few rows, and give the factor."""
     estimator = configure(template, spec.params)
     members, given = find(estimator), estimator.get_params()
-    if len(members) != 1 or not members[0].family.is_tree_ensemble or spec.rounds:
+    if len(members) != 1 or not members[0].family.is_tree_ensemble:
         return spec, 1.0
     for name in (members[0].prefix + count for count in _TREE_COUNTS):
         if is_integer(given.get(name)) and given[name] > _MOST_TREES:

@@ -143,7 +143,11 @@ class Recheck:
         config, plan = self._config, self._plan
         stored = self._stored_by_setting(train_fraction)
         proposed = self._checkpoint.proposals.get(train_fraction, [])[: config.n_iter]
-        planned = (self._checkpoint.codec.dump(each.params) for each in proposed)
+        planned = (
+            self._checkpoint.codec.dump(params)
+            for each in proposed
+            for params in self._checkpoint.settings_of(each.params, train_fraction)
+        )
         own = [stored[setting] for setting in planned if setting in stored]
         if own:
             return own

@@ -27,7 +27,7 @@ from skbatchbo.space.named import Space
 _STORED_AS_THEY_ARE = (
     *("metric_names", "metric", "metric_label", "error_score", "batches", "batch_size"),
     *("finished_at", "scouted_at", "risks", "pairing_key", "diagnostics", "limits"),
-    *("has_baseline", "read_rounds", "rounds_fold"),
+    *("has_baseline", "read_rounds", "rounds_folds"),
     *("search_arguments", "estimator_arguments"),
 )
 _STORED_OF_AN_ARM = (
@@ -117,7 +117,9 @@ class SearchResult:
     layout : SplitLayout or None
         That of the splits. It and the rest are unknown if an earlier release ran it.
     read_rounds : list of str
-        The names of any boosters' rounds that were read off the `rounds_fold`.
+        The names of any boosters' rounds that were read.
+    rounds_folds : list of int or None
+        For each candidate, the fold that chose its rounds, if one did.
     limits : dict
         In the automatic space, the lowest and highest useful value of each range.
     ending : Ending or None
@@ -149,7 +151,7 @@ class SearchResult:
     has_baseline: bool
     layout: SplitLayout | None
     read_rounds: list[str]
-    rounds_fold: int
+    rounds_folds: list[int | None]
     limits: dict[str, tuple[float, float]]
     ending: Ending | None
     counts: FitCounts | None

@@ -8,6 +8,7 @@ import numpy as np
 
 from skbatchbo._typing import ArmSetting, Array, Params
 from skbatchbo.cv.broken_setup import stop_the_search, warn_if_all_fail_alike
+from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
@@ -102,7 +103,7 @@ class Scheduler:
             arm.is_a_reference(params)
             or leaves_as_given(self._runner.problem.estimator, params)
         )
-        spec = arm.fit_spec(params)
+        spec = FitSpec(params)
         return Proposal(number, batch, spec, prunable=prunable, arm=arm_number)
 
     def record(self, number: int, results: Sequence[FoldResult]) -> None:
@@ -111,6 +112,8 @@ class Scheduler:
         self._results[number] = results
         self.reader.put(number, results)
         arm.record(number, results)
+        if number in runner.rounds.without_a_curve:
+            arm.search_rounds_of(results[0].params)
         if arm.has_a_score:
             return
         if arm.diagnosis is None:

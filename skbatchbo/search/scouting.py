@@ -93,7 +93,7 @@ def scout(runner: CVRunner, config: SearchConfig, plan: ArmPlan) -> Scouting:
         if len(set(ranking.ranks[ranking.complete])) > 1:
             # The rounds that suit a subsample are too few for all the rows.
             scouting.ranked = [
-                replace(results[n], params=plan.space.without_rounds(results[n].params))
+                replace(results[n], params=plan.space.as_proposed(results[n].params))
                 for n in ranking.successes
             ]
             break

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from skbatchbo._typing import Params
-from skbatchbo.cv.rounds import Rounds
+from skbatchbo._typing import Array, Params
+from skbatchbo.cv.rounds.state import Unread
 from skbatchbo.known.ranges import Range
 from skbatchbo.space.named import Space
 from skbatchbo.space.spellings import parse_dimension
@@ -16,7 +16,7 @@ from skbatchbo.space.spellings import parse_dimension
 class SearchSpace:
     """The settings that a search can end with, and those that it proposes.
 
-    They differ by a booster's rounds, which a proposal leaves to its first fit.
+    They differ by a booster's rounds, which are `Unread` in a proposal.
 
     Attributes
     ----------
@@ -24,8 +24,8 @@ class SearchSpace:
         The `full` space, as the user would write it.
     full : Space
         The space of the finished candidates.
-    rounds : list of Rounds or None
-        For each branch, the rounds that are read off a fit, if any.
+    unread : list of dict
+        For each branch, what a proposal has in place of any rounds that are read.
     is_automatic : bool
         Whether we suggested it.
     ranges : dict of Range
@@ -34,7 +34,7 @@ class SearchSpace:
 
     dimensions: Any
     full: Space
-    rounds: list[Rounds | None]
+    unread: list[dict[str, Unread]]
     is_automatic: bool = False
     ranges: dict[str, Range] = field(default_factory=dict)
 
@@ -50,64 +50,74 @@ class SearchSpace:
         return cls(
             [branch for branches in written for branch in branches],
             Space([branch for space in spaces for branch in space.full.branches]),
-            [rounds for space in spaces for rounds in space.rounds],
+            [unread for space in spaces for unread in space.unread],
         )
 
     @cached_property
     def modelled(self) -> Space:
         """The space of the proposals."""
-        if not any(self.rounds):
+        if not any(self.unread):
             return self.full
         return Space(
             [
-                {
-                    k: axis
-                    for k, axis in branch.items()
-                    if not rounds or k != rounds.name
-                }
-                for branch, rounds in zip(self.full.branches, self.rounds, strict=True)
+                branch | {name: [rounds] for name, rounds in unread.items()}
+                for branch, unread in zip(self.full.branches, self.unread, strict=True)
             ]
         )
 
-    def without_rounds(self, params: Params) -> Params:
-        """A setting as the model knows it."""
-        rounds = self._rounds_of(params)
-        if rounds is None or rounds.name not in params:
-            return params
-        return {name: value for name, value in params.items() if name != rounds.name}
+    @property
+    def read_names(self) -> list[str]:
+        """The names of the rounds that are read."""
+        return [name for unread in self.unread for name in unread]
 
-    def rounds_to_read(self, params: Params) -> Rounds | None:
-        """The rounds that a setting leaves to its first fit, if it does."""
-        rounds = self._rounds_of(params)
-        return None if rounds is None or rounds.name in params else rounds
+    def as_proposed(self, params: Params) -> Params:
+        """A setting as the model knows it: with its rounds unread, if they are read."""
+        unread = self._unread_of(params)
+        return params | unread if unread and unread.keys() <= params.keys() else params
 
-    def _rounds_of(self, params: Params) -> Rounds | None:
-        """The rounds of a setting's branch, whether or not it has them yet."""
-        if len(self.rounds) == 1 or not any(self.rounds):
-            return self.rounds[0]
-        for space in (self.modelled, self.full):
-            if space.holds(params):
-                return self.rounds[space.branch_of(space.encode([params])[0])]
-        return None
+    def nearest(self, params: Params, filler: Array) -> Params:
+        """The closest setting to try. It keeps any rounds that are given."""
+        setting, _ = self.full.nearest(params, filler)
+        unread = self._unread_of(setting)
+        return setting | {k: v for k, v in unread.items() if params.get(k) is None}
 
-    def searching(self, names: set[str]) -> Self:
-        """Leave any rounds among `names` to the model, but for early stopping's."""
-        rounds = [
-            None if each and each.name in names and not each.patience else each
-            for each in self.rounds
-        ]
-        return replace(self, rounds=rounds)
+    def with_rounds_stated(self, stored: Params) -> Params:
+        """A proposal of an earlier release, which left unread rounds out."""
+        if self.full.holds(stored):
+            return stored
+        for unread in self.unread:
+            if len(self.unread) == 1 or self.modelled.holds(unread | stored):
+                return stored | (unread | stored)
+        return stored
+
+    def _unread_of(self, params: Params) -> dict[str, Unread]:
+        """Those of the branch that a setting with a number of rounds is in."""
+        if len(self.unread) == 1 or not any(self.unread):
+            return self.unread[0]
+        if not self.full.holds(params):
+            return {}
+        return self.unread[self.full.branch_of(self.full.encode([params])[0])]
+
+    def searching_rounds_of(self, params: Params) -> Self:
+        """Leave the rounds of a setting's branch to the model from now on."""
+        own = self._unread_of(params)
+        if not own:
+            return self
+        return replace(
+            self, unread=[{} if each is own else each for each in self.unread]
+        )
 
     def with_range(self, name: str, wider: Range) -> Self:
         """Replace one range of the automatic space."""
         axis = parse_dimension(name, wider.dimension)
-        (rounds,) = self.rounds
-        if rounds is not None and rounds.name == name:
-            rounds = replace(rounds, allowed=axis)  # type: ignore[arg-type]
+        (unread,) = self.unread
+        if name in unread:
+            low, high = int(wider.dimension.low), int(wider.dimension.high)
+            unread = {name: replace(unread[name], low=low, high=high)}
         return replace(
             self,
             dimensions=self.dimensions | {name: wider.dimension},
             full=Space(self.full.branches[0] | {name: axis}),
-            rounds=[rounds],
+            unread=[unread],
             ranges=self.ranges | {name: wider},
         )

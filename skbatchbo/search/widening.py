@@ -32,7 +32,7 @@ def widen_by_results(space: SearchSpace, campaign: Campaign) -> SearchSpace:
     widened = space
     for name, upwards in _open_bounds(space, settings[best]):
         # A fit that chose rounds at a bound has shown the slope by its own curve.
-        is_read = name not in space.modelled.names
+        is_read = name in space.read_names
         if is_read or _slopes_outwards(campaign, best, name, upwards):
             widened = widened.with_range(name, space.ranges[name].widened(upwards))
     return widened

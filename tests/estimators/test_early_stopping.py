@@ -31,6 +31,7 @@ from tests.estimators.boosters import (
     y,
 )
 
+pytestmark = pytest.mark.usefixtures("no_second_tries")
 STOPS = {"n_estimators": 3000, "learning_rate": 0.3}
 MODELS = {
     "lightgbm": booster("lightgbm", early_stopping_rounds=5, **STOPS),
@@ -102,7 +103,10 @@ def test_among_choices_only_the_booster_gets_its_switch():
 def test_where_rounds_cannot_be_read_they_are_searched_up_to_the_ceiling(curves):
     member = clone(MODELS["lightgbm"]).set_params(n_estimators=40)
     model = VotingRegressor([("a", member), ("b", Ridge())])
-    search = search_of(model, {"a__learning_rate": Real(0.2, 0.6)}).fit(X, y)
+    search = search_of(model, {"a__learning_rate": Real(0.2, 0.6)})
+    with pytest.warns(UserWarning, match="a__n_estimators will be searched") as caught:
+        search.fit(X, y)
+    assert len(caught) == 1
     assert not curves and len(set(column(search, "a__n_estimators"))) == 3
     assert max(column(search, "a__n_estimators")) <= 40
     assert_rows_are_plain(search)
@@ -203,14 +207,14 @@ def test_optimize_cv_says_how_to_make_each_trials_model(name):
         assert model.n_estimators < 500 and ran and ran == expected[: len(ran)]
 
 
-def test_optimize_cv_warns_where_it_cannot_stop_a_booster(tmp_path):
+def test_optimize_cv_stops_a_booster_that_it_cannot_follow(tmp_path):
     model = Pipeline([("m", MODELS["xgboost"])], memory=str(tmp_path))
     study = optuna.create_study(direction="maximize")
-    with (
-        pytest.warns(UserWarning, match="let the trial suggest m__n_estimators"),
-        pytest.raises(ValueError, match="validation dataset"),
-    ):
-        optimize_cv(study, lambda trial: model, X, y, n_trials=1, cv=2)
+    optimize_cv(study, lambda trial: model, X, y, n_trials=1, cv=2)
+    params = study.best_trial.user_attrs["booster_params"]
+    assert 2 < params["m__n_estimators"] < 100
+    plain = clone(model).set_params(**params)
+    assert study.best_value == cross_val_score(plain, X, y, cv=2).mean()
 
 
 def threads_given(model, X, y):

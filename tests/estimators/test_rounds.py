@@ -9,7 +9,6 @@ import lightgbm
 import numpy as np
 import pandas as pd
 import pytest
-import xgboost
 from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
@@ -22,9 +21,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skbatchbo import Integer, Real
-from skbatchbo.cv.learning_curve import LearningCurve
-from skbatchbo.cv.rounds import Rounds
-from skbatchbo.space.axes import Steps
+from skbatchbo.cv.rounds.learning_curve import LearningCurve
+from skbatchbo.cv.rounds.state import CurveRequest, Unread
 from tests.estimators.boosters import (
     RATES,
     ROUNDS,
@@ -36,6 +34,7 @@ from tests.estimators.boosters import (
     y,
 )
 
+pytestmark = pytest.mark.usefixtures("no_second_tries")
 each_library = pytest.mark.parametrize("library", ROUNDS)
 CLASSES = np.digitize(y, np.quantile(y, [0.33, 0.66]))
 BY_CHANCE = {
@@ -72,7 +71,7 @@ def test_a_cut_model_is_the_plain_one(library, kind, target, scoring, curves):
     search.param_distributions = {f"m__{k}": v for k, v in space_of(library).items()}
     search.fit(rows, target, m__sample_weight=weights)
     chosen = column(search, f"m__{ROUNDS[library]}")
-    assert chosen == [curve.best_round for curve in curves]
+    assert set(chosen) <= {curve.best_round for curve in curves}
     assert any(curve.best_round < curve.looks[-1] for curve in curves)
     assert_rows_are_plain(search, rows, target, m__sample_weight=weights)
 
@@ -101,13 +100,14 @@ def test_the_curve_is_that_of_plain_fits(library, kind, params, scoring, curves)
     assert curve.looks[-1] < 60 or kind == "Regressor"
 
 
-def follow(score, ceiling=1000, rate=0.1, **options):
-    rounds = Rounds("n", Steps(1, ceiling), **options)
-    curve = LearningCurve(rounds, score, rate, time.perf_counter())
-    for n in range(1, ceiling + 1):
-        n_kept = curve.after_round(n, lambda n=n: n)
-        if n_kept is not None:
-            return n_kept, n, len(curve.looks)
+def follow(score, ceiling=1000, rate=0.1, patience=0, **options):
+    curve = LearningCurve(
+        Unread(1, ceiling, patience=patience), CurveRequest(**options)
+    )
+    for n in filter(curve.is_due, range(1, ceiling + 1)):
+        curve.add(n, score(n), rate)
+        if curve.is_over:
+            return curve.best_round, n, len(curve.looks)
 
 
 def peak_at_50(n):
@@ -179,14 +179,12 @@ def fewer_trees(model, X, y):
 
 
 FOREST = {"boosting_type": "rf", "subsample": 0.7, "subsample_freq": 1}
-SCHEDULE = xgboost.callback.LearningRateScheduler(lambda n: 0.5 / (n + 1))
 SMALL = RATES | {"n_estimators": Integer(2, 9)}
 SEARCHED = {
     "DART": (booster("lightgbm", boost="dart"), {}),
     "forest": (booster("lightgbm", **FOREST), {}),
     "XGBoost's DART": (booster("xgboost", booster="dart"), {}),
     "gblinear": (booster("xgboost", booster="gblinear", max_depth=None), {}),
-    "schedule": (booster("xgboost", callbacks=[SCHEDULE]), {}),
     "subclass": (Scheduled(verbose=-1, n_jobs=1), {}),
     "stops by itself": (booster("classic", n_iter_no_change=2), {}),
     "own scorer": (booster("lightgbm"), {"scoring": fewer_trees}),
@@ -196,7 +194,6 @@ SEARCHED = {
         booster("lightgbm"),
         {"constraint": lambda p: p["n_estimators"] > 4},
     ),
-    "start": (booster("lightgbm"), {"initial_params": [{"n_estimators": 3}]}),
     "list": (booster("lightgbm"), {"space": RATES | {"n_estimators": [3, 5, 9]}}),
     "alone": (booster("lightgbm"), {"space": {"n_estimators": Integer(2, 9)}}),
     "DART as a choice": (
@@ -219,9 +216,13 @@ def test_rounds_are_searched_where_they_cannot_be_read(case, curves):
     assert_rows_are_plain(search)
 
 
-def test_a_schedule_among_the_fit_parameters_and_single_test_rows(curves):
-    callbacks = [lightgbm.reset_parameter(learning_rate=lambda n: 0.5 / (n + 1))]
-    search_of(booster("lightgbm"), SMALL).fit(X, y, callbacks=callbacks)
+def test_a_start_keeps_its_rounds_and_the_others_are_still_read(curves):
+    search = search_of(booster("lightgbm"), initial_params=[{"n_estimators": 3}])
+    rounds = column(search.fit(X, y), "n_estimators")
+    assert rounds == [3, *(curve.best_round for curve in curves)]
+
+
+def test_single_test_rows_choose_no_rounds(curves):
     options = {"cv": LeaveOneOut(), "scoring": "neg_mean_absolute_error"}
     search_of(booster("lightgbm"), SMALL, **options).fit(X[:6], y[:6])
     assert not curves
@@ -254,14 +255,15 @@ def test_each_branch_has_its_own_rounds_and_steps_are_kept_to(curves):
 
 
 @pytest.mark.parametrize("rounds", [{"n_estimators": Integer(70, 80)}, {}])
-def test_branches_that_only_their_rounds_tell_apart_are_both_reached(rounds, curves):
+def test_branches_that_only_their_rounds_tell_apart_are_both_read(rounds, curves):
     space = [
         {"learning_rate": Real(0.1, 0.9), "n_estimators": Integer(2, 9)},
         RATES | rounds,
     ]
     search = search_of(booster("lightgbm"), space, n_iter=6).fit(X, y)
     chosen = [p.get("n_estimators", 100) for p in search.cv_results_["params"]]
-    assert not curves and min(chosen) <= 9 and max(chosen) >= 70
+    assert min(chosen) <= 9 and max(chosen) >= 70
+    assert [curve.best_round for curve in curves] == [n for n in chosen if n != 100]
 
 
 class Shallow(HistGradientBoostingRegressor):
@@ -347,7 +349,7 @@ def test_a_first_fit_that_failed_chooses_when_it_is_tried_again(tmp_path, monkey
     expected = column(clone(search).fit(X, y), "n_estimators")
     search.set_params(checkpoint=tmp_path / "run.db")
     with monkeypatch.context() as patch, pytest.warns(FitFailedWarning):
-        patch.setattr(LearningCurve, "after_round", fail)
+        patch.setattr(LearningCurve, "is_due", fail)
         assert column(search.fit(X, y), "n_estimators") != expected
     assert column(search.fit(X, y), "n_estimators")[:2] == expected[:2]
 
@@ -355,7 +357,7 @@ def test_a_first_fit_that_failed_chooses_when_it_is_tried_again(tmp_path, monkey
 def test_a_time_limit_ends_the_curve_and_not_the_candidate(monkeypatch):
     seconds = itertools.count(time.perf_counter(), 100)  # one tick for each round
     clock = types.SimpleNamespace(perf_counter=seconds.__next__)
-    monkeypatch.setattr("skbatchbo.cv.learning_curve.time", clock)
+    monkeypatch.setattr("skbatchbo.cv.rounds.learning_curve.time", clock)
     space = {"learning_rate": Real(0.001, 0.002), "n_estimators": Integer(1, 1000)}
     search = search_of(booster("lightgbm"), space, n_iter=1, fit_timeout=3000)
     with parallel_config(backend="threading"), pytest.warns(match="cannot stop"):

@@ -147,7 +147,9 @@ def test_the_automatic_space_needs_no_second_baseline(iris):
     )
 
 
-def test_a_baseline_that_is_set_up_for_early_stopping_is_stopped(curves):
+def test_a_baseline_that_is_set_up_for_early_stopping_is_stopped(
+    curves, no_second_tries
+):
     model = boosters.booster("xgboost", n_estimators=3000, early_stopping_rounds=5)
     search = boosters.search_of(model, boosters.RATES, baseline=True)
     gain = search.fit(boosters.X, boosters.y).summary().to_dict()["gain"]

@@ -4,12 +4,14 @@ import json
 import math
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from sklearn import clone
 
 from skbatchbo._typing import Params, Splits
+from skbatchbo.cv.rounds.state import Unread
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.space.same_value import same_value
 
@@ -60,6 +62,8 @@ class Codec:
             value = value.item()
         if type(value) in (bool, int, float, str, type(None)):
             return value
+        if isinstance(value, Unread):
+            return {"unread": astuple(value)}
         if id(value) not in self._tokens:
             self._name(value, self._fingerprint(clone(value, safe=False)))
         return {"fingerprint": self._tokens[id(value)][1]}
@@ -72,7 +76,9 @@ class Codec:
         """The inverse of `dump`. Raises `LookupError` for an object not at hand."""
         params = dict(json.loads(text))
         for name, value in params.items():
-            if isinstance(value, dict):
+            if isinstance(value, dict) and "unread" in value:
+                params[name] = Unread(*value["unread"])
+            elif isinstance(value, dict):
                 params[name] = self._objects[value["fingerprint"]]
         return params
 

@@ -16,6 +16,7 @@ from skbatchbo.cv.checkpoint.database import (
 from skbatchbo.cv.checkpoint.encoding import pack_splits, unpack_splits
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, Lookup
 from skbatchbo.cv.checkpoint.tables import StoredProposal, StoredResult, Tables
+from skbatchbo.cv.rounds.state import Reading, rounds_set_to, unread_in
 from skbatchbo.engine.record import FoldResult, Status
 
 _ResultKey = tuple[str, float, int | None]  # the setting, train fraction and fold
@@ -127,27 +128,39 @@ class Checkpoint:
 
     def summary(self) -> str:
         """Say whether the search resumes or begins."""
+        n_fits = sum(not Reading.of(row.result) for row in self._results.values())
         if self.holds_only_other_searches:
             return (
-                f"{self.db.path} holds {len(self._results)} fits from other searches. "
+                f"{self.db.path} holds {n_fits} fits from other searches. "
                 "This search is a new one, and reuses those that it needs, such as "
                 "the best of a search that is given as initial_params."
             )
         if not self._results:
             return f"Beginning a new search in {self.db.path}."
         n_candidates = len(self.proposals.get(1.0, ()))
-        found = f"{n_candidates} candidates, {len(self._results)} fits"
+        found = f"{n_candidates} candidates, {n_fits} fits"
         return f"Resumed from {self.db.path}: {found}."
 
     def successes(self) -> list[FoldResult]:
         """The complete results of earlier runs, whose settings can be read back."""
         found = []
         for stored in self._results.values():
-            if stored.result.status == Status.COMPLETE:
+            if stored.result.status == Status.COMPLETE and not Reading.of(
+                stored.result
+            ):
                 with suppress(LookupError):
                     params = self.codec.load(stored.setting)
                     found.append(replace(stored.result, params=params))
         return found
+
+    def settings_of(self, proposed: Params, train_fraction: float) -> list[Params]:
+        """What a proposal became: itself or, if its rounds were unread, each try."""
+        if not unread_in(proposed):
+            return [proposed]
+        setting, folds = self.codec.dump(proposed), range(self.request.n_folds)
+        rows = (self._results.get((setting, train_fraction, fold)) for fold in folds)
+        readings = filter(None, (Reading.of(row.result) for row in rows if row))
+        return [proposed | rounds_set_to(each.n_rounds, proposed) for each in readings]
 
     def recall(
         self, params: Params, train_fraction: float, fold: int
@@ -158,9 +171,15 @@ class Checkpoint:
         if stored is None or stored.result.status == Status.FAILED:
             return None
         result = stored.result
-        if result.status == Status.TIMED_OUT:
-            limit = self.request.fit_timeout or math.inf
-            return None if limit > (stored.time_limit or 0) else result
+        reading = Reading.of(result)
+        was_cut_short = result.status == Status.TIMED_OUT or bool(
+            reading and reading.was_late
+        )
+        limit = self.request.fit_timeout or math.inf
+        if was_cut_short and limit > (stored.time_limit or 0):
+            return None
+        if result.status == Status.TIMED_OUT or reading is not None:
+            return result
         if not self.request.needs_train_scores:
             return replace(result, train_scores=None, error=None)
         return None if result.train_scores is None else result
@@ -184,20 +203,13 @@ class Checkpoint:
 
         return self.db.write(insert) or settings
 
-    def amend_proposal(
-        self, train_fraction: float, number: int, params: Params
-    ) -> None:
-        """Store what a proposal has become, now that its rounds are chosen."""
-        place = self._plan.id, train_fraction, number
-        setting = self.codec.dump(params)
-        self.db.write(partial(self._tables.amend_proposal, *place, setting))
-
-    def add(self, result: FoldResult) -> None:
-        """Commit one result."""
+    def add(self, result: FoldResult, overwrite: bool = False) -> None:
+        """Commit one result. A complete one stays, unless it is told to `overwrite`."""
         setting = self.codec.dump(result.params)
         stored = StoredResult(setting, result, self.request.fit_timeout)
         self._added.append(stored)
-        self.db.write(partial(self._tables.add_result, self._plan.problem, stored))
+        add = partial(self._tables.add_result, self._plan.problem, stored, overwrite)
+        self.db.write(add)
 
     def begin_anew(self) -> None:
         """Set earlier runs' results aside, because the problem proves to have changed.
@@ -211,7 +223,7 @@ class Checkpoint:
             problem = self._tables.add_problem(self.request.keys.parts, splits)
             self._plan = self._tables.add_plan(problem, self._plan.key, self.seed)
             for stored in self._added:
-                self._tables.add_result(problem, stored)
+                self._tables.add_result(problem, stored, overwrite=True)
 
         self.db.write(supersede)
         self.proposals = {}

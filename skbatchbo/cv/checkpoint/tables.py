@@ -136,28 +136,26 @@ class Tables:
             VALUES (?, ?, ?, ?, ?, ?)"""
         self.db.execute(insert, plan, train_fraction, number, *proposal)
 
-    def amend_proposal(
-        self, plan: int, train_fraction: float, number: int, setting: str
-    ) -> None:
-        """Replace the setting of one proposal."""
-        update = """UPDATE proposals SET params = ?
-            WHERE (plan, share, number) = (?, ?, ?)"""
-        self.db.execute(update, setting, plan, train_fraction, number)
-
     def results(self, problem: int) -> list[StoredResult]:
         """All of a problem's results."""
         rows = self.db.execute("SELECT * FROM results WHERE problem = ?", problem)
         with decoding_stored_values():
             return [_decode_result(*columns) for _, *columns in rows]
 
-    def add_result(self, problem: int, stored: StoredResult) -> None:
-        """Store a result, in place of a failure or of one without training scores."""
+    def add_result(
+        self, problem: int, stored: StoredResult, overwrite: bool = False
+    ) -> None:
+        """Store a result, in place of a failure or of one without training scores.
+
+        It takes the place of any other only if told to `overwrite` that.
+        """
         result = stored.result
         key = problem, stored.setting, result.train_fraction, result.fold
         self.db.execute(
             """DELETE FROM results WHERE (problem, params, share, fold) = (?, ?, ?, ?)
-            AND (status != 'complete' OR (? AND train_scores IS NULL))""",
+            AND (? OR status != 'complete' OR (? AND train_scores IS NULL))""",
             *key,
+            overwrite,
             not result.failed and result.train_scores is not None,
         )
         self.db.execute(

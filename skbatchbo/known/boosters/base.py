@@ -10,9 +10,8 @@ from skbatchbo.known.family import Family, has_fit_of
 
 DEFAULT_ROUNDS = 100  # in every library
 
-# Called after each round, with the number of rounds so far and a function that returns
-# the model so far. It returns None to go on, and otherwise how many rounds to keep.
-AfterRound = Callable[[int, Callable[[], Any]], int | None]
+# Called after each round with the number so far, and says whether to stop.
+IsDone = Callable[[int], bool]
 
 
 class Booster(ABC):
@@ -28,6 +27,8 @@ class Booster(ABC):
     _usual_rounds_name: ClassVar[str] = "n_estimators"
     # Arguments of ``fit`` that hold validation rows.
     _validation_arguments: ClassVar[tuple[str, ...]] = ()
+    # The one that holds a number for each row, to which the trees are added.
+    _offset_argument: ClassVar[str | None] = None
 
     def __init__(
         self, estimator: Any, fit_params: Params, is_fitted_by_unknown_code: bool
@@ -82,21 +83,40 @@ class Booster(ABC):
         """The parameters that let it fit with no validation rows."""
         return {}
 
-    def can_be_cut(self, n_rows: int) -> bool:
-        """Whether the first k rounds of a fit are the very model with k rounds."""
+    @property
+    def offset_name(self) -> str | None:
+        """The argument that gives its fit an offset, if it gets one."""
+        name = self._offset_argument
+        return name if name and self.fit_params.get(name) is not None else None
+
+    def has_a_curve(self, n_rows: int) -> bool:
+        """Whether a fit on so many rows can be scored, and stopped, after any round."""
         return (
-            self.family.is_unchanged(self.estimator)
+            has_fit_of(self.estimator, self.family.package)
             and not self.stops_by_itself(n_rows)
-            and self._keeps_earlier_rounds()
+            and self._only_adds_trees()
         )
 
-    @abstractmethod
-    def _keeps_earlier_rounds(self) -> bool:
-        """Whether a round depends neither on later ones, nor on how many there are."""
+    def _only_adds_trees(self) -> bool:
+        """Whether a round leaves the earlier ones as they are."""
+        return True
+
+    @property
+    def runs_no_user_code(self) -> bool:
+        """Whether no callback or method of the user's can have a say in the model."""
+        return self.family.is_unchanged(self.estimator)
 
     @abstractmethod
-    def fit_and_cut(self, X: Any, y: Any, after_round: AfterRound) -> None:
-        """Fit until `after_round` says how many rounds to keep, and drop the others.
+    def fit_until(self, is_done: IsDone, X: Any, y: Any) -> None:
+        """Fit until it `is_done`. The estimator then serves only `first_rounds`."""
 
-        The estimator is then fit only for predicting.
+    @abstractmethod
+    def first_rounds(self, n_rounds: int) -> Any:
+        """An estimator that predicts with the first rounds, in mid-fit or after it."""
+
+    def stages(self, offset: Any) -> Callable[[int], Any]:
+        """`first_rounds` for ever more rounds, on rows that have any `offset`.
+
+        The estimators are all asked about those same rows, and so may share work.
         """
+        return self.first_rounds

@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from skbatchbo._compat import boosters as compat
 from skbatchbo._typing import Array, Params
-from skbatchbo.known.boosters.base import AfterRound, Booster
+from skbatchbo.known.boosters.base import Booster, IsDone
 from skbatchbo.known.families.lightgbm import LIGHTGBM
 
 # From the sum of the trees to a prediction, under the common objectives.
@@ -22,6 +22,10 @@ class LightGBM(Booster):
 
     family = LIGHTGBM
     _validation_arguments = "eval_set", "eval_X"
+    _offset_argument = "init_score"
+    # While it is fitted by us: the model, and its iterations after each round.
+    _growing: Any = None
+    _n_iterations: list[int]
 
     @property
     @override
@@ -49,60 +53,93 @@ class LightGBM(Booster):
         return {name: None for name in names if self.params.get(name)}
 
     @override
-    def _keeps_earlier_rounds(self) -> bool:
+    def _only_adds_trees(self) -> bool:
         mode = self.family.value_in_force("boosting_type", self.params)
-        # Any other callback may be a schedule for the learning rate.
-        only_watch = all(
+        return mode in ("gbdt", "gbrt", "goss")
+
+    @property
+    @override
+    def runs_no_user_code(self) -> bool:
+        return super().runs_no_user_code and all(
             compat.is_lightgbm_logging(c) or compat.is_lightgbm_early_stopping(c)
             for c in self._callbacks
         )
-        is_new = self.fit_params.get("init_model") is None
-        return mode in ("gbdt", "gbrt", "goss") and only_watch and is_new
 
     @override
-    def fit_and_cut(self, X: Any, y: Any, after_round: AfterRound) -> None:
+    def fit_until(self, is_done: IsDone, X: Any, y: Any) -> None:
         from lightgbm.callback import EarlyStopException
 
-        running = _RunningPrediction()
-
         def watch(env: Any) -> None:
-            running.booster = env.model
-            so_far = partial(compat.lightgbm_so_far, self.estimator, running)
-            n_kept = after_round(env.iteration + 1, so_far)
-            if n_kept is not None:
-                raise EarlyStopException(n_kept - 1, [])
+            self._growing = env.model
+            self._n_iterations.append(env.model.current_iteration())
+            if is_done(len(self._n_iterations)):
+                raise EarlyStopException(env.iteration, [])
 
+        self._n_iterations = []
         callbacks = [*self._callbacks, watch]
         self.estimator.fit(X, y, **self.fit_params | {"callbacks": callbacks})
 
+    @override
+    def first_rounds(self, n_rounds: int) -> Any:
+        return self._predicting_with(_FirstIterations(), n_rounds)
 
-class _RunningPrediction:
-    """Stands in for a growing `booster`, and is only ever asked about the same rows.
+    @override
+    def stages(self, offset: Any) -> Callable[[int], Any]:
+        return partial(self._predicting_with, _RunningPrediction(offset))
 
-    It adds the new trees to its last prediction. Running all the trees at each look
-    would take a fifth of a search's time.
-    """
+    def _predicting_with(self, view: "_FirstIterations", n_rounds: int) -> Any:
+        """A round that finds no split adds no iteration, so the two counts differ."""
+        if self._growing is not None:
+            view.booster = self._growing
+            view.n_iterations = self._n_iterations[n_rounds - 1]
+        else:  # any such rounds are taken to have been the last
+            view.booster = self.estimator.booster_
+            n_before = max(view.booster.current_iteration() - self.n_rounds, 0)
+            view.n_iterations = n_before + n_rounds
+        return compat.lightgbm_with(self.estimator, view)
 
-    def __init__(self) -> None:
-        self.booster: Any = None
-        self._n_rounds = 0
-        self._raw: Any = 0.0
-        self._link: Callable[[Array], Array] | None = None
+
+class _FirstIterations:
+    """Stands in for a `booster`, and predicts with its first `n_iterations`."""
+
+    booster: Any = None
+    n_iterations = 0
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.booster, name)
 
-    def predict(self, X: Any, raw_score: bool = False, **options: Any) -> Any:
-        if self.booster.current_iteration() > self._n_rounds:
-            new_trees = options | {"start_iteration": self._n_rounds, "raw_score": True}
-            self._raw = self._raw + self.booster.predict(X, **new_trees)
-            self._n_rounds = self.booster.current_iteration()
-        if raw_score:
-            return self._raw
-        if self._link is not None:
-            return self._link(self._raw)
-        outputs = self.booster.predict(X, **options)
-        fitting = (f for f in _LINKS if np.allclose(f(self._raw), outputs, atol=0))
-        with np.errstate(over="ignore"):
-            self._link = next(fitting, None)
-        return outputs
+    def predict(self, X: Any, **options: Any) -> Any:
+        return self.booster.predict(X, **options | {"num_iteration": self.n_iterations})
+
+
+class _RunningPrediction(_FirstIterations):
+    """Is only ever asked about the same rows, and adds new trees to its last answer.
+
+    Running all the trees at each look would take a fifth of a search's time.
+    """
+
+    def __init__(self, offset: Any) -> None:
+        self._offset = 0.0 if offset is None else np.asarray(offset)
+        self._n_summed = 0
+        self._sum: Any = 0.0
+        self._link: Callable[[Array], Array] | None = None
+
+    @override
+    def predict(self, X: Any, **options: Any) -> Any:
+        n_new = (
+            min(self.n_iterations, self.booster.current_iteration()) - self._n_summed
+        )
+        if n_new > 0:
+            new_trees = {"start_iteration": self._n_summed, "num_iteration": n_new}
+            raw = self.booster.predict(X, **options | new_trees | {"raw_score": True})
+            self._sum, self._n_summed = self._sum + raw, self._n_summed + n_new
+        if options.get("raw_score"):
+            return self._sum + self._offset
+        if self._link is None:
+            outputs = super().predict(X, **options)
+            fitting = (f for f in _LINKS if np.allclose(f(self._sum), outputs, atol=0))
+            with np.errstate(over="ignore"):
+                self._link = next(fitting, None)
+            if self._link is None:
+                return outputs
+        return self._link(self._sum + self._offset)

@@ -1,13 +1,12 @@
 """scikit-learn's two gradient boosters."""
 
 import copy
-from functools import partial
 from typing import Any
 
 from typing_extensions import override
 
 from skbatchbo._compat import boosters as compat
-from skbatchbo.known.boosters.base import AfterRound, Booster
+from skbatchbo.known.boosters.base import Booster, IsDone
 from skbatchbo.known.families.boosting import CLASSIC, HISTOGRAM
 
 # Above this, early_stopping="auto" is on.
@@ -24,25 +23,19 @@ class GradientBoosting(Booster):
         return self.params["n_iter_no_change"] is not None
 
     @override
-    def _keeps_earlier_rounds(self) -> bool:
-        return self.fit_params.get("monitor") is None
+    def has_a_curve(self, n_rows: int) -> bool:
+        return super().has_a_curve(n_rows) and self.fit_params.get("monitor") is None
 
     @override
-    def fit_and_cut(self, X: Any, y: Any, after_round: AfterRound) -> None:
-        n_kept = None
+    def fit_until(self, is_done: IsDone, X: Any, y: Any) -> None:
+        monitor = {"monitor": lambda stage, *_: is_done(stage + 1)}
+        self.estimator.fit(X, y, **self.fit_params | monitor)
 
-        def so_far(n_rounds: int) -> Any:
-            model = copy.copy(self.estimator)
-            model.estimators_ = model.estimators_[:n_rounds]
-            return model
-
-        def monitor(stage: int, *_: Any) -> bool:
-            nonlocal n_kept
-            n_kept = after_round(stage + 1, partial(so_far, stage + 1))
-            return n_kept is not None
-
-        self.estimator.fit(X, y, **self.fit_params | {"monitor": monitor})
-        self.estimator.estimators_ = self.estimator.estimators_[:n_kept]
+    @override
+    def first_rounds(self, n_rounds: int) -> Any:
+        model = copy.copy(self.estimator)
+        model.estimators_ = model.estimators_[:n_rounds]
+        return model
 
 
 class HistGradientBoosting(Booster):
@@ -59,19 +52,13 @@ class HistGradientBoosting(Booster):
         return bool(self.params["early_stopping"])
 
     @override
-    def _keeps_earlier_rounds(self) -> bool:
-        return not self.has_validation_rows
+    def has_a_curve(self, n_rows: int) -> bool:
+        return super().has_a_curve(n_rows) and not self.has_validation_rows
 
     @override
-    def fit_and_cut(self, X: Any, y: Any, after_round: AfterRound) -> None:
-        n_kept = None
-
+    def fit_until(self, is_done: IsDone, X: Any, y: Any) -> None:
         def rises_until_done(model: Any, *_: Any, **__: Any) -> int:
-            nonlocal n_kept
-            if model.n_iter_:
-                so_far = partial(compat.histogram_so_far, model)
-                n_kept = after_round(model.n_iter_, so_far)
-            return model.n_iter_ if n_kept is None else -1
+            return -1 if model.n_iter_ and is_done(model.n_iter_) else model.n_iter_
 
         # With no validation_fraction, early stopping sets no training rows aside.
         # These are attributes: a subclass's __init__ may not take them as parameters.
@@ -83,5 +70,7 @@ class HistGradientBoosting(Booster):
             tol=0,
         )
         self.estimator.fit(X, y, **self.fit_params)
-        if n_kept is not None:
-            compat.cut_histogram(self.estimator, n_kept)
+
+    @override
+    def first_rounds(self, n_rounds: int) -> Any:
+        return compat.first_histogram_rounds(self.estimator, n_rounds)

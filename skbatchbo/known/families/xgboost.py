@@ -33,7 +33,7 @@ def _space(params: Params, data: DataFacts) -> Ranges:
 XGBOOST = Family(
     "xgboost",
     "xgboost",
-    ("XGBClassifier", "XGBRegressor"),
+    ("XGBClassifier", "XGBRegressor", "XGBRanker"),
     _space,
     aliases={
         "learning_rate": ("learning_rate", "eta"),

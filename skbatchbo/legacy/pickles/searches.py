@@ -28,6 +28,9 @@ def migrate_search(state: State) -> State:
     result["untuned"] = result["untuned"] and _with_skipped_status(result["untuned"])
     if result["layout"] is None:
         result |= _told_by_the_arguments(state, result["results"])
+    fold = result.pop("rounds_fold")
+    chooser = fold if result["read_rounds"] else None
+    result["rounds_folds"] = [chooser] * len(result["results"])
     arms = result.pop("contenders") or [_only_arm(result)]
     keywords = {"fit_arguments": result["estimator_arguments"]}
     return state | {"_result": result | {"arms": [arm | keywords for arm in arms]}}

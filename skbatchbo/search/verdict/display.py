@@ -314,6 +314,8 @@ def _cost(cost: Data) -> str:
         details.append(
             f"Scouted on a subsample: {_count(cost['n_scouts'], 'setting')}."
         )
+    if cost["n_checks"]:
+        details.append(f"Checking the rounds: {_count(cost['n_checks'], 'more fit')}.")
     if cost["n_resumed"]:
         details.append(
             f"Reused from the checkpoint: {_count(cost['n_resumed'], 'fit')}."

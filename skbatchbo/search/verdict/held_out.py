@@ -50,7 +50,8 @@ def held_out_scores(result: SearchResult, winner: int) -> HeldOut:
     held_out = scores.mean(axis=0, where=is_picked)
     if own.mean() < held_out.mean():
         held_out = own
-    is_unspent = ~np.isin(alive, _spent_folds(result))
+    picks = np.flatnonzero(ranking.complete)[is_picked.any(axis=1)]
+    is_unspent = ~np.isin(alive, _spent_folds(result, [winner, *picks]))
     if not is_unspent.any():
         return HeldOut(reason="every fold had a say in the rounds or in pruning")
     held_out = held_out[is_unspent]
@@ -80,13 +81,14 @@ def _scores_without_each_fold(
     return np.column_stack(columns)
 
 
-def _spent_folds(result: SearchResult) -> list[int]:
+def _spent_folds(result: SearchResult, picks: list[int]) -> list[int]:
     """The folds that made a choice by themselves, and so flatter what is left.
 
-    One chooses a booster's rounds. And a candidate that was pruned on the first fold
-    alone might have been the pick on the others.
+    One chooses the rounds of any booster among the `picks`. And a candidate that was
+    pruned on the first fold alone might have been the pick on the others.
     """
-    spent = [result.rounds_fold] if result.read_rounds else []
+    choosers = (result.rounds_folds[pick] for pick in picks)
+    spent = [fold for fold in choosers if fold is not None]
     for results in result.results:
         ran = [fold for fold, r in enumerate(results) if r.status != Status.PRUNED]
         if len(ran) == 1 < len(results):

@@ -131,6 +131,7 @@ def _cost(findings: Findings) -> dict[str, Any]:
         "n_fits": counts and counts.n_run,
         "n_shared": counts and counts.n_shared,
         "seconds_saved": counts and counts.seconds_saved,
+        "n_checks": counts and counts.n_checks,
         "n_resumed": counts and counts.n_recalled,
         "seconds": np.max(result.finished_at),
         "ending": result.ending and result.ending.value,

@@ -1,0 +1,213 @@
+"""`RoundsReviewer`: from a reading to an ordinary setting, whose scores are true."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from typing_extensions import override
+
+from skbatchbo._warnings import warn_user
+from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.outputs import GENERATORS, differences
+from skbatchbo.cv.problem import FitSpec, Repeat
+from skbatchbo.cv.rounds.state import (
+    CUT,
+    READING,
+    CurveRequest,
+    Reading,
+    Unread,
+    unread_in,
+)
+from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.costs import FitCounts
+from skbatchbo.execution.jobs import Candidate, Job
+from skbatchbo.execution.loop import Reviewer
+
+
+@dataclass
+class Attempt:
+    """One try at reading the `rounds` that a candidate's `spec` leaves open.
+
+    Attributes
+    ----------
+    kind : tuple
+        Its arm, and the class of its last step. One check serves each kind.
+    must_be_plain : bool
+        Whether its scores cannot be corrected later, so that no cut model may count.
+    first : Candidate or None
+        The complete candidate of which it is a second try.
+    n_rounds : int or None
+        The number that was read last.
+    unchecked : FoldResult or None
+        The cut model's result, until a plain fit has been compared with it.
+    """
+
+    spec: FitSpec
+    rounds: Unread
+    request: CurveRequest
+    kind: tuple[int, type]
+    must_be_plain: bool
+    first: Candidate | None = None
+    n_rounds: int | None = None
+    unchecked: FoldResult | None = None
+
+
+class RoundsReviewer(Reviewer):
+    """Sets each candidate's rounds by its leading fold, and has the shortcut checked.
+
+    A reading's scores are those of a model that was cut to its best round. They count
+    for that fold once one such model of the arm has equalled a plain fit. Until then,
+    or for good if the two differ, the fold is fitted plainly like the others.
+
+    Parameters
+    ----------
+    sharing : Reviewer
+        Has the first say on each job and result.
+    recall_folds : callable
+        Gives a candidate the stored folds of its setting.
+
+    Attributes
+    ----------
+    attempts : dict
+        The `Attempt` of each candidate that has one.
+    without_a_curve : set of int
+        The numbers of the candidates whose curves could not be scored.
+    """
+
+    def __init__(
+        self,
+        sharing: Reviewer,
+        checkpoint: Checkpoint | None,
+        counts: FitCounts,
+        recall_folds: Callable[[Candidate], None],
+    ) -> None:
+        self.attempts: dict[Candidate, Attempt] = {}
+        self.without_a_curve: set[int] = set()
+        self._sharing = sharing
+        self._checkpoint = checkpoint
+        self._counts = counts
+        self._recall_folds = recall_folds
+        self._cuts_are_true: dict[tuple[int, type], bool] = {}
+        self._has_warned = False
+
+    def begin(self, candidate: Candidate, attempt: Attempt) -> None:
+        """Have a candidate's leading fold read, unless a stored reading will do."""
+        self.attempts[candidate] = attempt
+        candidate.params = attempt.spec.params
+        candidate.payload = replace(attempt.spec, curve=attempt.request)
+        if self._checkpoint is None:
+            return
+        place = candidate.train_fraction, candidate.leading_fold or 0
+        if stored := self._checkpoint.recall(candidate.params, *place):
+            reading = Reading.of(stored)
+            if reading is None or (
+                reading.metric == attempt.request.metric
+                and (candidate.prunable or not reading.was_given_up)
+            ):
+                self._set_rounds(candidate, stored)
+
+    @override
+    def instruct(self, job: Job) -> FitSpec:
+        spec: FitSpec = self._sharing.instruct(job)
+        if job.fold != job.candidate.leading_fold:
+            return spec
+        if unread_in(spec.params):
+            return replace(spec, described_fold=job.fold, callback_contexts=None)
+        return plain_twin(spec, job.fold, self.attempts[job.candidate].unchecked)
+
+    @override
+    def review(self, job: Job, result: FoldResult) -> list[tuple[Job, FoldResult]]:
+        counted = []
+        for ended, own in self._sharing.review(job, result):
+            if unread_in(ended.payload.params):
+                counted += [(ended, each) for each in self._take_reading(ended, own)]
+                continue
+            if ended.fold == ended.candidate.leading_fold:
+                self._compare(self.attempts[ended.candidate], own)
+            counted.append((ended, own))
+        return counted
+
+    @override
+    def is_on_hold(self, job: Job) -> bool:
+        return self._sharing.is_on_hold(job)
+
+    def _take_reading(self, job: Job, result: FoldResult) -> list[FoldResult]:
+        """Store a reading's result, and return it if it is also the fold's."""
+        candidate, reading = job.candidate, Reading.of(result)
+        if self._checkpoint is not None:
+            self._checkpoint.add(candidate.label(job.fold, result), overwrite=True)
+        self._set_rounds(candidate, result)
+        if job.fold not in candidate.folds:
+            if reading is None:
+                return [result]
+            if self._may_stand(candidate, reading, result):
+                extras = {k: v for k, v in result.extras.items() if k != READING}
+                return [replace(result, extras=extras | {CUT: True})]
+        self._counts.n_checks += 1
+        return []
+
+    def _may_stand(
+        self, candidate: Candidate, reading: Reading, result: FoldResult
+    ) -> bool:
+        """Whether a reading's result can be taken for a plain fit's."""
+        if candidate.train_fraction < 1:  # a scout's score is never reported
+            return True
+        attempt = self.attempts[candidate]
+        if attempt.must_be_plain or not reading.may_count or result.failed:
+            return False
+        is_uncut = reading.n_rounds == attempt.rounds.high
+        return self._cuts_are_true.get(attempt.kind, is_uncut)
+
+    def _set_rounds(self, candidate: Candidate, result: FoldResult) -> None:
+        """Make an ordinary setting of a candidate, and find any folds that it has."""
+        attempt, reading = self.attempts[candidate], Reading.of(result)
+        request = None
+        if reading is None:  # the fit has failed, or was stopped on its way
+            rounds = attempt.rounds
+            n_rounds = rounds.high if result.stopped else rounds.fallback
+        else:
+            n_rounds = reading.n_rounds
+            self._report(candidate, reading)
+            is_whole = not (reading.was_late or reading.was_given_up)
+            if reading.was_followed and is_whole and attempt.first is None:
+                request = attempt.request
+        attempt.unchecked = result if reading and reading.may_count else None
+        candidate.payload = replace(attempt.spec.with_rounds(n_rounds), curve=request)
+        candidate.params = candidate.payload.params
+        if attempt.first is not None and n_rounds == attempt.n_rounds:
+            candidate.folds = dict(attempt.first.folds)
+            return
+        attempt.n_rounds = n_rounds
+        self._recall_folds(candidate)
+        if candidate.leading_fold in candidate.folds:
+            self._compare(attempt, candidate.folds[candidate.leading_fold])
+
+    def _report(self, candidate: Candidate, reading: Reading) -> None:
+        if reading.lacks_a_curve and candidate.train_fraction == 1:
+            self.without_a_curve.add(candidate.number)
+        if reading.warning and not self._has_warned:
+            self._has_warned = True
+            warn_user(reading.warning)
+
+    def _compare(self, attempt: Attempt, plain: FoldResult) -> None:
+        """Learn from a plain fit of the leading fold whether cut models are true."""
+        cut, attempt.unchecked = attempt.unchecked, None
+        reading = cut and Reading.of(cut)
+        if not cut or not reading or CUT in plain.extras:
+            return
+        if cut.status != Status.COMPLETE or plain.status != Status.COMPLETE:
+            return
+        if differences(cut, plain):
+            self._cuts_are_true[attempt.kind] = False
+        elif reading.n_rounds < reading.n_fitted:
+            self._cuts_are_true.setdefault(attempt.kind, True)
+
+
+def plain_twin(spec: FitSpec, fold: int, cut: FoldResult | None) -> FitSpec:
+    """A plain fit whose outputs can be compared with those of any `cut` model."""
+    spec = replace(spec, curve=None)
+    if cut is None:
+        return spec
+    repeat = None
+    if generators := cut.extras.get(GENERATORS):  # an unseeded booster drew from them
+        repeat = Repeat(generators, with_train_scores=cut.train_scores is not None)
+    return replace(spec, described_fold=fold, repeat=repeat)

@@ -1,0 +1,85 @@
+"""Trying a candidate again, if its other folds call for another number of rounds."""
+
+import math
+from dataclasses import replace
+
+from skbatchbo._typing import Splits
+from skbatchbo.cv.rounds.folds import dissenting_fold, full_folds, leading_fold
+from skbatchbo.cv.rounds.reviewer import Attempt, RoundsReviewer
+from skbatchbo.cv.rounds.state import CURVE
+from skbatchbo.engine.record import Status, mean_score, status_of
+from skbatchbo.execution.jobs import Candidate
+
+
+class SecondTries:
+    """Holds a finished candidate back, while a typical fold chooses its rounds anew.
+
+    The better of the two tries is kept. If that is the second, its fold also chooses
+    for the arm's later candidates.
+    """
+
+    def __init__(
+        self,
+        reviewer: RoundsReviewer,
+        splits: Splits,
+        metric: str | None,
+    ) -> None:
+        self._reviewer = reviewer
+        self._full_folds = full_folds(splits)
+        self._usual_leading_fold = leading_fold(splits)
+        self._metric = metric
+        self._leading_folds: dict[int, int] = {}  # of the arms that have changed theirs
+        self._firsts: dict[Candidate, Candidate] = {}  # by their second tries
+        self._unasked: list[Candidate] = []
+
+    def leading_fold(self, arm: int) -> int:
+        """The fold that is to choose the rounds of an arm's next candidate."""
+        return self._leading_folds.get(arm, self._usual_leading_fold)
+
+    def ask(self) -> list[Candidate]:
+        """Hand out the second tries that have not begun."""
+        unasked, self._unasked = self._unasked, []
+        return unasked
+
+    def settle(self, candidate: Candidate) -> Candidate | None:
+        """Take a finished try, and return the one to keep, unless another follows."""
+        if candidate in self._firsts:
+            return self._better(self._firsts.pop(candidate), candidate)
+        attempt = self._reviewer.attempts.get(candidate)
+        fold = None if attempt is None else self._dissenting_fold(candidate, attempt)
+        if attempt is None or fold is None:
+            return candidate
+        request = replace(attempt.request, score_to_reach=-math.inf)
+        second = replace(
+            candidate, prunable=False, leading_fold=fold, folds={}, finished_at=None
+        )
+        self._reviewer.begin(second, replace(attempt, request=request, first=candidate))
+        self._firsts[second] = candidate
+        self._unasked.append(second)
+        return None
+
+    def give_up(self) -> list[Candidate]:
+        """Return the first tries whose second ones will not be finished."""
+        firsts, self._firsts, self._unasked = self._firsts, {}, []
+        return list(firsts.values())
+
+    def _dissenting_fold(self, candidate: Candidate, attempt: Attempt) -> int | None:
+        if status_of(candidate.results, [self._metric]) != Status.COMPLETE:
+            return None
+        curves = {
+            fold: result.extras[CURVE]
+            for fold, result in candidate.folds.items()
+            if CURVE in result.extras
+            and fold in self._full_folds
+            and fold != candidate.leading_fold
+        }
+        may_grow = attempt.n_rounds != attempt.rounds.high
+        return dissenting_fold(dict(sorted(curves.items())), may_grow)
+
+    def _better(self, first: Candidate, second: Candidate) -> Candidate:
+        first.finished_at = second.finished_at
+        scores = [mean_score(each.results, self._metric) for each in (first, second)]
+        if not scores[1] > scores[0]:  # as it is not if it has failed
+            return first
+        self._leading_folds[second.arm] = second.leading_fold or 0
+        return second
