@@ -55,7 +55,7 @@ def optimize_cv(
     However the call ends, it leaves no trial running.
 
     A LightGBM or XGBoost estimator that is set up for early stopping needs no
-    ``eval_set``: its first fold chooses the rounds for all. The attribute
+    ``eval_set``: one fold chooses the rounds for all. The attribute
     ``booster_params`` then has the parameters that make it the model that was scored.
 
     Parameters
