@@ -15,7 +15,7 @@ from benchmarks.tables import print_table
 from skbatchbo import BatchBOSearchCV
 
 # Whether each has classes. The rule was designed on other sets.
-SETS = {"ada": True, "hypothyroid": True, "skillcraft1": False, "puma32h": False}
+SETS = {"ada": True, "sylva": True, "skillcraft1": False, "puma32h": False}
 SIZES, N_TEST_ROWS, N_SEEDS = (200, 1000), 2000, 3
 SPACE = {"learning_rate": [0.05, 0.2], "num_leaves": [4, 16]}
 _RULE = "skbatchbo.cv.rounds.second_tries.dissenting_fold"
