@@ -27,7 +27,10 @@ from skbatchbo.search.result import Ending, SearchResult
 from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting, scout
 from skbatchbo.search.source import SearchSource
-from skbatchbo.search.winner_check import check_winner
+from skbatchbo.search.winner_check import check_winner, cut_folds
+
+# Takes a result and any choice that stands, and returns the candidate for the user.
+Choose = Callable[[SearchResult, int | None], int | None]
 
 
 class SearchDriver:
@@ -60,13 +63,8 @@ class SearchDriver:
         self._baseline: list[FoldResult] | None = None
         self._ending: Ending | None = None
 
-    def run(
-        self, choose: Callable[[SearchResult], int | None], callback_context: Any = None
-    ) -> SearchResult:
-        """Search, and return the result. Raises `TimeoutError` if there is none.
-
-        `choose` is handed the result, and returns the candidate that the user will get.
-        """
+    def run(self, choose: Choose, callback_context: Any = None) -> SearchResult:
+        """Search, and return the result. Raises `TimeoutError` if there is none."""
         with self._runner as runner:
             recheck = None
             if runner.checkpoint is not None:
@@ -86,16 +84,15 @@ class SearchDriver:
         return result
 
     def _choose(
-        self, result: SearchResult, choose: Callable[[SearchResult], int | None]
+        self, result: SearchResult, choose: Choose
     ) -> tuple[SearchResult, int | None]:
         """Choose a winner, and choose again until one has only plain fits' scores."""
         finished = self._finished()
-        winner = choose(result)
-        while winner is not None and check_winner(
-            self._runner, finished[winner], finished
-        ):
+        winner = choose(result, None)
+        while winner is not None and cut_folds(finished[winner]):
+            stands = check_winner(self._runner, finished[winner], finished)
             result = self.result() or result
-            winner = choose(result)
+            winner = choose(result, winner if stands else None)
         return result, winner
 
     def _finished(self) -> list[Candidate]:

@@ -466,8 +466,8 @@ class BatchBOSearchCV(SearchBase):
             sequential_subtasks=False,
         )
 
-        def choose(result: SearchResult) -> int | None:
-            self._store_result(result, problem)
+        def choose(result: SearchResult, chosen: int | None) -> int | None:
+            self._store_result(result, problem, chosen)
             return getattr(self, "best_index_", result.ranking().winner)
 
         with (
@@ -495,8 +495,13 @@ class BatchBOSearchCV(SearchBase):
         for name in _FITTED_ATTRIBUTES:
             self.__dict__.pop(name, None)
 
-    def _store_result(self, result: SearchResult | None, problem: CVProblem) -> None:
-        """Set the fitted attributes, but for those of the refit."""
+    def _store_result(
+        self, result: SearchResult | None, problem: CVProblem, chosen: int | None = None
+    ) -> None:
+        """Set the fitted attributes, but for those of the refit.
+
+        A `refit` function is not asked again for a candidate that it has `chosen`.
+        """
         self._forget_result()
         if result is None:
             return
@@ -523,7 +528,9 @@ class BatchBOSearchCV(SearchBase):
         if winner is None or (self.multimetric_ and not self.refit):
             return
         if callable(self.refit):
-            self.best_index_ = self._ask_refit_function(result)
+            if chosen is None:
+                chosen = self._ask_refit_function(result)
+            self.best_index_ = chosen
         else:
             self.best_index_ = winner
             self.best_score_ = self.cv_results_[f"mean_test_{result.metric}"][winner]

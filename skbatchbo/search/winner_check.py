@@ -10,25 +10,26 @@ from skbatchbo.cv.runner import CVRunner
 from skbatchbo.execution.jobs import Candidate
 
 
+def cut_folds(candidate: Candidate) -> list[int]:
+    """The folds whose scores are those of a cut model, and have not been checked."""
+    return [fold for fold, result in candidate.folds.items() if CUT in result.extras]
+
+
 def check_winner(
     runner: CVRunner, winner: Candidate, finished: list[Candidate]
 ) -> bool:
-    """Fit a winner's cut fold plainly and, if that differs, all its arm's others.
+    """Fit a winner's cut fold plainly, and say whether its scores stand.
 
-    Returns whether there was anything to check.
+    If they do not, every other cut fold of its arm is fitted plainly too.
     """
-    if not _cut_folds(winner):
-        return False
-    if not all(_replace_by_plain_fit(runner, winner, f) for f in _cut_folds(winner)):
-        runner.progress.say("A cut booster differs from a plain fit. Fitting again.")
-        for candidate in finished:
-            for fold in _cut_folds(candidate) if candidate.arm == winner.arm else ():
+    if all(_replace_by_plain_fit(runner, winner, fold) for fold in cut_folds(winner)):
+        return True
+    runner.progress.say("A cut booster differs from a plain fit. Fitting again.")
+    for candidate in finished:
+        if candidate.arm == winner.arm:
+            for fold in cut_folds(candidate):
                 _replace_by_plain_fit(runner, candidate, fold)
-    return True
-
-
-def _cut_folds(candidate: Candidate) -> list[int]:
-    return [fold for fold, result in candidate.folds.items() if CUT in result.extras]
+    return False
 
 
 def _replace_by_plain_fit(runner: CVRunner, candidate: Candidate, fold: int) -> bool:
