@@ -73,7 +73,10 @@ class SearchSpace:
     def as_proposed(self, params: Params) -> Params:
         """A setting as the model knows it: with its rounds unread, if they are read."""
         unread = self._unread_of(params)
-        return params | unread if unread and unread.keys() <= params.keys() else params
+        is_read = unread and unread.keys() <= params.keys()
+        return (
+            params | unread if is_read and not self.modelled.holds(params) else params
+        )
 
     def nearest(self, params: Params, filler: Array) -> Params:
         """The closest setting to try. It keeps any rounds that are given."""
@@ -86,8 +89,9 @@ class SearchSpace:
         if self.full.holds(stored):
             return stored
         for unread in self.unread:
-            if len(self.unread) == 1 or self.modelled.holds(unread | stored):
-                return stored | (unread | stored)
+            stated = stored | {k: v for k, v in unread.items() if k not in stored}
+            if len(self.unread) == 1 or self.modelled.holds(stated):
+                return stated
         return stored
 
     def _unread_of(self, params: Params) -> dict[str, Unread]:
