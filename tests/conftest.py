@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from sklearn.datasets import load_iris
 
 from skbatchbo.cv.rounds.learning_curve import LearningCurve
+from skbatchbo.cv.rounds.second_tries import SecondTries
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 settings.register_profile(
@@ -35,8 +36,7 @@ def optunas_database():
 @pytest.fixture
 def no_second_tries(monkeypatch):
     """Lets a test count on one curve for each candidate."""
-    name = "skbatchbo.cv.rounds.second_tries.dissenting_fold"
-    monkeypatch.setattr(name, lambda *_: None)
+    monkeypatch.setattr(SecondTries, "_dissenting_fold", lambda *_: None)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from skbatchbo.cv.cache.pipelines import flatten
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
 from skbatchbo.cv.fold import FoldTask
+from skbatchbo.cv.offsets import warn_of_offsets
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.cv.racing import make_race
 from skbatchbo.cv.rounds.reviewer import Attempt, RoundsReviewer
@@ -156,6 +157,7 @@ class CVRunner:
 
     def __enter__(self) -> Self:
         options = self.options
+        warn_of_offsets(self.problem)
         task = FoldTask(self.problem, options.cache_size)
         with ExitStack() as stack:
             self.progress = Progress(

@@ -86,10 +86,9 @@ class Candidate:
 
     def prune(self, n_kept: int) -> None:
         """Keep the first folds and the leading one, and forget any that ran ahead."""
-        for fold in set(self.to_run[n_kept:]) - (
-            {self.leading_fold} & self.folds.keys()
-        ):
-            self.folds[fold] = self.label(fold, FoldResult(status=Status.PRUNED))
+        for fold in self.to_run[n_kept:]:
+            if fold != self.leading_fold or fold not in self.folds:
+                self.folds[fold] = self.label(fold, FoldResult(status=Status.PRUNED))
 
     def skip_rest_if_stopped(self, running: Iterable[int] = ()) -> None:
         """After a fit was ended from outside, give up the folds not yet started."""

@@ -88,8 +88,8 @@ class DataPreview:
         request = metadata_requests(found.estimator).get("fit sample_weight", True)
         keyword = "sample_weight" if request is True else request
         for name, weights in self._fit_params.items():
-            step, _, last = name.rpartition("__")
-            if last == keyword and found.prefix.startswith(step and f"{step}__"):
+            last = name.rpartition("__")[2]
+            if last == keyword and found.prefix.startswith(name.removesuffix(last)):
                 return data_facts.mean_weight(weights)
         return 1.0
 

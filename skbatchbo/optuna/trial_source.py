@@ -12,6 +12,7 @@ from sklearn import clone
 
 from skbatchbo._compat import optuna as compat
 from skbatchbo._compat.sklearn import metric_names
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv.broken_setup import (
     SCORING_IS_AT_FAULT,
     fails_on_any_answers,
@@ -21,6 +22,7 @@ from skbatchbo.cv.broken_setup import (
 )
 from skbatchbo.cv.cache.keys import Outline, Outliner
 from skbatchbo.cv.problem import FitSpec, is_unseeded
+from skbatchbo.cv.rounds.folds import has_enough_test_rows
 from skbatchbo.cv.rounds.state import in_place_of_early_stopping
 from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
@@ -184,9 +186,14 @@ class TrialSource:
 
     def _proposal(self, trial: Trial, estimator: Any, outline: Outline) -> Proposal:
         spec = FitSpec({}, estimator, self._router.routes(estimator))
-        fit_params = self._runner.problem.fit_params
-        if stopping := in_place_of_early_stopping(estimator, fit_params):
+        problem = self._runner.problem
+        if stopping := in_place_of_early_stopping(estimator, problem.fit_params):
             spec = spec.with_params(stopping)
+            if not has_enough_test_rows(problem.splits):
+                warn_user(
+                    "A booster's rounds are chosen on too few test rows to be sound. "
+                    "Turn early stopping off, and let the trial suggest them."
+                )
         return Proposal(trial.number, self._n_batches, spec, outline, is_final=True)
 
     def _report_estimate(self, trial: Trial, candidate: Candidate) -> None:

@@ -10,7 +10,7 @@ from skbatchbo._typing import Params
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.problem import CVProblem, configure
 from skbatchbo.cv.rounds.fold_models import followed_rounds
-from skbatchbo.cv.rounds.folds import leading_fold
+from skbatchbo.cv.rounds.folds import has_enough_test_rows
 from skbatchbo.cv.rounds.state import Unread, unread_in
 from skbatchbo.known.boosters import booster_of
 from skbatchbo.known.boosters.early_stopping import (
@@ -24,9 +24,6 @@ from skbatchbo.space.dimensions import Integer
 from skbatchbo.space.named import Space
 from skbatchbo.space.same_value import same_value
 from skbatchbo.space.spellings import parse_dimension
-
-# On fewer test rows, as in leave-one-out, the best round is a matter of chance.
-_FEWEST_TEST_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -164,8 +161,7 @@ class _Planner:
     def _readable_rounds(self, branch: _Branch) -> str | None:
         """The name of the rounds, if each model of a branch gives a curve."""
         problem = self.problem
-        _, test = problem.splits[leading_fold(problem.splits)]
-        if len(test) < _FEWEST_TEST_ROWS:
+        if not has_enough_test_rows(problem.splits):
             return None
         example = branch.example()
         settings = example, *(example | {k: v} for k, v in branch.choices())

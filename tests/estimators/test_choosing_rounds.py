@@ -12,7 +12,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import load_diabetes, make_friedman1
 from sklearn.ensemble import VotingRegressor
 from sklearn.metrics import get_scorer, mean_poisson_deviance
-from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_score
+from sklearn.model_selection import KFold, LeaveOneOut, TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -109,10 +109,42 @@ def test_a_second_try_that_runs_out_of_time_leaves_the_first(monkeypatch, fits):
     assert_rows_are_plain(search, ROWS, MIXED_UP)
 
 
-def test_optimize_cv_is_not_ruled_by_an_odd_fold_either():
+def stopped_by_optimize_cv(model, rows, target, **options):
     study = optuna.create_study(direction="maximize")
-    optimize_cv(study, lambda trial: STOPPING, ROWS, MIXED_UP, n_trials=1, cv=5)
-    assert study.best_trial.user_attrs["booster_params"]["n_estimators"] > 15
+    optimize_cv(study, lambda trial: model, rows, target, n_trials=1, **options)
+    params = study.best_trial.user_attrs["booster_params"]
+    return [n for name, n in params.items() if name.endswith("n_estimators")]
+
+
+@pytest.mark.parametrize("model", [STOPPING, TransformedTargetRegressor(STOPPING)])
+def test_optimize_cv_is_not_ruled_by_an_odd_fold_either(model):
+    assert stopped_by_optimize_cv(model, ROWS, MIXED_UP, cv=5)[0] > 15
+
+
+def test_one_boosters_low_ceiling_is_not_anothers():
+    short = clone(STOPPING).set_params(n_estimators=np.int64(5))
+    model = VotingRegressor([("a", STOPPING), ("b", short)])
+    most, fewest = stopped_by_optimize_cv(model, ROWS, SOUND, cv=2)
+    assert most > 30 and fewest == 5
+
+
+def test_optimize_cv_warns_of_single_test_rows():
+    options = {"cv": LeaveOneOut(), "scoring": "neg_mean_absolute_error"}
+    model = clone(STOPPING).set_params(n_estimators=5)
+    with pytest.warns(UserWarning, match="too few test rows"):
+        stopped_by_optimize_cv(model, X[:4], y[:4], **options)
+
+
+def test_an_offset_is_told_of_where_the_rounds_are_searched_too():
+    model = TransformedTargetRegressor(booster("lightgbm", n_estimators=3))
+    with pytest.warns(UserWarning, match="predicts without the init_score"):
+        search_of(model, {"regressor__max_depth": [2]}).fit(X, y, init_score=y / 2)
+
+
+def test_a_dict_whose_rounds_lie_in_anothers_range_is_tried_once():
+    space = [DEPTHS | {"n_estimators": n} for n in (Integer(1, 60), [31])]
+    tried = search_of(booster("lightgbm"), space, n_iter=9).fit(X, y)
+    assert len(tried.cv_results_["params"]) == 4
 
 
 def test_folds_dissent_only_if_they_would_gain_much():
@@ -213,7 +245,8 @@ def test_one_dict_changes_nothing_about_anothers_rounds(curves, no_second_tries)
 
 
 def test_a_resumed_search_repeats_no_reading_nor_the_baselines(tmp_path, fits):
-    search = search_of(STOPPING, RATES, baseline=True, checkpoint=tmp_path / "db")
+    model = clone(STOPPING).set_params(n_estimators=np.int64(300))
+    search = search_of(model, RATES, baseline=True, checkpoint=tmp_path / "db")
     first = search.fit(X, y).summary().to_dict()["gain"]
     fits.clear()
     assert search.fit(X, y).summary().to_dict()["gain"] == first and not fits

@@ -174,6 +174,11 @@ class Scheduled(lightgbm.LGBMRegressor):
         return super().fit(X, y)
 
 
+class InChunks(lightgbm.LGBMRegressor):
+    def predict(self, X):
+        return np.concatenate(list(map(super().predict, np.array_split(X, 3))))
+
+
 def fewer_trees(model, X, y):
     return model.score(X, y) - model.n_estimators / 1000
 
@@ -186,6 +191,7 @@ SEARCHED = {
     "XGBoost's DART": (booster("xgboost", booster="dart"), {}),
     "gblinear": (booster("xgboost", booster="gblinear", max_depth=None), {}),
     "subclass": (Scheduled(verbose=-1, n_jobs=1), {}),
+    "own predict": (InChunks(verbose=-1, n_jobs=1), {}),
     "stops by itself": (booster("classic", n_iter_no_change=2), {}),
     "own scorer": (booster("lightgbm"), {"scoring": fewer_trees}),
     "no pruning": (booster("lightgbm"), {"prune": False}),

@@ -1,6 +1,5 @@
 """Whatever a booster is given, a row's scores are those of `cross_validate`."""
 
-import lightgbm
 import numpy as np
 import optuna
 import pandas as pd
@@ -15,7 +14,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skbatchbo import Integer, optimize_cv
+from skbatchbo.cv.rounds.state import CUT
 from skbatchbo.known.boosters.lightgbm import LightGBM
+from skbatchbo.search.result import result_of
 from tests.estimators.boosters import (
     RATES,
     ROUNDS,
@@ -177,6 +178,13 @@ def test_a_cut_that_differs_only_chooses_the_number(n_true, wrong_cuts, tmp_path
     assert n_checks(search) == 0
 
 
+def test_a_refit_function_is_asked_once_and_its_pick_is_checked():
+    calls = []
+    search = search_of(booster("lightgbm"), refit=lambda table: calls.append(1) or 2)
+    assert search.fit(X, y).best_index_ == 2 and len(calls) == 1
+    assert CUT not in {name for r in result_of(search).results[2] for name in r.extras}
+
+
 def test_optimize_cv_tells_no_score_that_it_could_not_correct(wrong_cuts):
     wrong_cuts(1)
     model = booster("lightgbm", n_estimators=300, early_stopping_rounds=5)
@@ -194,16 +202,10 @@ def by_the_total(env):
 by_the_total.before_iteration = True
 
 
-class Rounded(lightgbm.LGBMRegressor):
-    def predict(self, X):
-        return super().predict(X).round(self.n_estimators % 2)
-
-
 SCHEDULE = xgboost.callback.LearningRateScheduler(lambda n: 0.5 / (n + 1) ** 0.5)
 CASES = {
     "schedule": (booster("xgboost", callbacks=[SCHEDULE]), {}),
     "schedule by the total": (booster("lightgbm"), {"callbacks": [by_the_total]}),
-    "subclass": (Rounded(verbose=-1, n_jobs=1, min_child_samples=5), {}),
     "init_model": (
         booster("lightgbm"),
         {"init_model": booster("lightgbm", n_estimators=3).fit(X, y).booster_},
@@ -216,7 +218,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_callbacks_subclasses_and_earlier_models_have_their_rounds_read(case, curves):
+def test_callbacks_and_earlier_models_have_their_rounds_read(case, curves):
     model, params = CASES[case]
     search = search_of(model).fit(X, y, **params)
     assert len(curves) >= 3

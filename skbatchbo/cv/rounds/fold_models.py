@@ -24,17 +24,6 @@ from skbatchbo.known.boosters import booster_of
 from skbatchbo.known.boosters.base import Booster
 from skbatchbo.known.data_facts import count_rows
 
-_NO_CURVE = (
-    "A booster could not be scored while it was being fitted ({error}). So its rounds "
-    "are searched, which takes longer."
-)
-_OFFSET = (
-    "A scorer predicts without the {name} that the booster is fitted with. The rounds "
-    "are chosen with that offset, but the scores lack it, as under cross_val_score, "
-    "and may favour the wrong candidate. For a rate, fit y / exposure with "
-    "sample_weight=exposure. Or use a scoring function that adds the offset."
-)
-
 
 def followed_rounds(
     estimator: Any, problem: CVProblem, score_params: dict[str, Any]
@@ -133,16 +122,12 @@ class ReadingFoldModel(_BoosterFoldModel):
             self._findings = Reading(self._ceiling, self._ceiling).as_extras()
             return
         self._cut = booster.first_rounds(curve.best_round)
-        reading = replace(
-            curve.reading(), was_followed=True, may_count=booster.runs_no_user_code
-        )
-        if not curve.has_a_score:
-            warning = _NO_CURVE.format(error=self._error)
-            reading = replace(reading, lacks_a_curve=True, warning=warning)
-        elif booster.offset_name is not None:
-            warning = _OFFSET.format(name=booster.offset_name)
-            reading = replace(reading, warning=warning)
-        self._findings = reading.as_extras()
+        self._findings = replace(
+            curve.reading(),
+            was_followed=True,
+            may_count=not booster.has_own_callbacks,
+            error=None if curve.has_a_score else self._error,
+        ).as_extras()
 
     def _follow(self, booster: Booster, X: Any, y: Any) -> None:
         curve, stage = self._curve, booster.stages(self._test_offset(booster))

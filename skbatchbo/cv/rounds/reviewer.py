@@ -21,6 +21,7 @@ from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.loop import Reviewer
+from skbatchbo.space.same_value import same_value
 
 
 @dataclass
@@ -35,8 +36,8 @@ class Attempt:
         Whether its scores cannot be corrected later, so that no cut model may count.
     first : Candidate or None
         The complete candidate of which it is a second try.
-    n_rounds : int or None
-        The number that was read last.
+    reading : Reading or None
+        What its leading fold has found, once it has.
     unchecked : FoldResult or None
         The cut model's result, until a plain fit has been compared with it.
     """
@@ -47,8 +48,15 @@ class Attempt:
     kind: tuple[int, type]
     must_be_plain: bool
     first: Candidate | None = None
-    n_rounds: int | None = None
+    reading: Reading | None = None
     unchecked: FoldResult | None = None
+
+    @property
+    def may_be_overruled(self) -> bool:
+        """Whether it is a first try, whose number is the best on a whole curve."""
+        if self.first is not None or self.reading is None:
+            return False
+        return not (self.reading.was_late or self.reading.was_given_up)
 
 
 class RoundsReviewer(Reviewer):
@@ -87,7 +95,6 @@ class RoundsReviewer(Reviewer):
         self._counts = counts
         self._recall_folds = recall_folds
         self._cuts_are_true: dict[tuple[int, type], bool] = {}
-        self._has_warned = False
 
     def begin(self, candidate: Candidate, attempt: Attempt) -> None:
         """Have a candidate's leading fold read, unless a stored reading will do."""
@@ -160,39 +167,41 @@ class RoundsReviewer(Reviewer):
     def _set_rounds(self, candidate: Candidate, result: FoldResult) -> None:
         """Make an ordinary setting of a candidate, and find any folds that it has."""
         attempt, reading = self.attempts[candidate], Reading.of(result)
-        request = None
+        attempt.reading = reading
+        attempt.unchecked = result if reading and reading.may_count else None
         if reading is None:  # the fit has failed, or was stopped on its way
             rounds = attempt.rounds
             n_rounds = rounds.high if result.stopped else rounds.fallback
         else:
             n_rounds = reading.n_rounds
-            self._report(candidate, reading)
-            is_whole = not (reading.was_late or reading.was_given_up)
-            if reading.was_followed and is_whole and attempt.first is None:
-                request = attempt.request
-        attempt.unchecked = result if reading and reading.may_count else None
+        if reading and reading.error:
+            self._report_no_curve(candidate, reading.error)
+        looks_back = attempt.may_be_overruled and reading and reading.was_followed
+        request = attempt.request if looks_back else None
         candidate.payload = replace(attempt.spec.with_rounds(n_rounds), curve=request)
         candidate.params = candidate.payload.params
-        if attempt.first is not None and n_rounds == attempt.n_rounds:
+        if attempt.first and same_value(attempt.first.params, candidate.params):
             candidate.folds = dict(attempt.first.folds)
             return
-        attempt.n_rounds = n_rounds
         self._recall_folds(candidate)
         if candidate.leading_fold in candidate.folds:
             self._compare(attempt, candidate.folds[candidate.leading_fold])
 
-    def _report(self, candidate: Candidate, reading: Reading) -> None:
-        if reading.lacks_a_curve and candidate.train_fraction == 1:
-            self.without_a_curve.add(candidate.number)
-        if reading.warning and not self._has_warned:
-            self._has_warned = True
-            warn_user(reading.warning)
+    def _report_no_curve(self, candidate: Candidate, error: str) -> None:
+        if candidate.train_fraction < 1:  # a subsample may be at fault
+            return
+        if not self.without_a_curve:
+            warn_user(
+                f"A booster could not be scored while it was being fitted ({error}). "
+                "So its rounds are searched, which takes longer."
+            )
+        self.without_a_curve.add(candidate.number)
 
     def _compare(self, attempt: Attempt, plain: FoldResult) -> None:
         """Learn from a plain fit of the leading fold whether cut models are true."""
-        cut, attempt.unchecked = attempt.unchecked, None
-        reading = cut and Reading.of(cut)
-        if not cut or not reading or CUT in plain.extras:
+        cut, reading = attempt.unchecked, attempt.reading
+        attempt.unchecked = None
+        if cut is None or reading is None or CUT in plain.extras:
             return
         if cut.status != Status.COMPLETE or plain.status != Status.COMPLETE:
             return

@@ -4,7 +4,12 @@ import math
 from dataclasses import replace
 
 from skbatchbo._typing import Splits
-from skbatchbo.cv.rounds.folds import dissenting_fold, full_folds, leading_fold
+from skbatchbo.cv.rounds.folds import (
+    dissenting_fold,
+    full_folds,
+    leading_fold,
+    median_fold,
+)
 from skbatchbo.cv.rounds.reviewer import Attempt, RoundsReviewer
 from skbatchbo.cv.rounds.state import CURVE
 from skbatchbo.engine.record import Status, mean_score, status_of
@@ -64,17 +69,23 @@ class SecondTries:
         return list(firsts.values())
 
     def _dissenting_fold(self, candidate: Candidate, attempt: Attempt) -> int | None:
-        if status_of(candidate.results, [self._metric]) != Status.COMPLETE:
+        is_complete = status_of(candidate.results, [self._metric]) == Status.COMPLETE
+        if not (is_complete and attempt.reading and attempt.may_be_overruled):
             return None
-        curves = {
-            fold: result.extras[CURVE]
-            for fold, result in candidate.folds.items()
-            if CURVE in result.extras
-            and fold in self._full_folds
-            and fold != candidate.leading_fold
+        others = {
+            fold: candidate.folds[fold]
+            for fold in self._full_folds
+            if fold in candidate.folds and fold != candidate.leading_fold
         }
-        may_grow = attempt.n_rounds != attempt.rounds.high
-        return dissenting_fold(dict(sorted(curves.items())), may_grow)
+        if attempt.reading.was_followed:
+            curves = {
+                k: r.extras[CURVE] for k, r in others.items() if CURVE in r.extras
+            }
+            return dissenting_fold(
+                curves, attempt.reading.n_rounds < attempt.rounds.high
+            )
+        # Without their curves, nothing shows that they agree.
+        return median_fold({k: r.score(self._metric) for k, r in others.items()})
 
     def _better(self, first: Candidate, second: Candidate) -> Candidate:
         first.finished_at = second.finished_at

@@ -1,6 +1,5 @@
 """Reading the rounds by a plain fit for each look, where one fit gives no curve."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -23,27 +22,21 @@ def read_rounds(
     fit: Fit, problem: CVProblem, spec: FitSpec, rounds: Unread
 ) -> FoldResult:
     """Give a result with a `Reading`: off one fit if that can be, or else several."""
-    request = spec.curve or CurveRequest()
     estimator = spec.new_estimator(problem.estimator)
     score_params = spec.routes["score"] if spec.routes else problem.score_params
     followed = followed_rounds(estimator, problem, score_params)
-    if only_unread(spec.params).keys() != {followed}:
-        return _by_separate_fits(fit, spec, rounds, _slowest_rate(estimator))
-    result = fit(spec)
-    blind = Reading.of(result)
-    if blind is None or not blind.lacks_a_curve:
-        return result
-    if math.isnan(result.score(request.metric)):  # the whole fit has no score either
-        reading = replace(blind, lacks_a_curve=False, warning=None)
-    else:
-        result = _by_separate_fits(fit, spec, rounds, _slowest_rate(estimator))
-        reading = Reading.of(result) or blind
-        reading = replace(reading, lacks_a_curve=True, warning=blind.warning)
-    return replace(result, extras=result.extras | reading.as_extras())
+    error = None
+    if only_unread(spec.params).keys() == {followed}:
+        result = fit(spec)
+        reading = Reading.of(result)
+        if reading is None or reading.error is None:
+            return result
+        error = reading.error
+    return _by_separate_fits(fit, spec, rounds, _slowest_rate(estimator), error)
 
 
 def _by_separate_fits(
-    fit: Fit, spec: FitSpec, rounds: Unread, learning_rate: float
+    fit: Fit, spec: FitSpec, rounds: Unread, learning_rate: float, error: str | None
 ) -> FoldResult:
     """The best fit's result, with the reading and the time of them all."""
     request = spec.curve or CurveRequest()
@@ -58,13 +51,15 @@ def _by_separate_fits(
         curve.add(n_rounds, result.score(request.metric), learning_rate)
         if curve.is_over:
             break
-    best = results.get(curve.best_round, result)
+    # Where whole fits have no score either, the `error` is that of an ordinary failure.
+    reading = replace(curve.reading(), error=error if curve.has_a_score else None)
+    best = results.get(reading.n_rounds, result)
     seconds = sum(each.seconds for each in results.values())
     return replace(
         best,
         seconds=seconds,
         fit_time=seconds - best.score_time,
-        extras=best.extras | curve.reading().as_extras(),
+        extras=best.extras | reading.as_extras(),
     )
 
 

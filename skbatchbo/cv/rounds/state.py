@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+from skbatchbo._checks import is_integer
 from skbatchbo._typing import Params
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.known.boosters.base import DEFAULT_ROUNDS
@@ -27,6 +28,9 @@ class Unread:
     step: int = 1
     patience: int = 0
 
+    def __repr__(self) -> str:
+        return "<still to be read>"
+
     def nearest(self, n_rounds: float) -> int:
         """The allowed number that is closest to another."""
         n_steps = round((max(n_rounds, self.low) - self.low) / self.step)
@@ -44,25 +48,26 @@ def only_unread(params: Params) -> dict[str, Unread]:
 
 
 def unread_in(params: Params) -> Unread | None:
-    """The rounds that a setting leaves to be read, if it does."""
-    return next(iter(only_unread(params).values()), None)
+    """The rounds that a setting leaves to be read, if any. Of several, the most."""
+    return max(only_unread(params).values(), key=lambda each: each.high, default=None)
 
 
 def rounds_set_to(n_rounds: int, params: Params) -> Params:
     """What turns a setting with unread rounds into an ordinary one."""
-    return dict.fromkeys(only_unread(params), n_rounds)
+    return {name: each.nearest(n_rounds) for name, each in only_unread(params).items()}
 
 
 def in_place_of_early_stopping(estimator: Any, fit_params: Params) -> Params:
     """The setting that reads the rounds of boosters with no rows to stop on.
 
-    Several boosters in one estimator get the same number.
+    Several boosters in one estimator get the same number, each up to its own ceiling.
     """
     switches, ceilings, patiences = early_stopping_needs(estimator, fit_params)
-    if not ceilings:
-        return {}
-    unread = Unread(1, min(ceilings.values()), patience=max(patiences.values()))
-    return switches | dict.fromkeys(ceilings, unread)
+    return switches | {
+        name: Unread(1, int(ceiling), patience=int(patiences[name]))
+        for name, ceiling in ceilings.items()
+        if is_integer(ceiling) and ceiling > 0  # any other is for the fit to report
+    }
 
 
 @dataclass(frozen=True)
@@ -96,10 +101,8 @@ class Reading:
         Whether the curve came from one fit, and not from a fit for each look.
     may_count : bool
         Whether its scores may stand for a plain fit's, once that has been checked.
-    lacks_a_curve : bool
-        Whether one fit was to give the curve, but could not be scored on its way.
-    warning : str or None
-        What the user has to know.
+    error : str or None
+        Why one fit could not be scored on its way, if it was meant to be.
     """
 
     n_rounds: int
@@ -109,8 +112,7 @@ class Reading:
     was_given_up: bool = False
     was_followed: bool = False
     may_count: bool = False
-    lacks_a_curve: bool = False
-    warning: str | None = None
+    error: str | None = None
 
     @classmethod
     def of(cls, result: FoldResult) -> Self | None:

@@ -13,6 +13,7 @@ from skbatchbo.known.boosters.xgboost import XGBoost
 
 # CatBoost is left out: several of its defaults depend on the number of iterations.
 _KINDS = LightGBM, XGBoost, GradientBoosting, HistGradientBoosting
+OFFSET_ARGUMENTS = {kind.offset_argument for kind in _KINDS} - {None}
 
 
 def booster_of(

@@ -28,7 +28,7 @@ class Booster(ABC):
     # Arguments of ``fit`` that hold validation rows.
     _validation_arguments: ClassVar[tuple[str, ...]] = ()
     # The one that holds a number for each row, to which the trees are added.
-    _offset_argument: ClassVar[str | None] = None
+    offset_argument: ClassVar[str | None] = None
 
     def __init__(
         self, estimator: Any, fit_params: Params, is_fitted_by_unknown_code: bool
@@ -86,13 +86,13 @@ class Booster(ABC):
     @property
     def offset_name(self) -> str | None:
         """The argument that gives its fit an offset, if it gets one."""
-        name = self._offset_argument
+        name = self.offset_argument
         return name if name and self.fit_params.get(name) is not None else None
 
     def has_a_curve(self, n_rows: int) -> bool:
         """Whether a fit on so many rows can be scored, and stopped, after any round."""
         return (
-            has_fit_of(self.estimator, self.family.package)
+            self.family.is_unchanged(self.estimator)
             and not self.stops_by_itself(n_rows)
             and self._only_adds_trees()
         )
@@ -102,9 +102,9 @@ class Booster(ABC):
         return True
 
     @property
-    def runs_no_user_code(self) -> bool:
-        """Whether no callback or method of the user's can have a say in the model."""
-        return self.family.is_unchanged(self.estimator)
+    def has_own_callbacks(self) -> bool:
+        """Whether any does more than log or stop early, and so may shape the model."""
+        return False
 
     @abstractmethod
     def fit_until(self, is_done: IsDone, X: Any, y: Any) -> None:

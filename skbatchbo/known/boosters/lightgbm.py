@@ -22,7 +22,7 @@ class LightGBM(Booster):
 
     family = LIGHTGBM
     _validation_arguments = "eval_set", "eval_X"
-    _offset_argument = "init_score"
+    offset_argument = "init_score"
     # While it is fitted by us: the model, and its iterations after each round.
     _growing: Any = None
     _n_iterations: list[int]
@@ -59,8 +59,8 @@ class LightGBM(Booster):
 
     @property
     @override
-    def runs_no_user_code(self) -> bool:
-        return super().runs_no_user_code and all(
+    def has_own_callbacks(self) -> bool:
+        return not all(
             compat.is_lightgbm_logging(c) or compat.is_lightgbm_early_stopping(c)
             for c in self._callbacks
         )

@@ -17,7 +17,7 @@ class XGBoost(Booster):
 
     family = XGBOOST
     _validation_arguments = ("eval_set",)
-    _offset_argument = "base_margin"
+    offset_argument = "base_margin"
     # While it is fitted by us: the model, and how many of its rounds this fit added.
     _growing: Any = None
     _n_added: int | None = None
@@ -54,10 +54,10 @@ class XGBoost(Booster):
 
     @property
     @override
-    def runs_no_user_code(self) -> bool:
+    def has_own_callbacks(self) -> bool:
         from xgboost.callback import EvaluationMonitor
 
-        return super().runs_no_user_code and all(
+        return not all(
             type(callback) is EvaluationMonitor or _is_early_stopping(callback)
             for callback in self._callbacks
         )

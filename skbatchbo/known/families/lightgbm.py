@@ -69,7 +69,7 @@ def _space(params: Params, data: DataFacts) -> Ranges:
 LIGHTGBM = Family(
     "lightgbm",
     "lightgbm",
-    ("LGBMClassifier", "LGBMRegressor", "LGBMRanker"),
+    ("LGBMClassifier", "LGBMRegressor"),
     _space,
     aliases={name: tuple(names.split()) for name, names in _SPELLINGS.items()},
     is_tree_ensemble=True,
