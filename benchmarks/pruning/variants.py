@@ -8,7 +8,8 @@ from unittest.mock import patch
 
 from benchmarks.pruning.tasks import Finish, Task
 from skbatchbo import BatchBOSearchCV
-from skbatchbo.engine.record import mean_score
+from skbatchbo.cv.rounds.state import CURVE
+from skbatchbo.engine.record import FoldResult, mean_score
 from skbatchbo.search.result import result_of
 
 # Arguments of the search, then internals to replace.
@@ -20,6 +21,10 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune-search-rounds": (
         {},
         {"skbatchbo.search.boosting.followed_rounds": lambda *_: None},
+    ),
+    "prune-no-starts": (
+        {},
+        {"skbatchbo.search.planning._is_a_hurried_booster": lambda *_: False},
     ),
     "prune-no-race": ({}, {"skbatchbo.cv.runner.make_race": lambda *_: None}),
     "prune-promote-only": (
@@ -40,8 +45,16 @@ def run_variant(name: str, task: Task, seed: int) -> list[Finish]:
         return run_search(task, seed, timeout=task.budget, **options)
 
 
+def _seconds_to_check(folds: list[FoldResult]) -> float:
+    return max((r.seconds for r in folds if CURVE in r.extras), default=0.0)
+
+
 def run_search(task: Task, seed: int, **options: Any) -> list[Finish]:
-    """When each complete candidate finished, with its setting and its score."""
+    """When each complete candidate finished, with its setting and its score.
+
+    Had the search ended there, it would have checked a booster's rounds with one more
+    fit. So the time of its slowest plain fold is added.
+    """
     search = BatchBOSearchCV(
         task.estimator,
         task.space,
@@ -55,7 +68,7 @@ def run_search(task: Task, seed: int, **options: Any) -> list[Finish]:
     result = result_of(search.fit(*task.parts[:2]))
     finished = zip(result.finished_at, result.results, result.pruned, strict=True)
     return [
-        (float(seconds), folds[0].params, mean_score(folds))
+        (float(seconds) + _seconds_to_check(folds), folds[0].params, mean_score(folds))
         for seconds, folds, pruned in finished
         if not pruned
     ]
