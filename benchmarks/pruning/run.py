@@ -82,7 +82,7 @@ def as_record(found: list[Finish], task: Task, budget: float) -> store.Record:
 
 def applies(tuner: str, task: Task) -> bool:
     """Whether a tuner is of any use on a task: some are for boosters alone."""
-    for_boosters = "tpe-early-stopping", "prune-search-rounds", "prune-no-starts"
+    for_boosters = "tpe-early-stopping", "prune-search-rounds"
     return tuner not in for_boosters or task.rounds is not None
 
 

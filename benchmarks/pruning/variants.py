@@ -22,10 +22,6 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {},
         {"skbatchbo.search.boosting.followed_rounds": lambda *_: None},
     ),
-    "prune-no-starts": (
-        {},
-        {"skbatchbo.search.planning._is_a_hurried_booster": lambda *_: False},
-    ),
     "prune-no-race": ({}, {"skbatchbo.cv.runner.make_race": lambda *_: None}),
     "prune-promote-only": (
         {},

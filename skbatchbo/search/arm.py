@@ -173,8 +173,7 @@ class Arm:
         if self.diagnosis is not None:
             starts += self.diagnosis.remedies_not_among(self._asked())
         settings = self.campaign.space.distinct(starts)[:n]
-        is_waiting = self.plan.starts_go_alone and not self.finished
-        if self.left_out is None and not (is_waiting and self._starts):
+        if self.left_out is None:
             alongside = list(map(self.space.as_proposed, settings))
             settings += self.campaign.propose(n - len(settings), alongside)
         self.is_exhausted = len(settings) < n

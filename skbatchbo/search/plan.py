@@ -46,8 +46,6 @@ class ArmPlan:
         Whether the search in `initial_params` was won by its estimator.
     n_initial : int
         The size of the initial design, which the starts lead.
-    starts_go_alone : bool
-        Whether its first batch has only the starts, which are the whole design.
     n_warm_up : int
         The candidates before it is judged: as broken, as stalled, or as pressing on a
         bound. A design that is shortened for the model's sake is too few for that.
@@ -67,7 +65,6 @@ class ArmPlan:
     given: Sequence[Params] = ()
     has_earlier_winner: bool = False
     n_initial: int = 0
-    starts_go_alone: bool = False
     n_warm_up: int = 0
     rule: Rule | None = None
     fit_arguments: Sequence[str] = ()

@@ -59,31 +59,12 @@ def _with_design(arm: ArmPlan, config: SearchConfig, budget: int) -> ArmPlan:
     n_initial = design_size(cube, strategy, config.n_initial, budget, n_added)
     # They take at most half of the design, so that misleading ones cost little.
     n_learned = max(min(n_initial, budget) // 2, 1) if n_initial else 0
-    learned = arm.learned[:n_learned] if isinstance(strategy, Auto) else []
-    starts_go_alone = bool(learned) and _is_a_hurried_booster(
-        config, arm.name, arm.space
-    )
     return replace(
         arm,
-        n_initial=arm.n_first + len(learned) if starts_go_alone else n_initial,
-        starts_go_alone=starts_go_alone,
+        n_initial=n_initial,
         n_warm_up=full_design_size(cube, config.n_initial, budget),
         rule=_rule(arm, config.constraint),
-        learned=learned,
-    )
-
-
-def _is_a_hurried_booster(
-    config: SearchConfig, name: str | None, space: SearchSpace
-) -> bool:
-    """Whether a lone booster is to be pruned, and so is to spend no time on a design.
-
-    A random setting may cost many good ones, and a race cannot stop it before there is
-    a leader. benchmarks/pruning/README.md has what that saves.
-    """
-    is_default = isinstance(config.strategy, Auto) and config.n_initial == "auto"
-    return (
-        is_default and config.options.prune and name is None and bool(space.read_names)
+        learned=arm.learned[:n_learned] if isinstance(strategy, Auto) else [],
     )
 
 
@@ -118,10 +99,8 @@ class _SpacePlanner:
         estimator = self._put_in_place(written.chosen)
         ranges = self._suggest(written, estimator)
         space = self._space(written.dimensions(dimensions_of(ranges)), ranges)
-        is_hurried = _is_a_hurried_booster(self._config, written.name, space)
-        # In the user's own ranges, learned starts save time, but no candidates.
-        names = space.modelled.names if is_hurried and not ranges else ranges
-        to_start = set(filter(None, names)).difference(space.read_names)
+        # In the user's own ranges, learned starts did no better than a design.
+        to_start = ranges.keys() - set(space.read_names)
         untuned = None
         if written.name is not None or written.to_suggest:
             untuned = self._untuned(estimator, space) | written.chosen

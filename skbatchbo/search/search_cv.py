@@ -109,8 +109,8 @@ class BatchBOSearchCV(SearchBase):
     initial_params : list of dict, fitted search, cv_results_ or Study, optional
         Settings to try first, which may leave parameters out, or an earlier search
         whose best are tried again. They count towards `n_initial` and `n_iter`. By
-        default a booster starts from learned settings, in its automatic space or with
-        `prune`. ``[]`` turns those off, and the automatic space's untuned candidate.
+        default a booster's automatic space starts from learned settings. ``[]`` turns
+        those off, and the automatic space's untuned candidate too.
     constraint : callable, optional
         Takes a setting, and returns whether it may be tried.
     prune : bool, default=False

@@ -16,7 +16,7 @@ from sklearn.model_selection import KFold, LeaveOneOut, TimeSeriesSplit, cross_v
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skbatchbo import Integer, Real, optimize_cv
+from skbatchbo import Integer, optimize_cv
 from skbatchbo.cv import fold
 from skbatchbo.cv.rounds.folds import dissenting_fold, earlier_looks
 from skbatchbo.execution.loop import Loop
@@ -80,7 +80,7 @@ def test_they_also_overrule_a_fold_that_wants_too_many():
 
 
 def test_later_candidates_are_read_off_the_fold_that_did_better(curves, fits):
-    options = {"cv": 5, "n_iter": 6, "batch_size": 2, "prune": False}
+    options = {"cv": 5, "n_iter": 6, "batch_size": 2}
     search = search_of(STOPPING, RATES, **options).fit(ROWS, MIXED_UP)
     read_on = [k for params, k in fits if not isinstance(params["n_estimators"], int)]
     assert read_on[:2] == [0, 0] and 0 not in read_on[2:4]
@@ -250,17 +250,6 @@ def test_a_resumed_search_repeats_no_reading_nor_the_baselines(tmp_path, fits):
     first = search.fit(X, y).summary().to_dict()["gain"]
     fits.clear()
     assert search.fit(X, y).summary().to_dict()["gain"] == first and not fits
-
-
-def test_a_pruned_booster_begins_with_its_learned_starts_alone():
-    space = {"learning_rate": Real(0.01, 1, log=True), "num_leaves": Integer(2, 99)}
-    one, other = (
-        search_of(STOPPING, space, n_iter=8).set_params(random_state=seed).fit(X, y)
-        for seed in (0, 1)
-    )
-    assert one.cv_results_["batch"][:6].tolist() == [0, 0, 1, 1, 1, 1]
-    assert one.cv_results_["params"][:2] == other.cv_results_["params"][:2]
-    assert one.set_params(prune=False).fit(X, y).cv_results_["batch"][3] == 0
 
 
 def slowly(rows):
