@@ -7,6 +7,7 @@ import pytest
 import xgboost
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, cross_validate
@@ -147,6 +148,18 @@ def test_xgboost_keeps_its_categories():
     search = search_of(Pipeline(steps), {"m__max_depth": [1, 2, 3]}, cv=cv)
     assert_rows_are_plain(search.fit(rows, target), rows, target)
     assert n_checks(search) <= 2
+
+
+@pytest.mark.usefixtures("no_second_tries")
+def test_draws_that_no_check_could_repeat_get_plain_fits():
+    model = booster("classic", subsample=0.5, random_state=None)
+    space = {"learning_rate": [0.01, 0.02], "n_estimators": Integer(1, 9)}
+    with parallel_config(backend="threading"):
+        search = search_of(model, space, n_jobs=2).fit(X, y)
+    assert column(search, "n_estimators") == [9, 9] and n_checks(search) == 2
+    assert not any(
+        CUT in r.extras for folds in result_of(search).results for r in folds
+    )
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from typing_extensions import override
 
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint.store import Checkpoint
-from skbatchbo.cv.outputs import GENERATORS, differences
+from skbatchbo.cv.outputs import DREW, GENERATORS, differences
 from skbatchbo.cv.problem import FitSpec, Repeat
 from skbatchbo.cv.rounds.state import (
     CUT,
@@ -161,6 +161,8 @@ class RoundsReviewer(Reviewer):
         attempt = self.attempts[candidate]
         if attempt.must_be_plain or not reading.may_count or result.failed:
             return False
+        if result.extras[DREW] and GENERATORS not in result.extras:
+            return False  # among threads, no check could repeat its draws
         is_uncut = reading.n_rounds == attempt.rounds.high
         return self._cuts_are_true.get(attempt.kind, is_uncut)
 
