@@ -42,6 +42,11 @@ def column(search, name):
     return [params[name] for params in search.cv_results_["params"]]
 
 
+def times_said(caught, words):
+    """How many of some recorded warnings have these words. Libraries add their own."""
+    return sum(words in str(warning.message) for warning in caught)
+
+
 def assert_rows_are_plain(search, X=X, y=y, metric="score", scoring=None, **params):
     """Each fold that ran has the score of `cross_val_score`, to the last bit."""
     options = {"cv": search.cv, "scoring": scoring or search.scoring, "params": params}

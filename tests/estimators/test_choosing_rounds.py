@@ -29,6 +29,7 @@ from tests.estimators.boosters import (
     booster,
     column,
     search_of,
+    times_said,
     y,
 )
 
@@ -183,7 +184,7 @@ def test_the_rounds_are_chosen_with_the_offset(library, objective, name):
     search = search_of(model, DEPTHS, scoring="neg_mean_poisson_deviance")
     with pytest.warns(UserWarning, match=f"predicts without the {name}") as caught:
         search.fit(rows, counts, **{name: offset})
-    assert len(caught) == 1 and min(column(search, "n_estimators")) > 5
+    assert times_said(caught, name) == 1 and min(column(search, "n_estimators")) > 5
     found = search.predict(rows)
     assert mean_poisson_deviance(rates, found * rates.mean() / found.mean()) < 1
 
@@ -207,7 +208,7 @@ def test_a_curve_that_cannot_be_scored_is_said_once_and_then_searched(monkeypatc
     search = search_of(STOPPING, DEPTHS, n_iter=8)
     with pytest.warns(UserWarning, match="could not be scored") as caught:
         search.fit(X, y)
-    assert len(caught) == 1 and "AttributeError" in str(caught[0].message)
+    assert times_said(caught, "being fitted (AttributeError") == 1
     assert len(set(column(search, "n_estimators"))) > 4
     assert search.cv_results_["mean_test_score"][:2].max() > expected - 0.03
     assert_rows_are_plain(search)

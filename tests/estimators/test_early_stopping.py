@@ -28,6 +28,7 @@ from tests.estimators.boosters import (
     booster,
     column,
     search_of,
+    times_said,
     y,
 )
 
@@ -106,7 +107,7 @@ def test_where_rounds_cannot_be_read_they_are_searched_up_to_the_ceiling(curves)
     search = search_of(model, {"a__learning_rate": Real(0.2, 0.6)})
     with pytest.warns(UserWarning, match="a__n_estimators will be searched") as caught:
         search.fit(X, y)
-    assert len(caught) == 1
+    assert times_said(caught, "will be searched") == 1
     assert not curves and len(set(column(search, "a__n_estimators"))) == 3
     assert max(column(search, "a__n_estimators")) <= 40
     assert_rows_are_plain(search)

@@ -14,6 +14,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, normalize, scale
+from sklearn.utils.validation import has_fit_parameter
 
 from skbatchbo import BatchBOSearchCV, Real, suggest_space
 from skbatchbo.known.families.lightgbm import LIGHTGBM
@@ -120,6 +121,8 @@ def weighted_space(model, **params):
     ],
 )
 def test_light_weights_move_whatever_is_set_against_the_loss(model, name):
+    if not has_fit_parameter(model, "sample_weight"):
+        pytest.skip("an MLP takes weights since scikit-learn 1.7")
     light = weighted_space(model, sample_weight=np.full(len(y), 1e-3))
     assert light[name].high == pytest.approx(weighted_space(model)[name].high / 1e3)
 
