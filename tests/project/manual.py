@@ -5,6 +5,7 @@ A ``text`` block right after a ``python`` block is that block's output.
 pictures that the examples save to docs/images.
 """
 
+import math
 import re
 import shutil
 import sys
@@ -26,6 +27,7 @@ UNREPEATABLE = re.compile(
     r"| \d+ of \d+ fits reused shared work, which saved [\d.e+-]+ m?s\."
     r"|[\d.e+-]+ m?s\b"
 )
+TUNED_VALUE = re.compile(r"(?<=\w=)\d+\.\d+")
 
 
 def examples_of(page):
@@ -45,6 +47,15 @@ def run(page, folder):
 
 def repeatable_words(output):
     return UNREPEATABLE.sub("", " ".join(output.split())).split()
+
+
+def is_as_shown(output, shown):
+    """Another processor's rounding can move a tuned value in its last digits."""
+    output, shown = (" ".join(repeatable_words(text)) for text in (output, shown))
+    if TUNED_VALUE.sub("", output) != TUNED_VALUE.sub("", shown):
+        return False
+    pairs = zip(TUNED_VALUE.findall(output), TUNED_VALUE.findall(shown), strict=True)
+    return all(math.isclose(float(a), float(b), rel_tol=0.005) for a, b in pairs)
 
 
 def rewrite(page):

@@ -28,7 +28,7 @@ def test_a_pages_code_prints_what_the_page_shows_and_does_not_warn(page, tmp_pat
     shown = [example["output"] for example in manual.examples_of(page)]
     for expected, output in zip(shown, outputs, strict=True):
         if expected is not None:
-            assert manual.repeatable_words(output) == manual.repeatable_words(expected)
+            assert manual.is_as_shown(output, expected), output
 
 
 def test_no_page_shows_output_without_its_code():
@@ -69,7 +69,14 @@ def test_the_manuals_picture_can_be_drawn(tmp_path):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_outputs_may_differ_in_times_and_in_nothing_else():
+def test_a_tuned_value_may_differ_in_its_last_digits():
+    shown = "Winner C=90.96, Score 0.494"
+    assert manual.is_as_shown(shown.replace("90.96", "90.92"), shown)
+    assert not manual.is_as_shown(shown.replace("90.96", "92.00"), shown)
+    assert not manual.is_as_shown(shown.replace("0.494", "0.495"), shown)
+
+
+def test_words_may_differ_in_times_and_in_nothing_else():
     words = manual.repeatable_words
     shown = "Score 0.486 over 5 folds.\nCost 16 candidates in 1.39 s."
     assert words(shown) == words(shown.replace("1.39 s", "902 ms"))
