@@ -19,6 +19,8 @@ from sklearn.preprocessing import FunctionTransformer
 from skbatchbo import Integer, optimize_cv
 from skbatchbo.cv import fold
 from skbatchbo.cv.rounds.folds import dissenting_fold, earlier_looks
+from skbatchbo.cv.rounds.second_tries import SecondTries
+from skbatchbo.cv.rounds.state import unread_in
 from skbatchbo.execution.loop import Loop
 from skbatchbo.known.boosters.lightgbm import LightGBM
 from tests.estimators.boosters import (
@@ -99,6 +101,21 @@ def test_second_tries_depend_on_neither_the_workers_nor_an_interruption(tmp_path
     fits.clear()
     assert search.set_params(timeout=0.001).fit(ROWS, MIXED_UP)
     assert search.cv_results_["params"] == first and not fits
+
+
+def test_the_order_in_which_second_tries_end_does_not_matter(monkeypatch, fits):
+    def tries_fold_of_its_number(self, candidate, attempt):
+        return 1 + candidate.number if candidate.number < 2 else None
+
+    monkeypatch.setattr(SecondTries, "_dissenting_fold", tries_fold_of_its_number)
+    search = search_of(STOPPING, RATES, cv=5, n_iter=3, batch_size=2, prune=False)
+    ask, read_on = SecondTries.ask, []
+    for step in (1, -1):
+        monkeypatch.setattr(SecondTries, "ask", lambda self, by=step: ask(self)[::by])
+        fits.clear()
+        search.fit(ROWS, MIXED_UP)
+        read_on.append([k for params, k in fits if unread_in(params)])
+    assert read_on == [[0, 0, 1, 2, 2], [0, 0, 2, 1, 2]]
 
 
 def test_a_second_try_that_runs_out_of_time_leaves_the_first(monkeypatch, fits):

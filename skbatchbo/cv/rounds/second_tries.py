@@ -1,6 +1,7 @@
 """Trying a candidate again, if its other folds call for another number of rounds."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 from skbatchbo._typing import Splits
@@ -33,13 +34,16 @@ class SecondTries:
         self._full_folds = full_folds(splits)
         self._usual_leading_fold = leading_fold(splits)
         self._metric = metric
-        self._leading_folds: dict[int, int] = {}  # of the arms that have changed theirs
+        # For each arm, the leading folds of the second tries that won, by their numbers.
+        self._better_folds: dict[int, dict[int, int]] = defaultdict(dict)
         self._firsts: dict[Candidate, Candidate] = {}  # by their second tries
         self._unasked: list[Candidate] = []
 
     def leading_fold(self, arm: int) -> int:
         """The fold that is to choose the rounds of an arm's next candidate."""
-        return self._leading_folds.get(arm, self._usual_leading_fold)
+        better = self._better_folds[arm]
+        # By number, since the order in which tries end depends on the workers.
+        return better[max(better)] if better else self._usual_leading_fold
 
     def ask(self) -> list[Candidate]:
         """Hand out the second tries that have not begun."""
@@ -92,5 +96,5 @@ class SecondTries:
         scores = [mean_score(each.results, self._metric) for each in (first, second)]
         if not scores[1] > scores[0]:  # as it is not if it has failed
             return first
-        self._leading_folds[second.arm] = second.leading_fold or 0
+        self._better_folds[second.arm][second.number] = second.leading_fold or 0
         return second
