@@ -325,7 +325,7 @@ class CVRunner:
         """Say which fold and score are to choose the rounds, and when to give up."""
         spec, arm = candidate.payload, candidate.arm
         is_full = candidate.train_fraction == 1
-        fold = self._second_tries.leading_fold(arm) if is_full else candidate.to_run[0]
+        fold = self._leading_fold(candidate) if is_full else candidate.to_run[0]
         candidate.leading_fold = fold
         score_to_reach = -math.inf
         if self.race is not None and is_full and candidate.prunable:
@@ -335,6 +335,14 @@ class CVRunner:
         *_, final = flatten(spec.new_estimator(self.problem.estimator))
         kind = arm, type(final.estimator)
         self.rounds.begin(candidate, Attempt(spec, rounds, request, kind, is_final))
+
+    def _leading_fold(self, candidate: Candidate) -> int:
+        """The arm's, unless an earlier run's timing has chosen another."""
+        if self.checkpoint is not None and self.options.asynchronous:
+            for fold, reading in self.checkpoint.readings(candidate.params, 1).items():
+                if not reading.is_second_try:
+                    return fold
+        return self._second_tries.leading_fold(candidate.arm)
 
     def _recall_folds(self, candidate: Candidate) -> None:
         if self.checkpoint is None:

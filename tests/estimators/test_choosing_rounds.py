@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from unittest.mock import patch
 
 import numpy as np
 import optuna
@@ -116,6 +117,18 @@ def test_the_order_in_which_second_tries_end_does_not_matter(monkeypatch, fits):
         search.fit(ROWS, MIXED_UP)
         read_on.append([k for params, k in fits if unread_in(params)])
     assert read_on == [[0, 0, 1, 2, 2], [0, 0, 2, 1, 2]]
+
+
+def test_an_asynchronous_search_resumes_on_the_folds_that_it_read(tmp_path, fits):
+    options = {"asynchronous": True, "prune": False, "checkpoint": tmp_path / "db"}
+    search = search_of(STOPPING, RATES, cv=5, n_iter=4, **options)
+    first = search.fit(ROWS, MIXED_UP).cv_results_["params"]
+    assert len({k for params, k in fits if unread_in(params)}) > 1
+    fits.clear()
+    # As if each second try had ended later than it did.
+    with patch.object(SecondTries, "leading_fold", return_value=4):
+        assert search.fit(ROWS, MIXED_UP).cv_results_["params"] == first
+    assert not fits
 
 
 def test_a_second_try_that_runs_out_of_time_leaves_the_first(monkeypatch, fits):

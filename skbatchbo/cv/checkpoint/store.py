@@ -157,10 +157,18 @@ class Checkpoint:
         """What a proposal became: itself or, if its rounds were unread, each try."""
         if not unread_in(proposed):
             return [proposed]
-        setting, folds = self.codec.dump(proposed), range(self.request.n_folds)
-        rows = (self._results.get((setting, train_fraction, fold)) for fold in folds)
-        readings = filter(None, (Reading.of(row.result) for row in rows if row))
+        readings = self.readings(proposed, train_fraction).values()
         return [proposed | rounds_set_to(each.n_rounds, proposed) for each in readings]
+
+    def readings(self, proposed: Params, train_fraction: float) -> dict[int, Reading]:
+        """The stored readings of a setting with unread rounds, by their folds."""
+        setting = self.codec.dump(proposed)
+        return {
+            fold: reading
+            for fold in range(self.request.n_folds)
+            if (row := self._results.get((setting, train_fraction, fold)))
+            and (reading := Reading.of(row.result))
+        }
 
     def recall(
         self, params: Params, train_fraction: float, fold: int

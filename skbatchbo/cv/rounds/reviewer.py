@@ -140,6 +140,9 @@ class RoundsReviewer(Reviewer):
     def _take_reading(self, job: Job, result: FoldResult) -> list[FoldResult]:
         """Store a reading's result, and return it if it is also the fold's."""
         candidate, reading = job.candidate, Reading.of(result)
+        if reading is not None and self.attempts[candidate].first is not None:
+            reading = replace(reading, is_second_try=True)
+            result = replace(result, extras=result.extras | reading.as_extras())
         if self._checkpoint is not None:
             self._checkpoint.add(candidate.label(job.fold, result), overwrite=True)
         self._set_rounds(candidate, result)

@@ -101,6 +101,8 @@ class Reading:
         Whether the curve came from one fit, and not from a fit for each look.
     may_count : bool
         Whether its scores may stand for a plain fit's, once that has been checked.
+    is_second_try : bool
+        Whether another fold had been read before it, for the same candidate.
     error : str or None
         Why one fit could not be scored on its way, if it was meant to be.
     """
@@ -112,6 +114,7 @@ class Reading:
     was_given_up: bool = False
     was_followed: bool = False
     may_count: bool = False
+    is_second_try: bool = False
     error: str | None = None
 
     @classmethod
