@@ -219,6 +219,15 @@ def test_the_rounds_are_chosen_with_the_offset(library, objective, name):
     assert mean_poisson_deviance(rates, found * rates.mean() / found.mean()) < 1
 
 
+@pytest.mark.filterwarnings("ignore:.*(without the init_score|column-vector)")
+def test_an_offset_in_one_column_is_read_like_a_vector():
+    vector, in_a_column = (
+        search_of(STOPPING, DEPTHS).fit(X, y, init_score=offset).cv_results_["params"]
+        for offset in (y / 2, y[:, None] / 2)
+    )
+    assert in_a_column == vector
+
+
 def test_weights_for_another_metric_do_not_blind_the_curve():
     with config_context(enable_metadata_routing=True):
         model = clone(STOPPING).set_fit_request(sample_weight=True)

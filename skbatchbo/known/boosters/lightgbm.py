@@ -119,7 +119,7 @@ class _RunningPrediction(_FirstIterations):
     """
 
     def __init__(self, offset: Any) -> None:
-        self._offset = 0.0 if offset is None else np.asarray(offset)
+        self._offset = 0.0 if offset is None else np.asarray(offset).squeeze()
         self._n_summed = 0
         self._sum: Any = 0.0
         self._link: Callable[[Array], Array] | None = None
