@@ -34,7 +34,7 @@ class SecondTries:
         self._full_folds = full_folds(splits)
         self._usual_leading_fold = leading_fold(splits)
         self._metric = metric
-        # For each arm, the leading folds of the second tries that won, by their numbers.
+        # Each arm's second tries that won: their leading folds, by their numbers.
         self._better_folds: dict[int, dict[int, int]] = defaultdict(dict)
         self._firsts: dict[Candidate, Candidate] = {}  # by their second tries
         self._unasked: list[Candidate] = []
