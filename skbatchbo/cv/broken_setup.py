@@ -47,13 +47,15 @@ def fail_alike(failures: Sequence[FoldResult]) -> bool:
     return len(sites) == len(dict(sites))
 
 
-def warn_if_all_fail_alike(candidates: Candidates, metric: str | None) -> None:
+def warn_if_all_fail_alike(
+    candidates: Candidates, metric: str | None, option_to_raise: str
+) -> None:
     """Show where all the fits have failed, though other settings may avoid it."""
     if failures := shared_failures(candidates, metric):
         warn_user(
             f"The first {len(candidates)} candidates all failed with the error below. "
             "The search goes on, in case other settings work. If they cannot, stop it, "
-            f"and pass error_score='raise' to debug a single fit.\n{failures[0].error}",
+            f"and pass {option_to_raise} to debug a single fit.\n{failures[0].error}",
             FitFailedWarning,
         )
 

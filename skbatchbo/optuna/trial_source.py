@@ -138,7 +138,7 @@ class TrialSource:
         failures = shared_failures(self.results, metric)
         if failures and fails_on_any_answers(problem, failures):
             stop_the_search(self.results, SCORING_IS_AT_FAULT, failures[0])
-        warn_if_all_fail_alike(self.results, metric)
+        warn_if_all_fail_alike(self.results, metric, "raise_on_error=True")
 
     def close(self) -> None:
         """Leave no trial running."""

@@ -125,7 +125,7 @@ class Scheduler:
             stop_the_search(finished, arm.diagnosis.cause, arm.diagnosis.failures[0])
         n_to_warn_of = max(self.n_warm_up, _FEWEST_FAILURES_TO_WARN_OF)
         if len(finished) == n_to_warn_of < (runner.options.n_candidates or math.inf):
-            warn_if_all_fail_alike(finished, runner.metric)
+            warn_if_all_fail_alike(finished, runner.metric, "error_score='raise'")
 
     def risks(self) -> Array | None:
         """What the strategy ranks the candidates by, if not by their own scores."""

@@ -92,7 +92,7 @@ def test_optimize_cv_goes_by_where_fits_fail_and_not_by_what_the_errors_say():
 
     study = optuna.create_study(direction="maximize")
     with (
-        pytest.warns(FitFailedWarning, match="The first 8 candidates all failed"),
+        pytest.warns(FitFailedWarning, match="8 candidates all failed.*raise_on_error"),
         pytest.raises(ValueError, match="All the 18 fits failed"),
     ):
         optimize_cv(study, make, X, y, n_trials=9, cv=2)
