@@ -86,7 +86,7 @@ def tpe(task: Task, seed: int) -> tuple[Any, str]:
     def model_of(trial: Any) -> Any:
         family = trial.suggest_categorical("family", FAMILIES)
         params = {
-            name: _suggest(trial, f"{family} {name}", dimension)
+            name: suggest(trial, f"{family} {name}", dimension)
             for name, dimension in spaces[family].items()
         }
         return clone(families[family]).set_params(**params)
@@ -108,7 +108,7 @@ def tpe(task: Task, seed: int) -> tuple[Any, str]:
     return best.fit(task.X, task.y), study.best_params["family"]
 
 
-def _suggest(trial: Any, name: str, dimension: Any) -> Any:
+def suggest(trial: Any, name: str, dimension: Any) -> Any:
     if not isinstance(dimension, Real | Integer):
         return trial.suggest_categorical(name, dimension)
     suggest = trial.suggest_float if isinstance(dimension, Real) else trial.suggest_int

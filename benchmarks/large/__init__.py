@@ -1,0 +1,1 @@
+"""Searches of LightGBM on large data, in the time of a few untuned fits."""
