@@ -14,6 +14,7 @@ from skbatchbo._typing import Array, Mask
 from skbatchbo.known.sparse_columns import occupied_columns, take_columns
 
 _MOST_ROWS, _FEWEST_ROWS = 2000, 200
+_MANY_ROWS = 10_000
 _MOST_CELLS = 4_000_000
 # More classes or targets than this would hardly move the largest covariance.
 _MOST_TARGETS = 20
@@ -60,6 +61,11 @@ class DataFacts:
     n_classes: int = 0
     rarest_class: float = 0.5
     weight: float = 1.0
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are far more rows than any start was learned on."""
+        return self.n_rows >= _MANY_ROWS
 
     @property
     def total_weight(self) -> float:

@@ -4,17 +4,18 @@ from skbatchbo._typing import Params
 from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.families.boosting import (
     binned_leaf_sizes,
+    column_shares,
+    leaf_counts,
+    leaf_penalties,
     learning_rates,
+    quick_starts,
     rounds,
     row_shares,
 )
 from skbatchbo.known.family import Family
 from skbatchbo.known.ranges import (
     Ranges,
-    counts,
-    feature_shares,
     interval,
-    log_range,
 )
 
 # LightGBM heeds a parameter's main name, then its shortest alias, and then the first in
@@ -45,11 +46,11 @@ def _space(params: Params, data: DataFacts) -> Ranges:
     most_leaves = min(max(data.n_rows / 10, 31), 2**depth if depth > 0 else 512)
     space: Ranges = {
         "n_estimators": rounds(500),
-        "learning_rate": learning_rates(),
-        "num_leaves": counts(2, 256, highest=most_leaves),
+        "learning_rate": learning_rates(data),
+        "num_leaves": leaf_counts(2, 256, most_leaves, data),
         "min_child_samples": binned_leaf_sizes(data),
-        "colsample_bytree": feature_shares(data),
-        "reg_lambda": log_range(1e-3, 30, data.weight, below=1, above=100),
+        "colsample_bytree": column_shares(data),
+        "reg_lambda": leaf_penalties(data),
     }
     # Under very light weights, no leaf would ever be heavy enough.
     lightest_leaf = LIGHTGBM.value_in_force("min_child_weight", params)
@@ -66,11 +67,22 @@ def _space(params: Params, data: DataFacts) -> Ranges:
     return space
 
 
+def _starts(params: Params, data: DataFacts) -> list[Params]:
+    usual = {"min_child_samples": 20, "subsample": 1.0}
+    return quick_starts(
+        data,
+        "reg_lambda",
+        usual | {"num_leaves": 128, "colsample_bytree": 0.7},
+        usual | {"num_leaves": 12, "colsample_bytree": 0.5},
+    )
+
+
 LIGHTGBM = Family(
     "lightgbm",
     "lightgbm",
     ("LGBMClassifier", "LGBMRegressor"),
     _space,
+    _starts,
     aliases={name: tuple(names.split()) for name, names in _SPELLINGS.items()},
     is_tree_ensemble=True,
 )

@@ -2,14 +2,20 @@
 
 from skbatchbo._typing import Params
 from skbatchbo.known.data_facts import DataFacts
-from skbatchbo.known.families.boosting import learning_rates, rounds, row_shares
+from skbatchbo.known.families.boosting import (
+    column_shares,
+    learning_rates,
+    quick_starts,
+    rounds,
+    row_shares,
+)
 from skbatchbo.known.family import Family
 from skbatchbo.known.penalties import l1_strengths, l2_strengths
-from skbatchbo.known.ranges import Ranges, counts, feature_shares, log_range
+from skbatchbo.known.ranges import Ranges, counts, log_range
 
 
 def _space(params: Params, data: DataFacts) -> Ranges:
-    space: Ranges = {"n_estimators": rounds(500), "learning_rate": learning_rates()}
+    space: Ranges = {"n_estimators": rounds(500), "learning_rate": learning_rates(data)}
     if params["booster"] == "gblinear":
         return space | {
             "reg_lambda": log_range(*l2_strengths(data)),
@@ -25,9 +31,21 @@ def _space(params: Params, data: DataFacts) -> Ranges:
             3e-3, 1, heaviest * data.weight, below=10, above=30
         ),
         "subsample": row_shares(),
-        "colsample_bytree": feature_shares(data),
+        "colsample_bytree": column_shares(data),
         "reg_lambda": log_range(1e-2, 30, data.weight, below=10, above=100),
     }
+
+
+def _starts(params: Params, data: DataFacts) -> list[Params]:
+    if params["booster"] == "gblinear":
+        return []
+    usual = {"min_child_weight": data.weight, "subsample": 1.0}
+    return quick_starts(
+        data,
+        "reg_lambda",
+        usual | {"max_depth": 9, "colsample_bytree": 0.7},
+        usual | {"max_depth": 4, "colsample_bytree": 0.5},
+    )
 
 
 XGBOOST = Family(
@@ -35,6 +53,7 @@ XGBOOST = Family(
     "xgboost",
     ("XGBClassifier", "XGBRegressor", "XGBRanker"),
     _space,
+    _starts,
     aliases={
         "learning_rate": ("learning_rate", "eta"),
         "reg_lambda": ("reg_lambda", "lambda"),
