@@ -136,13 +136,14 @@ class ConfidenceBound:
 
 @dataclass(frozen=True)
 class LowMean:
-    """-mean. For a model of log cost, adding this divides a gain by the cost."""
+    """-weight · mean. For a model of log cost, this divides a gain by cost^weight."""
 
+    weight: float = 1.0
     logarithmic: ClassVar[bool] = True
 
     def __call__(self, mean: Array, std: Array) -> Scored:
         """Return the score, and its derivatives by `mean` and by `std`."""
-        return -mean, -np.ones_like(mean), np.zeros_like(mean)
+        return -self.weight * mean, np.full_like(mean, -self.weight), 0 * mean
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,23 @@ class Pointwise(Smooth):
         return value, by_mean[:, None] * d_mean + by_std[:, None] * d_std
 
 
+class OnFirstAxes(Smooth):
+    """Another score, which sees only the first `n_axes` of each point."""
+
+    def __init__(self, inner: Smooth, n_axes: int) -> None:
+        self.inner, self.n_axes = inner, n_axes
+        self.logarithmic = inner.logarithmic
+
+    @override
+    def __call__(self, points: Array) -> Array:
+        return self.inner(points[:, : self.n_axes])
+
+    @override
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        values, gradients = self.inner.with_gradient(points[:, : self.n_axes])
+        return values, np.pad(gradients, [(0, 0), (0, points.shape[1] - self.n_axes)])
+
+
 class Averaged(Smooth):
     """The log of the mean of logarithmic criteria, one for each posterior draw."""
 

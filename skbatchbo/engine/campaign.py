@@ -10,7 +10,9 @@ import numpy as np
 
 from skbatchbo._checks import MOST_SETTINGS_AT_ONCE
 from skbatchbo._typing import Array, Mask, Params
+from skbatchbo.acquisition.functions import Acquisition
 from skbatchbo.acquisition.region import Region
+from skbatchbo.engine.cost_model import CostLimit
 from skbatchbo.engine.initial_design import make_design, with_margin
 from skbatchbo.engine.priors import Priors
 from skbatchbo.engine.proposer import Proposer, predict
@@ -22,6 +24,8 @@ from skbatchbo.strategies.base import ConvergedError, Strategy, check_objectives
 
 # A range only a few floating-point numbers wide has endless points but few values.
 _MOST_REPEATS_IN_A_ROW = 2000
+# A strategy shuns slow settings, so a few of them show that no quick one is left.
+_MOST_TOO_SLOW = 3
 
 
 class Stream(IntEnum):
@@ -59,14 +63,13 @@ class Campaign:
         n_starts: int = 0,
         margin: float = 0.0,
         rule: Rule | None = None,
-        weigh_time: bool = False,
     ) -> None:
         check_objectives(strategy, len(reader.signs))
         self.space = space
         self.reader = reader
         self.rule = rule
         self.seed = seed
-        self.proposer = Proposer(strategy, reader.signs, weigh_time)
+        self.proposer = Proposer(strategy, reader.signs)
         self.results: list[Sequence[FoldResult]] = []
         self.converged = False
         self._points = np.empty((0, space.cube.n_dims))
@@ -90,7 +93,6 @@ class Campaign:
         self._priors = Priors(
             self.space.encode([result.params for result in results]),
             np.array([self.reader.losses_of(result) for result in results]),
-            np.array([result.seconds for result in results]),
         )
 
     def move_to(self, space: Space, as_proposed: Callable[[Params], Params]) -> None:
@@ -117,8 +119,10 @@ class Campaign:
         rng = self._rng(Stream.RECOMMENDATION)
         return predict(history, points, self._region(self._points), rng)
 
-    def propose(self, n: int, alongside: Sequence[Params] = ()) -> list[Params]:
-        """Return up to `n` new settings to run with those `alongside`.
+    def propose(
+        self, n: int, alongside: Sequence[Params] = (), limit: CostLimit | None = None
+    ) -> list[Params]:
+        """Return up to `n` settings within a `limit`, to run with those `alongside`.
 
         None of them is reserved.
         """
@@ -138,18 +142,26 @@ class Campaign:
         # judged after a round trip through the setting.
         seen = Region(self.space.cube, taken)
         batch: list[Params] = []
-        n_repeats = 0
+        n_repeats = n_too_slow = 0
+        cost_terms = limit.acquisition_terms() if limit else []
         self.converged = True
         with suppress(ConvergedError):
-            for point in self._points_to_try(n, taken, companions, n_before):
+            for point in self._points_to_try(
+                n, taken, companions, n_before, cost_terms
+            ):
                 params = self.space.decode(point)
                 canonical = self.space.encode([params])
                 n_repeats += 1
                 if seen.is_fresh(canonical)[0] and self.allows(params):
                     seen.take(canonical[0])
-                    batch.append(params)
                     n_repeats = 0
+                    if limit is None or limit.allows(params):
+                        batch.append(params)
+                    else:
+                        n_too_slow += 1
                 if len(batch) == n or n_repeats > _MOST_REPEATS_IN_A_ROW:
+                    break
+                if n_too_slow > len(self.design[n_before:]) + _MOST_TOO_SLOW:
                     break
             self.converged = False
         return batch
@@ -214,7 +226,12 @@ class Campaign:
         return Region(self.space.cube, taken, rule=self.rule)
 
     def _points_to_try(
-        self, n: int, taken: Array, companions: Array, n_before: int
+        self,
+        n: int,
+        taken: Array,
+        companions: Array,
+        n_before: int,
+        cost_terms: Sequence[Acquisition],
     ) -> Iterator[Array]:
         """Yield what is left of the design, then the strategy's points, then any."""
         region = self._region(taken)
@@ -228,7 +245,8 @@ class Campaign:
         history = self.reader.read(self._points, self._in_space, self._priors)
         pending = np.vstack([history.pending, companions, *design])
         rng = self._rng(Stream.BATCH, n_before)
-        points = self.proposer.batch(replace(history, pending=pending), region, rng)
+        history = replace(history, pending=pending)
+        points = self.proposer.batch(history, region, rng, cost_terms=cost_terms)
         # The cap spares a strategy from grinding through a space of repeats.
         yield from islice(points, 2 * n + 16)
         for point in region.leftovers(rng):

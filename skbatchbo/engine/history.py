@@ -38,7 +38,6 @@ class History:
     estimated: Mask
     subsampled: Mask
     constraints: Array
-    seconds: Array
     pending: Array
     dead_folds: list[int]
 

@@ -11,11 +11,10 @@ from skbatchbo.space.cube import point_keys
 
 @dataclass(frozen=True)
 class Priors:
-    """The `losses`, of shape (n, k), and the `seconds` of successful fits at `X`."""
+    """The `losses`, of shape (n, k), of successful fits at `X`."""
 
     X: Array
     losses: Array
-    seconds: Array
 
     def added_to(self, history: History) -> History:
         """Put these before a history's own results, shifted to agree with them.
@@ -31,7 +30,6 @@ class Priors:
             return history
         paired = full[in_full]
         shift = np.median(history.values[paired] - self.losses[in_priors], axis=0)
-        slowdown = np.median(history.seconds[paired] / (self.seconds[in_priors] + 1e-9))
         n_priors = len(self.X)
         is_prior = np.ones(n_priors, dtype=bool)
         not_measured = np.full((n_priors, history.constraints.shape[1]), np.nan)
@@ -43,5 +41,4 @@ class Priors:
             estimated=np.append(is_prior, history.estimated),
             subsampled=np.append(is_prior, history.subsampled),
             constraints=np.vstack([not_measured, history.constraints]),
-            seconds=np.append(self.seconds * slowdown, history.seconds),
         )

@@ -11,17 +11,14 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from skbatchbo._typing import Array
-from skbatchbo.acquisition.functions import Constant
+from skbatchbo.acquisition.functions import Acquisition, Constant
 from skbatchbo.acquisition.region import NoFreshPointError, Region
 from skbatchbo.engine.history import History
-from skbatchbo.strategies import KrigingBeliever, Strategy
+from skbatchbo.strategies import Strategy
 from skbatchbo.strategies.auto import Impartial
 from skbatchbo.strategies.base import batch_of, model_of, risk_of, targets_of
 from skbatchbo.strategies.context import Context, Limit
-from skbatchbo.surrogate.kriging import Kriging
-from skbatchbo.surrogate.targets import Targets, representative_subset
 
-_MAX_COST_POINTS = 128
 # Results on a subsample lie this far from the full ones, along an axis of
 # their own. Its length-scale then learns how well the two agree.
 _DISTANCE_OF_SUBSAMPLES = 0.3
@@ -31,10 +28,8 @@ _blas_lock = threading.RLock()
 class Proposer:
     """A strategy, with what it remembers between the batches of one search."""
 
-    def __init__(
-        self, strategy: Strategy, signs: Sequence[int], weigh_time: bool = False
-    ) -> None:
-        self.strategy, self.signs, self.weigh_time = strategy, signs, weigh_time
+    def __init__(self, strategy: Strategy, signs: Sequence[int]) -> None:
+        self.strategy, self.signs = strategy, signs
         self.memory: dict[str, Any] = {}
 
     @property
@@ -48,12 +43,13 @@ class Proposer:
         region: Region,
         rng: np.random.Generator,
         may_stop: bool = True,
+        cost_terms: Sequence[Acquisition] = (),
     ) -> Iterator[Array]:
         """Yield the points of one batch until `region` has none left.
 
         Raises `ConvergedError` if it `may_stop` and the strategy's threshold is met.
         """
-        points = self._modelled(history, region, rng, may_stop)
+        points = self._modelled(history, region, rng, may_stop, cost_terms)
         while True:
             with one_blas_thread():
                 point = next(points, None)
@@ -66,7 +62,12 @@ class Proposer:
             yield point
 
     def _modelled(
-        self, history: History, region: Region, rng: np.random.Generator, may_stop: bool
+        self,
+        history: History,
+        region: Region,
+        rng: np.random.Generator,
+        may_stop: bool,
+        cost_terms: Sequence[Acquisition],
     ) -> Iterator[Array]:
         """Yield the strategy's points, if the results are enough for a model."""
         if not history.is_informative():
@@ -77,9 +78,7 @@ class Proposer:
             region = region.extended(1.0)
             memory = memory.setdefault("with samples", {})
         context = self._context(history, region, rng, memory)
-        context.may_stop = may_stop
-        if self.weigh_time:
-            context.log_cost = _cost_model(history, context)
+        context.may_stop, context.cost_terms = may_stop, cost_terms
         if history.feasible[history.succeeded].any():
             points = batch_of(self.strategy, context)
         else:
@@ -192,15 +191,6 @@ def _most_likely_feasible(context: Context) -> Iterator[Array]:
     """Yield the points most likely to meet the constraints, while none is known to."""
     while context.limits:
         yield context.maximise(Constant())
-
-
-def _cost_model(history: History, context: Context) -> Kriging:
-    """Model the log of the time that a fit takes."""
-    # The slowest are kept in full: it is they that must be avoided.
-    kept = representative_subset(-history.seconds, _MAX_COST_POINTS)
-    log_seconds = np.log(history.seconds[kept] + 1e-3)
-    targets = Targets(history.X[kept], log_seconds, log_seconds)
-    return model_of(KrigingBeliever(kernel="matern32"), context.about("cost", targets))
 
 
 def _with_fidelity_axis(history: History) -> History:

@@ -41,7 +41,7 @@ class Reader:
         self.signs = list(signs)
         self.metrics = list(metrics)
         losses = "losses", float, (len(signs),)
-        self._buffer = np.empty(0, dtype=[losses, ("status", int), ("seconds", float)])
+        self._buffer = np.empty(0, dtype=[losses, ("status", int)])
         self._size = 0
         self._by_fold: dict[int, dict[int, Array]] = {}
         self._constraints: dict[str, dict[int, float]] = {}
@@ -68,7 +68,6 @@ class Reader:
         self._buffer[candidate] = (
             losses[0] if len(losses) == 1 else np.mean(losses, axis=0),
             _STATUS_CODES[status_of(results, self.metrics)],
-            sum(result.seconds for result in ran) / len(losses),
         )
         self._by_fold.pop(candidate, None)
         if results[0].fold is not None:
@@ -153,7 +152,6 @@ class Reader:
             estimated=pruned[kept],
             subsampled=np.zeros(kept.sum(), dtype=bool),
             constraints=self._constraint_table()[kept],
-            seconds=self._table["seconds"][kept],
             pending=X[running & wanted],
             dead_folds=dead_folds,
         )

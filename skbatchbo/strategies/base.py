@@ -102,7 +102,7 @@ class Strategy(ABC):
             return
         units = [targets.unit for targets in (context.targets, *context.more_targets)]
         threshold = np.log(self.min_improvement) - np.log(units).sum()
-        context = replace(context, log_cost=None)
+        context = replace(context, cost_terms=())
         feasible_ei = context.weigh(log_ei)
         glance = context.region.sobol(64, context.rng)
         if (feasible_ei(glance)[context.region.is_fresh(glance)] >= threshold).any():

@@ -1,12 +1,13 @@
 """What a strategy is given when a batch is asked for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from skbatchbo._typing import Array, Mask
-from skbatchbo.acquisition.criteria import LowMean, ProbabilityOfImprovement
+from skbatchbo.acquisition.criteria import ProbabilityOfImprovement
 from skbatchbo.acquisition.functions import Acquisition, Pointwise, add
 from skbatchbo.acquisition.maximiser import Maximiser
 from skbatchbo.acquisition.region import Region
@@ -49,7 +50,7 @@ class Context:
     sign: int = 1  # the user's objective times this is what is minimised
     n_results: int = 0  # more than `targets` holds, in a long search
     may_stop: bool = True
-    log_cost: Kriging | None = None
+    cost_terms: Sequence[Acquisition] = ()
     limits: list[Limit] = field(default_factory=list)
     more_targets: list[Targets] = field(default_factory=list)
     leaders: Array | None = None
@@ -83,8 +84,8 @@ class Context:
     def weigh(self, acquisition: Acquisition) -> Acquisition:
         """The scores times the chance of feasibility, and perhaps per second."""
         terms: list[Acquisition] = [limit.log_chance for limit in self.limits]
-        if self.log_cost is not None and acquisition.logarithmic:
-            terms.append(Pointwise(self.log_cost, LowMean()))
+        if acquisition.logarithmic:
+            terms += self.cost_terms
         return add(acquisition, *terms)
 
     def maximise(self, acquisition: Acquisition) -> Array:

@@ -34,10 +34,10 @@ def read(*candidates, at=None, signs=(1,), metrics=(None,), **options):
     return Reader(signs, metrics, candidates).read(positions[:, None] / 100, **options)
 
 
-def priors(*losses, seconds):
+def priors(*losses):
     """At the positions 1, 2 and so on."""
     X = np.arange(1, len(losses) + 1)[:, None] / 100
-    return Priors(X, np.array(losses)[:, None], np.full(len(losses), seconds))
+    return Priors(X, np.array(losses)[:, None])
 
 
 def test_a_value_is_the_signed_mean_of_the_named_metric():
@@ -48,7 +48,7 @@ def test_a_value_is_the_signed_mean_of_the_named_metric():
         for i, b in enumerate((2.0, 6.0))
     ]
     history = read(rows, signs=(-1, 1), metrics=("b", "a"))
-    assert (history.values.tolist(), history.seconds.tolist()) == ([[-4, 1]], [4])
+    assert history.values.tolist() == [[-4, 1]]
     assert read(rows).values.tolist() == [[1]]
     assert (
         status_of(rows, ["b"]) == Status.COMPLETE
@@ -77,13 +77,6 @@ def test_unwanted_candidates_are_neither_results_nor_pending():
     candidates = whole(1.0), whole(2.0), whole(status=Status.RUNNING)
     history = read(*candidates, wanted=np.array([False, True, False]))
     assert history.candidates.tolist() == [1] and not len(history.pending)
-
-
-def test_skipped_folds_do_not_make_a_slow_candidate_look_quick():
-    stopped = FoldResult(fold=0, status=Status.TIMED_OUT, seconds=9.0, stopped=True)
-    assert read(
-        [stopped, FoldResult(fold=1, status=Status.FAILED)]
-    ).seconds.tolist() == [9]
 
 
 @pytest.mark.parametrize("retry", [whole(1.0), whole(status=Status.RUNNING)])
@@ -126,13 +119,12 @@ def test_a_trial_pruned_early_is_poor_but_no_failure():
 
 
 def test_priors_are_shifted_onto_the_full_results_once_a_point_has_both():
-    scouts, full = priors(12.0, 15.0, 11.0, seconds=1.0), folds(1.0, 3.0, seconds=8.0)
+    scouts, full = priors(12.0, 15.0, 11.0), folds(1.0, 3.0, seconds=8.0)
     history = read(full, at=[1], priors=scouts)
     assert history.candidates.tolist() == [-1, -1, -1, 0]
     assert history.values[:, 0].tolist() == [2, 5, 2, 2]
     assert history.subsampled.tolist() == [True, True, True, False]
     assert history.eligible.tolist() == [False, False, False, True]
-    assert_allclose(history.seconds, 8)
     assert read(full, at=[4], priors=scouts).candidates.tolist() == [0]
 
 
@@ -196,7 +188,7 @@ def test_a_success_on_a_subsample_or_in_another_space_revives_no_dead_fold():
         folds(None, 1.0),
         folds(3.0, 3.0),
         wanted=np.array([True, False]),
-        priors=priors(5.0, seconds=1.0),
+        priors=priors(5.0),
     )
     assert history.dead_folds == [0] and history.values.tolist() == [[1]]
 
@@ -208,10 +200,9 @@ def test_a_fold_on_which_a_pruned_candidate_failed_is_not_compared():
 
 def test_priors_are_aligned_by_the_median_pair_and_never_by_a_failure():
     full = [folds(s, seconds=6.0) for s in (1.0, 2.0, 3.0, None)]
-    scouts = priors(11.0, 13.0, 99.0, 20.0, seconds=2.0)
+    scouts = priors(11.0, 13.0, 99.0, 20.0)
     history = read(*full, at=[1, 2, 3, 4], priors=scouts)
     assert history.values[:4, 0].tolist() == [1, 2, 88, 9]
-    assert_allclose(history.seconds[:4], 6)
 
 
 def test_estimates_stand_as_they_are_until_there_is_a_real_result():
