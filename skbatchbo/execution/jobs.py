@@ -1,8 +1,9 @@
 """The units of work: a candidate, and one fold of it."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from skbatchbo._typing import Params
 from skbatchbo.engine.record import FoldResult, Status
@@ -20,13 +21,22 @@ class Task(Protocol):
         """The same for each of a machine's processes; 0 if none outlasts a job."""
 
 
+class Timing(NamedTuple):
+    """The `seconds` of a fold with `n_rows`, and of its fit with no shared work."""
+
+    n_rows: int
+    seconds: float
+    seconds_alone: float
+
+
 @dataclass(eq=False)
 class Candidate:
     """One setting to evaluate on the folds `to_run`, with its `folds` so far.
 
     The task gets the `payload`. `finished_at` is on the loop's clock. A `leading_fold`
     must end before any other starts, since it completes the setting. In a race, it is
-    also compared with the best of its own `arm`.
+    also compared with the best of its own `arm`. Under a timeout, it has the `timing`
+    of its latest fit. If it `needs_a_check`, it takes one more fit to win.
     """
 
     number: int
@@ -41,6 +51,8 @@ class Candidate:
     leading_fold: int | None = None
     folds: dict[int, FoldResult] = field(default_factory=dict)
     finished_at: float | None = None
+    timing: Timing | None = None
+    needs_a_check: bool = False
     # These spare a pass over all the folds each time that one ends.
     _n_in_a_row: int = field(default=0, init=False)
     _stopped: FoldResult | None = field(default=None, init=False)
@@ -102,8 +114,9 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Job:
-    """One fold of one candidate and, once it is started, the task's `payload`."""
+    """One fold of one candidate and, once it starts, its `payload` and `time_limit`."""
 
     candidate: Candidate
     fold: int
     payload: Any = field(default=None, compare=False)
+    time_limit: float = field(default=math.inf, compare=False)

@@ -1,31 +1,27 @@
 """The loop that keeps workers busy: ask, evaluate, tell."""
 
 import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any, Protocol
 
-from skbatchbo.engine.record import FoldResult
+from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.budget import Budget
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.pools.base import Pool
 
 # The batch size at which docs/benchmarks.md measures regret.
 _SMALLEST_AUTO_BATCH = 4
 _LARGEST_FIRST_BATCH = 100
-# A race that has used this much of the time and has no leader yet finishes one first.
-_TIME_TO_HAVE_A_LEADER = 0.25
+# A candidate that trails gets no second chance that costs this share of the time left.
+_COSTLY = 0.05
 # Offering a pool all of a candidate's folds for each job would cost their square.
 _MOST_FOLDS_ON_OFFER = 20
 
 
 class Pruner(Protocol):
     """Decides which candidates to run first, and which to stop early."""
-
-    @property
-    def has_leader(self) -> bool:
-        """Whether there is a complete candidate to compare others with."""
 
     def order(
         self, candidates: list[Candidate], unstarted_first: bool
@@ -34,6 +30,9 @@ class Pruner(Protocol):
 
     def lost_after(self, candidate: Candidate) -> int | None:
         """The number of folds after which a candidate was beaten, if it has been."""
+
+    def trails(self, candidate: Candidate) -> bool:
+        """Whether a candidate's first folds are behind, if not clearly so."""
 
 
 class Reviewer:
@@ -53,17 +52,6 @@ class Reviewer:
     def is_on_hold(self, job: Job) -> bool:
         """Whether a job's result is waiting for that of a job that is running."""
         return False
-
-
-class Clock:
-    """The seconds since a search began."""
-
-    def __init__(self) -> None:
-        self._start = time.perf_counter()
-
-    def __call__(self) -> float:
-        """Read the clock."""
-        return time.perf_counter() - self._start
 
 
 def resolve_batch_size(batch_size: int | str, n_workers: int, n_folds: int) -> int:
@@ -94,8 +82,10 @@ class Loop:
         Takes each candidate once it is complete, failed or pruned.
     fold_finished : callable, optional
         Takes a candidate and each new result, even one that came too late to count.
-    timeout : float, optional
-        The time on `clock` after which no fit starts.
+    give_up : callable, optional
+        Takes each candidate that cannot end in time, with any folds that it has.
+    budget : Budget, optional
+        The time that there is.
     """
 
     def __init__(
@@ -105,10 +95,10 @@ class Loop:
         ask: Callable[[int], list[Candidate]],
         tell: Callable[[Candidate], None] = _ignore,
         fold_finished: Callable[[Candidate, FoldResult], None] = _ignore,
+        give_up: Callable[[Candidate], None] = _ignore,
         n_folds: int,
         batch_size: int,
-        clock: Clock | None = None,
-        timeout: float | None = None,
+        budget: Budget | None = None,
         asynchronous: bool = False,
         pruner: Pruner | None = None,
         reviewer: Reviewer | None = None,
@@ -119,8 +109,8 @@ class Loop:
         self._fold_finished = fold_finished
         self._n_folds = n_folds
         self._batch_size = batch_size
-        self._clock = clock or Clock()
-        self._timeout = timeout or math.inf
+        self._give_up = give_up
+        self._budget = budget or Budget()
         self._asynchronous = asynchronous
         self._pruner = pruner
         self._reviewer = reviewer or Reviewer()
@@ -142,7 +132,7 @@ class Loop:
             else:
                 self._settle(in_turn=False)
                 # Stored results cost no time, so they count even once it has run out.
-                if self._is_in_time() or not self._admit(self._ask(0)):
+                if self._budget.is_in_time or not self._admit(self._ask(0)):
                     return
 
     def wait_for_running(self) -> None:
@@ -158,15 +148,12 @@ class Loop:
         self._n_admitted += len(candidates)
         return bool(candidates)
 
-    def _is_in_time(self) -> bool:
-        return self._clock() < self._timeout
-
     def _n_idle(self) -> int:
         return self._pool.n_workers - len(self._running)
 
     def _n_wanted(self) -> int:
         """The number of candidates to ask for now."""
-        if not self._may_have_more or not self._is_in_time():
+        if not self._may_have_more or not self._budget.is_in_time:
             return 0
         if not self._asynchronous:
             return 0 if self._open else self._next_batch_size()
@@ -175,18 +162,18 @@ class Loop:
 
     def _next_batch_size(self) -> int:
         """Under a timeout, a large batch starts small, to leave time for its fits."""
-        if self._timeout == math.inf:
+        if not self._budget.is_limited:
             return self._batch_size
         most = max(_LARGEST_FIRST_BATCH, self._pool.n_workers, self._n_admitted)
         return min(self._batch_size, most)
 
     def _is_worth_waiting(self) -> bool:
         """Whether a running fit matters: out of time, it must complete a candidate."""
-        if self._is_in_time():
+        if self._budget.is_in_time:
             return bool(self._running and self._open)
         unfinished = (c for c in self._open if not c.has_every_fold)
         is_started = (not any(self._waiting_jobs(c)) for c in unfinished)
-        return bool(self._running) and any(is_started)
+        return bool(self._running) and self._budget.may_wait and any(is_started)
 
     def _waiting_jobs(self, candidate: Candidate) -> Iterator[Job]:
         """Yield the folds of a candidate that have neither run nor started."""
@@ -204,23 +191,62 @@ class Loop:
     def _is_waiting(self, job: Job) -> bool:
         return job not in self._running and not self._reviewer.is_on_hold(job)
 
+    def _n_waiting(self, candidate: Candidate) -> int:
+        n_running = sum(job.candidate is candidate for job in self._running)
+        return max(len(candidate.to_run) - len(candidate.folds) - n_running, 0)
+
+    def _can_end(self, candidate: Candidate) -> bool:
+        return self._budget.can_end(candidate, self._n_waiting(candidate))
+
+    def _lost_after(self, candidate: Candidate) -> int | None:
+        """The pruner's verdict, which takes less evidence where more is costly."""
+        pruner, budget = self._pruner, self._budget
+        if pruner is None:
+            return None
+        n_folds = pruner.lost_after(candidate)
+        if n_folds is None and budget.is_limited and pruner.trails(candidate):
+            seconds = budget.seconds_to_end(candidate, self._n_waiting(candidate))
+            if seconds > max(_COSTLY * budget.seconds_left, 0):
+                return candidate.n_first_folds
+        return n_folds
+
+    def _seconds_for_the_favourite(self) -> float:
+        """The time to keep for the most promising candidate that is under way."""
+        if self._pruner is None:
+            return 0.0
+        for candidate in self._pruner.order(self._open, unstarted_first=False):
+            n_waiting = self._n_waiting(candidate)
+            if candidate.folds and n_waiting and not self._pruner.trails(candidate):
+                return self._budget.seconds_to_win(candidate, n_waiting)
+        return 0.0
+
     def _in_order(self) -> list[Candidate]:
         """The open candidates, as they are to be run and judged."""
-        if self._pruner is None:
-            return list(self._open)
-        # With time short, one complete result matters more than choosing it well.
-        is_late = self._clock() > _TIME_TO_HAVE_A_LEADER * self._timeout
-        is_hurried = is_late and not self._pruner.has_leader
-        return self._pruner.order(self._open, unstarted_first=not is_hurried)
+        budget, pruner = self._budget, self._pruner
+        in_order = list(self._open)
+        if pruner is not None:
+            in_order = pruner.order(in_order, unstarted_first=True)
+        if not budget.is_limited or not in_order:
+            return in_order
+        if pruner is not None:
+            to_spare = budget.seconds_left - self._seconds_for_the_favourite()
+            if budget.seconds_to_end(in_order[0], n_folds=1) > to_spare:
+                in_order = pruner.order(in_order, unstarted_first=False)
+        if budget.has_result:
+            return in_order
+        return sorted(in_order, key=self._can_end, reverse=True)
 
     def _next_jobs(self, ahead: bool) -> Iterator[Job]:
         """Yield the jobs that are needed or, to run `ahead`, those that may be."""
+        candidates: Iterable[Candidate] = self._in_order()
+        if self._budget.has_result:
+            candidates = filter(self._can_end, candidates)
         if self._pruner is None:
-            for candidate in self._open:
+            for candidate in candidates:
                 yield from islice(self._ready_jobs(candidate), _MOST_FOLDS_ON_OFFER)
             return
         busy = {job.candidate for job in self._running}
-        unbeaten = [c for c in self._in_order() if self._pruner.lost_after(c) is None]
+        unbeaten = [c for c in candidates if self._lost_after(c) is None]
         upcoming = [job for c in unbeaten for job in islice(self._ready_jobs(c), 1)]
         needed = [job for job in upcoming if job.candidate not in busy]
         if needed or ahead:
@@ -228,20 +254,29 @@ class Loop:
 
     def _dispatch(self, ahead: bool) -> None:
         """Give every idle worker a job."""
-        while self._n_idle() and self._is_in_time():
+        while self._n_idle() and self._budget.is_in_time:
             # Two candidates' folds let the pool pick one that a worker has cached.
             n_on_offer = 2 * min(self._n_folds, _MOST_FOLDS_ON_OFFER)
             jobs = list(islice(self._next_jobs(ahead), n_on_offer))
             if not jobs:
                 return
             job = self._pool.choose(jobs)
+            job = replace(job, time_limit=self._time_limit(job.candidate))
             self._running.add(job)
             self._pool.submit(replace(job, payload=self._reviewer.instruct(job)))
+
+    def _time_limit(self, candidate: Candidate) -> float:
+        if not self._budget.is_limited:
+            return math.inf
+        n_waiting, rival = self._n_waiting(candidate), self._seconds_for_the_favourite()
+        return self._budget.time_limit(candidate, n_waiting, rival)
 
     def _collect(self) -> None:
         """Wait a moment for jobs to end, and take in the results that count."""
         for ended, unreviewed in self._pool.collect():
             self._running.remove(ended)
+            self._budget.record(ended.candidate, ended.fold, unreviewed)
+            self._budget.note_if_late(ended.candidate.params, unreviewed)
             for job, result in self._reviewer.review(ended, unreviewed):
                 self._finish(job, result)
 
@@ -250,7 +285,9 @@ class Loop:
         candidate = job.candidate
         result = candidate.label(job.fold, result)
         self._fold_finished(candidate, result)
-        if candidate.finished_at is None:
+        if result.status == Status.ABANDONED:
+            self._drop(candidate)
+        elif candidate in self._open:
             candidate.add(job.fold, result)
             running = (j.fold for j in self._running if j.candidate is candidate)
             candidate.skip_rest_if_stopped(running)
@@ -258,14 +295,21 @@ class Loop:
     def _settle(self, in_turn: bool) -> None:
         """Prune the beaten, and tell the finished; `in_turn`, up to the first open."""
         for candidate in self._in_order():
-            n_folds = self._pruner.lost_after(candidate) if self._pruner else None
+            n_folds = self._lost_after(candidate)
             if n_folds is not None:
                 candidate.prune(n_folds)
             if candidate.has_every_fold:
                 self._open.remove(candidate)
-                candidate.finished_at = self._clock()
+                candidate.finished_at = self._budget.clock()
                 self._tell(candidate)
                 # A late result can end a plateau, so an empty answer is not final.
                 self._may_have_more = True
+            elif self._budget.has_result and not self._can_end(candidate):
+                self._drop(candidate)
             elif in_turn:
                 return
+
+    def _drop(self, candidate: Candidate) -> None:
+        if candidate in self._open:
+            self._open.remove(candidate)
+            self._give_up(candidate)

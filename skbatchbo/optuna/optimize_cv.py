@@ -85,7 +85,8 @@ def optimize_cv(
         Arguments for each estimator's ``fit`` or, under metadata routing, for whichever
         of the estimator, the scorer and the splitter request them.
     timeout : float, optional
-        Seconds after which no new fit starts.
+        Seconds to end within. A trial that cannot end in time is stopped between its
+        folds, and a booster at its best round so far.
     fit_timeout : float, optional
         Seconds after which one fit is stopped and its trial fails.
     asynchronous : bool, default=False

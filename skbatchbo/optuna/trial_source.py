@@ -92,6 +92,9 @@ class TrialSource:
         """Begin up to `n` trials, and show the runner those finished elsewhere."""
         if self._runner.follows_the_leader:
             self._runner.add_results(self._others.read_new(self._study, self._own))
+        budget = self._runner.budget
+        if budget.has_result and not budget.has_time_for(arm=0):
+            return []
         self._prepare(n)
         batch, self._prepared = self._prepared[:n], self._prepared[n:]
         proposals = [self._proposal(*prepared) for prepared in batch]
@@ -142,12 +145,19 @@ class TrialSource:
 
     def close(self) -> None:
         """Leave no trial running."""
-        for heartbeat in self._heartbeats.values():
-            heartbeat.close()
-        for trial in self._running.values():
-            with compat.unless_already_finished():
-                mark_abandoned(self._study, trial)
-                self._study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
+        for number in list(self._running):
+            self._abandon(number)
+
+    def give_up(self, candidate: Candidate) -> None:
+        """Fail a trial that cannot end in time."""
+        self._abandon(candidate.number)
+
+    def _abandon(self, number: int) -> None:
+        self._heartbeats.pop(number, ExitStack()).close()
+        trial = self._running.pop(number)
+        with compat.unless_already_finished():
+            mark_abandoned(self._study, trial)
+            self._study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
 
     def _prepare(self, n: int) -> None:
         """Begin trials until `n` have an estimator, or the study is to end."""

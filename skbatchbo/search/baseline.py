@@ -31,3 +31,6 @@ class _BaselineSource:
 
     def tell(self, candidate: Candidate) -> None:
         self.results = candidate.results
+
+    def give_up(self, candidate: Candidate) -> None:
+        pass

@@ -22,7 +22,7 @@ from skbatchbo.cv import fold
 from skbatchbo.cv.rounds.folds import dissenting_fold, earlier_looks
 from skbatchbo.cv.rounds.second_tries import SecondTries
 from skbatchbo.cv.rounds.state import unread_in
-from skbatchbo.execution.loop import Loop
+from skbatchbo.execution.budget import Budget
 from skbatchbo.known.boosters.lightgbm import LightGBM
 from tests.estimators.boosters import (
     RATES,
@@ -132,7 +132,7 @@ def test_an_asynchronous_search_resumes_on_the_folds_that_it_read(tmp_path, fits
 
 
 def test_a_second_try_that_runs_out_of_time_leaves_the_first(monkeypatch, fits):
-    monkeypatch.setattr(Loop, "_is_in_time", lambda _: len(fits) < 8)
+    monkeypatch.setattr(Budget, "is_in_time", property(lambda _: len(fits) < 8))
     search = search_of(STOPPING, RATES, cv=5, n_iter=1, timeout=99).fit(ROWS, MIXED_UP)
     assert {params["n_estimators"] for params, _ in fits[1:6]} == {
         search.best_params_["n_estimators"]
