@@ -40,11 +40,15 @@ def is_worth_pruning(splits: Splits) -> bool:
 def make_race(
     problem: CVProblem, metric: str | None, keep_runners_up: bool = False
 ) -> "Race | None":
-    """Set up a race, unless there could never be enough evidence to prune on."""
-    if problem.n_folds < _FEWEST_FOLDS or not is_worth_pruning(problem.splits):
+    """Set up a race, unless there could never be enough evidence to prune on.
+
+    On one split, all that it can do is to give up a booster part-way.
+    """
+    n_folds = problem.n_folds
+    if 1 < n_folds < _FEWEST_FOLDS or not is_worth_pruning(problem.splits):
         return None
     class_counts = ClassCounts(problem)
-    if not _looks(class_counts, problem.n_folds, dead_folds=[]):
+    if n_folds > 1 and not _looks(class_counts, n_folds, dead_folds=[]):
         return None
     return Race(class_counts, metric, keep_runners_up)
 
@@ -77,11 +81,6 @@ class Race:
         self._looks: list[int] = []
         self._dead_folds: list[int] | None = None
         self._survived: set[tuple[Candidate, int]] = set()  # looks under this test
-
-    @property
-    def has_leader(self) -> bool:
-        """Whether there is a complete candidate to compare others with."""
-        return self._test is not None
 
     def update(
         self,
@@ -121,7 +120,7 @@ class Race:
             is_started = first is not None
             score = math.nan if first is None else first.score(self._metric)
             score = -math.inf if math.isnan(score) else score
-            return is_started != unstarted_first, not candidate.prunable, score
+            return not candidate.prunable, is_started != unstarted_first, score
 
         return sorted(candidates, key=promise, reverse=True)
 
@@ -141,6 +140,16 @@ class Race:
             self._survived.add((candidate, n_folds))
         return None
 
+    def trails(self, candidate: Candidate) -> bool:
+        """Whether a candidate is behind on its first folds, if they are enough."""
+        n_folds = candidate.n_first_folds
+        if self._test is None or not candidate.prunable or self._dead_folds:
+            return False
+        if n_folds < min(self._looks, default=math.inf):
+            return False
+        scores = _scores([candidate.folds[k] for k in range(n_folds)], self._metric)
+        return bool(np.mean(scores - self._test.leader[:n_folds]) < -self._margin)
+
     def _may_lead_its_arm(self, results: list[FoldResult], arm: int) -> bool:
         """Whether first folds are ahead of an arm's best, which a leaderboard shows."""
         if arm not in self._best_of_arms:
@@ -156,7 +165,9 @@ class Race:
         own_best = self._best_of_arms.get(arm)
         if self._test is None or own_best is None or self._dead_folds or not is_enough:
             return -math.inf
-        beaten = self._test.leader[fold] - self._test.decisive_gap() - self._margin
+        # With one split, the score on it is all that counts.
+        gap = self._test.decisive_gap() if len(self._test.leader) > 1 else 0.0
+        beaten = self._test.leader[fold] - gap - self._margin
         return float(min(beaten, own_best[fold]))
 
     def estimate(self, candidate: Candidate) -> float:

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol, Self
+
+from sklearn.base import is_classifier
 
 from skbatchbo._checks import check_cache_size, check_count, check_option, check_seconds
 from skbatchbo.cv.cache.checks import SharingChecks
@@ -19,16 +21,18 @@ from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.cv.racing import make_race
 from skbatchbo.cv.rounds.reviewer import Attempt, RoundsReviewer
 from skbatchbo.cv.rounds.second_tries import SecondTries
-from skbatchbo.cv.rounds.state import CurveRequest, Unread, unread_in
+from skbatchbo.cv.rounds.state import CUT, CurveRequest, Unread, unread_in
 from skbatchbo.cv.selection import Ranking, rank_candidates
-from skbatchbo.cv.subsample import Subsample
+from skbatchbo.cv.subsample import Subsample, Subsampler
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import FoldResult, mean_score
+from skbatchbo.engine.record import FoldResult, Status, mean_score
+from skbatchbo.execution.budget import Budget, Clock
 from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.execution.loop import Clock, Loop, resolve_batch_size
+from skbatchbo.execution.loop import Loop, resolve_batch_size
 from skbatchbo.execution.pools import open_pool
 from skbatchbo.execution.progress import Progress
+from skbatchbo.known.data_facts import count_rows
 
 # Fixed, since a size that followed the workers would make the scouts depend on them.
 _BATCH_ON_A_SUBSAMPLE = 4
@@ -46,6 +50,8 @@ class RunOptions:
         Whether there is one best score for the bar to show.
     keep_runners_up : bool
         Whether a function of the user's will choose among the candidates not pruned.
+    will_refit : bool
+        Whether the timeout is also to cover a fit of the winner on all the rows.
     """
 
     n_candidates: int | None
@@ -60,6 +66,7 @@ class RunOptions:
     pre_dispatch: int | str = "all"
     has_one_objective: bool = True
     keep_runners_up: bool = False
+    will_refit: bool = False
 
     def __post_init__(self) -> None:
         check_count("batch_size", self.batch_size, auto=True)
@@ -96,6 +103,9 @@ class CandidateSource(Protocol):
     def tell(self, candidate: Candidate) -> None:
         """Take in a finished candidate, and amend it with what the source knows."""
 
+    def give_up(self, candidate: Candidate) -> None:
+        """Take back a candidate that cannot end in time."""
+
 
 class CVRunner:
     """Cross-validates candidates on workers that last as long as its ``with`` block.
@@ -124,6 +134,8 @@ class CVRunner:
         The batch size, with "auto" resolved.
     results : list of list of FoldResult
         Those of each candidate that has finished on all the rows, in that order.
+    budget : Budget
+        The time that is left, and what fits cost.
     counts : FitCounts
         What the fits have cost.
     rounds : RoundsReviewer
@@ -151,6 +163,7 @@ class CVRunner:
             self.race = make_race(problem, metric, options.keep_runners_up)
         self.results: list[Sequence[FoldResult]] = []
         self._arms: list[int] = []  # of those candidates
+        self._candidates: dict[int, Candidate] = {}  # those that ran here
         self.counts = FitCounts()
         self._reader = Reader.of_scores(metric=metric)
         self._loop: Loop | None = None
@@ -164,12 +177,16 @@ class CVRunner:
                 options.n_candidates,
                 options.verbose,
                 options.timeout,
-                lambda: self.clock(),
+                lambda: self.budget.clock(),
             )
             stack.enter_context(closing(self.progress))
             self._sharing = SharingChecks(self.progress.say)
             self.rounds = RoundsReviewer(
-                self._sharing, self.checkpoint, self.counts, self._recall_folds
+                self._sharing,
+                self.checkpoint,
+                self.counts,
+                self._recall_folds,
+                options.fit_timeout,
             )
             self._second_tries = SecondTries(
                 self.rounds, self.problem.splits, self.metric
@@ -181,7 +198,13 @@ class CVRunner:
                     task, options.n_jobs, options.fit_timeout, options.pre_dispatch
                 )
             )
-            self.clock = self._given_clock or Clock()
+            self.budget = Budget(
+                options.timeout,
+                self._given_clock,
+                n_workers=self._pool.n_workers,
+                train_rows=[len(train) for train, _ in self.problem.splits],
+                refit_rows=count_rows(self.problem.X) if options.will_refit else 0,
+            )
             self.batch_size = resolve_batch_size(
                 options.batch_size, self._pool.n_workers, self.problem.n_folds
             )
@@ -191,32 +214,31 @@ class CVRunner:
     def __exit__(self, *error: Any) -> None:
         self._resources.__exit__(*error)
 
-    @property
-    def n_workers(self) -> int:
-        """The number of fits that can run at once."""
-        return self._pool.n_workers
-
-    @property
-    def is_out_of_time(self) -> bool:
-        """Whether the timeout has passed."""
-        return self.clock() >= (self.options.timeout or math.inf)
+    @cached_property
+    def subsampler(self) -> Subsampler:
+        """Draws a part of the largest fold's rows."""
+        problem = self.problem
+        labels = problem.y if is_classifier(problem.estimator) else None
+        return Subsampler(problem.splits, labels, problem.split_params.get("groups"))
 
     @property
     def follows_the_leader(self) -> bool:
-        """Whether a race or a progress bar needs to know who is best so far."""
+        """Whether a race, a timeout or a progress bar needs to know who is best."""
         is_shown = bool(self.options.verbose) and self.options.has_one_objective
-        return is_shown or self.race is not None
+        return is_shown or self.race is not None or self.budget.is_limited
 
     def run(
         self,
         source: CandidateSource,
         subsample: Subsample | None = None,
+        budget: Budget | None = None,
         *,
         is_ranked: bool = True,
     ) -> None:
         """Evaluate a source's candidates, until it has no more or time runs out.
 
         With a `subsample`, each is fitted once, on that, and none is raced or ranked.
+        They may have a `budget` of their own.
         With `is_ranked` off, they run in full and stay out of `results`.
         """
         options = self.options
@@ -224,15 +246,17 @@ class CVRunner:
         # Under a timeout, a scout is too brief to leave workers waiting for its batch.
         is_hurried = not is_full and options.timeout is not None
         tell = partial(self._tell, source) if is_ranked else source.tell
+        self._wait_for_running()
+        self.rounds.budget = budget = budget or self.budget
         self._loop = Loop(
             self._pool,
             ask=partial(self._ask, source, subsample),
             fold_finished=self._fold_finished,
             tell=partial(self._settle, tell),
+            give_up=partial(self._give_up, source, tell),
             n_folds=self.problem.n_folds if is_full else 1,
             batch_size=self.batch_size if is_full else _BATCH_ON_A_SUBSAMPLE,
-            clock=self.clock,
-            timeout=options.timeout,
+            budget=budget,
             asynchronous=options.asynchronous or is_hurried,
             pruner=self.race if is_full and is_ranked else None,
             reviewer=self.rounds,
@@ -240,7 +264,7 @@ class CVRunner:
         try:
             self._loop.run()
         finally:
-            for candidate in self._second_tries.give_up():
+            for candidate in self._second_tries.give_up_all():
                 tell(candidate)
 
     def evaluate(
@@ -250,8 +274,7 @@ class CVRunner:
 
         Nothing is stored, raced or shown, and the timeout does not apply.
         """
-        if self._loop is not None:
-            self._loop.wait_for_running()
+        self._wait_for_running()
         candidates = [
             Candidate(number, 0, spec.params, spec, folds, spec.train_fraction)
             for number, spec in enumerate(specs)
@@ -264,6 +287,10 @@ class CVRunner:
             batch_size=len(specs),
         ).run()
         return [candidate.results for candidate in candidates]
+
+    def _wait_for_running(self) -> None:
+        if self._loop is not None:
+            self._loop.wait_for_running()
 
     def ranking(self) -> Ranking:
         """Rank the candidates in `results`."""
@@ -285,6 +312,8 @@ class CVRunner:
             best_of_arms = {self._arms[n]: n for n in reversed(ranking.successes)}
             self.race.update(self.results, leader, best_of_arms)
         if leader is not None:
+            self.budget.has_result = True
+            self.budget.leader = self._candidates.get(leader)
             self.progress.show_best(mean_score(self.results[leader], self.metric))
 
     def _ask(
@@ -330,8 +359,7 @@ class CVRunner:
         score_to_reach = -math.inf
         if self.race is not None and is_full and candidate.prunable:
             score_to_reach = self.race.score_to_reach(fold, arm)
-        time_limit = self.options.fit_timeout or math.inf
-        request = CurveRequest(self.metric, score_to_reach, time_limit)
+        request = CurveRequest(self.metric, score_to_reach)
         *_, final = flatten(spec.new_estimator(self.problem.estimator))
         kind = arm, type(final.estimator)
         self.rounds.begin(candidate, Attempt(spec, rounds, request, kind, is_final))
@@ -353,14 +381,19 @@ class CVRunner:
             )
             if stored is not None:
                 self.counts.n_recalled += 1
+                self.rounds.budget.record(candidate, fold, stored)
+                candidate.needs_a_check |= CUT in stored.extras
                 candidate.add(fold, candidate.label(fold, stored))
                 self._check(candidate.folds[fold])
         candidate.skip_rest_if_stopped()
 
     def _fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
+        self.counts.add(result)
+        if result.status == Status.ABANDONED:
+            return
         if self.checkpoint is not None:
             self.checkpoint.add(result)
-        self.counts.add(result)
+        candidate.needs_a_check |= CUT in result.extras
         self.progress.fold_finished(candidate, result)
         self._check(result)
 
@@ -375,10 +408,22 @@ class CVRunner:
         if (kept := self._second_tries.settle(candidate)) is not None:
             tell(kept)
 
+    def _give_up(
+        self,
+        source: CandidateSource,
+        tell: Callable[[Candidate], None],
+        candidate: Candidate,
+    ) -> None:
+        if (first_try := self._second_tries.give_up(candidate)) is not None:
+            tell(first_try)
+        else:
+            source.give_up(candidate)
+
     def _tell(self, source: CandidateSource, candidate: Candidate) -> None:
         source.tell(candidate)
         if candidate.train_fraction < 1:
             self.progress.scout_finished()
             return
+        self._candidates[len(self.results)] = candidate
         self.add_results([candidate.results], candidate.arm)
         self.progress.candidate_finished()

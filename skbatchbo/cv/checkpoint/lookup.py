@@ -67,6 +67,7 @@ class CheckpointRequest:
     n_folds: int
     splits: Splits | None
     restore: Callable[[int | None, Params], ArmSetting]
+    has_timeout: bool
     fit_timeout: float | None
     needs_train_scores: bool
 

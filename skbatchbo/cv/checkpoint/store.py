@@ -180,9 +180,9 @@ class Checkpoint:
             return None
         result = stored.result
         reading = Reading.of(result)
-        was_cut_short = result.status == Status.TIMED_OUT or bool(
-            reading and reading.was_late
-        )
+        # Under a timeout, a candidate keeps the rounds that there was time for.
+        was_late = reading and reading.was_late and not self.request.has_timeout
+        was_cut_short = result.status == Status.TIMED_OUT or was_late
         limit = self.request.fit_timeout or math.inf
         if was_cut_short and limit > (stored.time_limit or 0):
             return None

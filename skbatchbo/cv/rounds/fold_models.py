@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
@@ -107,7 +108,7 @@ class ReadingFoldModel(_BoosterFoldModel):
         self, estimator: Any, data: FoldData, lease: Lease | None, rounds: Unread
     ) -> None:
         super().__init__(estimator, data, lease)
-        self._curve = LearningCurve(rounds, self._request)
+        self._curve = LearningCurve(rounds, self._request, data.spec.time_limit)
         self._cut: Any = None
         self._ceiling = rounds.high
 
@@ -142,6 +143,40 @@ class ReadingFoldModel(_BoosterFoldModel):
     @override
     def _stand_in(self, part: Part) -> Any:
         return self._cut
+
+
+class OutOfTimeError(Exception):
+    """A booster was stopped before its last round, and so has no score."""
+
+
+class TimedFoldModel(_BoosterFoldModel):
+    """Fits all the rounds, unless the spec's time limit passes first."""
+
+    def __init__(self, estimator: Any, data: FoldData, lease: Lease | None) -> None:
+        super().__init__(estimator, data, lease)
+        self._deadline = time.perf_counter() + data.spec.time_limit
+        self._whole: Any = None
+
+    @override
+    def _fit_final(self, X: Any, y: Any) -> None:
+        booster = self._booster(X)
+        if booster is None or booster.has_own_callbacks:
+            super()._fit_final(X, y)
+            return
+        n_wanted, is_late = booster.n_rounds, [False]
+
+        def is_done(n_rounds: int) -> bool:
+            is_late.append(n_rounds < n_wanted and time.perf_counter() > self._deadline)
+            return is_late[-1]
+
+        booster.fit_until(is_done, X, y)
+        if is_late[-1]:
+            raise OutOfTimeError
+        self._whole = booster.first_rounds(len(is_late) - 1) if is_late[1:] else None
+
+    @override
+    def _stand_in(self, part: Part) -> Any:
+        return self._whole
 
 
 class LookingBackFoldModel(_BoosterFoldModel):

@@ -17,12 +17,12 @@ _WARM_UP = 2.0
 # With a rare class, F1 can stay at zero for hundreds of rounds more. But a score may
 # also be perfect from the start, so the wait for its first move has an end.
 _MOST_ROUNDS_BEFORE_A_MOVE = 1000
-# The rest of a time limit is left for the last round, and for the scoring.
-_USABLE_TIME = 0.6
 
 
 class LearningCurve:
     """Says at which rounds to look at the score, and when to stop.
+
+    It stops after `time_limit` seconds at the latest.
 
     Attributes
     ----------
@@ -37,7 +37,11 @@ class LearningCurve:
     """
 
     def __init__(
-        self, rounds: Unread, request: CurveRequest, spacing: float = SPACING
+        self,
+        rounds: Unread,
+        request: CurveRequest,
+        time_limit: float = math.inf,
+        spacing: float = SPACING,
     ) -> None:
         n_looks = math.ceil(math.log(rounds.high, spacing)) + 1
         spaced = rounds.high / spacing ** np.arange(n_looks)
@@ -47,7 +51,7 @@ class LearningCurve:
         self.is_over = False
         self._rounds = rounds
         self._request = request
-        self._deadline = time.perf_counter() + _USABLE_TIME * request.time_limit
+        self._deadline = time.perf_counter() + time_limit
         self._was_late = self._was_given_up = False
 
     def is_due(self, n_rounds: int) -> bool:

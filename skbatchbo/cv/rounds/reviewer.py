@@ -1,5 +1,6 @@
 """`RoundsReviewer`: from a reading to an ordinary setting, whose scores are true."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,10 +19,14 @@ from skbatchbo.cv.rounds.state import (
     unread_in,
 )
 from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.budget import Budget
 from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.loop import Reviewer
 from skbatchbo.space.same_value import same_value
+
+# The rest of `fit_timeout` is left for the last round, and for the scoring.
+_USABLE_TIME = 0.6
 
 
 @dataclass
@@ -72,11 +77,15 @@ class RoundsReviewer(Reviewer):
         Has the first say on each job and result.
     recall_folds : callable
         Gives a candidate the stored folds of its setting.
+    fit_timeout : float or None
+        The seconds after which a fit would be killed.
 
     Attributes
     ----------
     attempts : dict
         The `Attempt` of each candidate that has one.
+    budget : Budget
+        That of the running candidates, which learns what their rounds will cost.
     without_a_curve : set of int
         The numbers of the candidates whose curves could not be scored.
     """
@@ -87,7 +96,10 @@ class RoundsReviewer(Reviewer):
         checkpoint: Checkpoint | None,
         counts: FitCounts,
         recall_folds: Callable[[Candidate], None],
+        fit_timeout: float | None,
     ) -> None:
+        self.budget = Budget()
+        self._longest_reading = _USABLE_TIME * (fit_timeout or math.inf)
         self.attempts: dict[Candidate, Attempt] = {}
         self.without_a_curve: set[int] = set()
         self._sharing = sharing
@@ -114,11 +126,17 @@ class RoundsReviewer(Reviewer):
 
     @override
     def instruct(self, job: Job) -> FitSpec:
-        spec: FitSpec = self._sharing.instruct(job)
+        spec: FitSpec = replace(self._sharing.instruct(job), time_limit=job.time_limit)
         if job.fold != job.candidate.leading_fold:
             return spec
         if unread_in(spec.params):
-            return replace(spec, described_fold=job.fold, callback_contexts=None)
+            time_limit = min(spec.time_limit, self._longest_reading)
+            return replace(
+                spec,
+                described_fold=job.fold,
+                callback_contexts=None,
+                time_limit=time_limit,
+            )
         return plain_twin(spec, job.fold, self.attempts[job.candidate].unchecked)
 
     @override
@@ -151,7 +169,8 @@ class RoundsReviewer(Reviewer):
                 return [result]
             if self._may_stand(candidate, reading, result):
                 extras = {k: v for k, v in result.extras.items() if k != READING}
-                return [replace(result, extras=extras | {CUT: True})]
+                cut = {} if reading.is_whole else {CUT: True}
+                return [replace(result, extras=extras | cut)]
         self._counts.n_checks += 1
         return []
 
@@ -166,8 +185,7 @@ class RoundsReviewer(Reviewer):
             return False
         if result.extras[DREW] and GENERATORS not in result.extras:
             return False  # among threads, no check could repeat its draws
-        is_uncut = reading.n_rounds == attempt.rounds.high
-        return self._cuts_are_true.get(attempt.kind, is_uncut)
+        return self._cuts_are_true.get(attempt.kind, reading.is_whole)
 
     def _set_rounds(self, candidate: Candidate, result: FoldResult) -> None:
         """Make an ordinary setting of a candidate, and find any folds that it has."""
@@ -179,6 +197,8 @@ class RoundsReviewer(Reviewer):
             n_rounds = rounds.high if result.stopped else rounds.fallback
         else:
             n_rounds = reading.n_rounds
+        share = reading.n_rounds / reading.n_fitted if reading else 1.0
+        self.budget.record(candidate, candidate.leading_fold or 0, result, share)
         if reading and reading.error:
             self._report_no_curve(candidate, reading.error)
         looks_back = attempt.may_be_overruled and reading and reading.was_followed
@@ -212,7 +232,7 @@ class RoundsReviewer(Reviewer):
             return
         if differences(cut, plain):
             self._cuts_are_true[attempt.kind] = False
-        elif reading.n_rounds < reading.n_fitted:
+        elif not reading.is_whole:
             self._cuts_are_true.setdefault(attempt.kind, True)
 
 

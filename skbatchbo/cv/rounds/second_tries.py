@@ -60,14 +60,24 @@ class SecondTries:
             return candidate
         request = replace(attempt.request, score_to_reach=-math.inf)
         second = replace(
-            candidate, prunable=False, leading_fold=fold, folds={}, finished_at=None
+            candidate,
+            prunable=False,
+            leading_fold=fold,
+            folds={},
+            finished_at=None,
+            needs_a_check=False,
+            timing=None,
         )
         self._reviewer.begin(second, replace(attempt, request=request, first=candidate))
         self._firsts[second] = candidate
         self._unasked.append(second)
         return None
 
-    def give_up(self) -> list[Candidate]:
+    def give_up(self, candidate: Candidate) -> Candidate | None:
+        """Take a try that cannot be finished, and return any first one of its own."""
+        return self._firsts.pop(candidate, None)
+
+    def give_up_all(self) -> list[Candidate]:
         """Return the first tries whose second ones will not be finished."""
         firsts, self._firsts, self._unasked = self._firsts, {}, []
         return list(firsts.values())

@@ -1,5 +1,6 @@
 """Reading the rounds by a plain fit for each look, where one fit gives no curve."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -40,9 +41,10 @@ def _by_separate_fits(
 ) -> FoldResult:
     """The best fit's result, with the reading and the time of them all."""
     request = spec.curve or CurveRequest()
-    request = replace(request, time_limit=request.time_limit / _SPACING)
-    curve = LearningCurve(rounds, request, _SPACING)
-    plain = replace(spec, sharing=None, curve=None, described_fold=None)
+    curve = LearningCurve(rounds, request, spec.time_limit / _SPACING, _SPACING)
+    plain = replace(
+        spec, sharing=None, curve=None, described_fold=None, time_limit=math.inf
+    )
     results = {}
     for n_rounds in curve.schedule:
         result = results[n_rounds] = fit(plain.with_rounds(n_rounds))

@@ -80,13 +80,10 @@ class CurveRequest:
         The score to follow. None is the scorer's first.
     score_to_reach : float
         A reading is given up once it cannot plausibly reach this.
-    time_limit : float
-        The seconds that a reading may take, with its scoring.
     """
 
     metric: str | None = None
     score_to_reach: float = -math.inf
-    time_limit: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -116,6 +113,11 @@ class Reading:
     may_count: bool = False
     is_second_try: bool = False
     error: str | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the last round did best, so that the model needs no cutting."""
+        return self.n_rounds == self.n_fitted
 
     @classmethod
     def of(cls, result: FoldResult) -> Self | None:
