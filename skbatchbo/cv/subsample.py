@@ -10,15 +10,20 @@ from skbatchbo._typing import Splits
 
 # Enough for an estimator's own five-fold split to see each class twice in a fold.
 _FEWEST_OF_A_CLASS = 10
+_FEWEST_TEST_ROWS = 4000
 
 
 @dataclass(frozen=True)
 class Subsample:
-    """`rows` of the data, about a `train_fraction` of those on which `fold` trains."""
+    """`rows` of the data, about a `train_fraction` of those on which `fold` trains.
+
+    A fit on them is scored on `test_rows`, which are the fold's or a part of them.
+    """
 
     fold: int
     train_fraction: float
     rows: np.ndarray
+    test_rows: np.ndarray
 
 
 def largest_fold(splits: Splits) -> int:
@@ -27,41 +32,76 @@ def largest_fold(splits: Splits) -> int:
     return int(np.argmax(sizes >= 0.99 * sizes.max()))
 
 
-def draw_subsample(
-    splits: Splits, train_fraction: float, labels: Any = None, groups: Any = None
-) -> Subsample:
-    """Draw training rows with every class, whole groups, and their order kept.
+class Subsampler:
+    """Draws rows with every class, whole groups, and their order kept.
 
     Where each fold trains on the past, they are the latest rows. They depend on no
     seed, so that their scores belong to the problem like any others.
     """
-    fold = largest_fold(splits)
-    train = np.asarray(splits[fold][0])
-    # A row that is in no group is a group of its own.
-    group_of = np.arange(len(train))
-    if groups is not None:
-        group_of = _codes(np.asarray(groups)[train])
-    n_groups = group_of.max() + 1
-    is_time_series = all(np.max(past) < np.min(future) for past, future in splits)
-    if is_time_series:
-        priority = np.zeros(n_groups)
-        np.minimum.at(priority, group_of, -train)
-    else:
-        priority = np.random.default_rng(0).permutation(n_groups).astype(float)
-    order = np.argsort(priority[group_of], kind="stable")
 
-    is_stratified = not is_time_series and groups is None and np.ndim(labels) == 1
-    chosen = np.zeros(n_groups, dtype=bool)
-    if not is_stratified:
-        chosen[group_of[order[: round(train_fraction * len(train))]]] = True
-    for codes in [] if labels is None else class_codes(labels, train):
-        for code in range(codes.max() + 1):
-            members = order[codes[order] == code]
-            n_wanted = round(train_fraction * len(members)) if is_stratified else 0
+    def __init__(self, splits: Splits, labels: Any = None, groups: Any = None) -> None:
+        self._fold = largest_fold(splits)
+        is_in_order = all(np.max(past) < np.min(future) for past, future in splits)
+        self._train, self._test = (
+            _RankedRows(np.asarray(rows), labels, groups, latest_first)
+            for rows, latest_first in zip(
+                splits[self._fold], (is_in_order, False), strict=True
+            )
+        )
+        self._drawn: dict[float, Subsample] = {}
+
+    def draw(self, train_fraction: float) -> Subsample:
+        """The subsample for a fraction, which is the same each time."""
+        if train_fraction not in self._drawn:
+            rows = self._train.first(train_fraction)
+            # Scoring all the test rows would take longer than the fit.
+            n_tested = max(_FEWEST_TEST_ROWS, len(rows) // 2)
+            test_rows = self._test.first(n_tested / len(self._test.rows))
+            drawn = Subsample(self._fold, train_fraction, rows, test_rows)
+            self._drawn[train_fraction] = drawn
+        return self._drawn[train_fraction]
+
+
+class _RankedRows:
+    """Some `rows`, with the order in which a subsample takes them."""
+
+    def __init__(
+        self, rows: np.ndarray, labels: Any, groups: Any, latest_first: bool
+    ) -> None:
+        self.rows = rows
+        # A row that is in no group is a group of its own.
+        self._group_of = np.arange(len(rows))
+        if groups is not None:
+            self._group_of = _codes(np.asarray(groups)[rows])
+        self._n_groups = self._group_of.max() + 1
+        if latest_first:
+            priority = np.zeros(self._n_groups)
+            np.minimum.at(priority, self._group_of, -rows)
+        else:
+            priority = np.random.default_rng(0).permutation(self._n_groups)
+        self._order = order = np.argsort(priority[self._group_of], kind="stable")
+        self._is_stratified = (
+            not latest_first and groups is None and np.ndim(labels) == 1
+        )
+        self._classes = [
+            order[codes[order] == code]
+            for codes in ([] if labels is None else class_codes(labels, rows))
+            for code in range(codes.max() + 1)
+        ]
+
+    def first(self, fraction: float) -> np.ndarray:
+        """About that fraction of them."""
+        if fraction >= 1:
+            return self.rows
+        group_of, chosen = self._group_of, np.zeros(self._n_groups, dtype=bool)
+        if not self._is_stratified:
+            chosen[group_of[self._order[: round(fraction * len(self.rows))]]] = True
+        for members in self._classes:
+            n_wanted = round(fraction * len(members)) if self._is_stratified else 0
             n_wanted = max(n_wanted, _FEWEST_OF_A_CLASS)
             if chosen[group_of[members]].sum() < n_wanted:
                 chosen[group_of[members[:n_wanted]]] = True
-    return Subsample(fold, train_fraction, train[chosen[group_of]])
+        return self.rows[chosen[group_of]]
 
 
 def class_codes(labels: Any, rows: Any = slice(None)) -> list[np.ndarray]:

@@ -132,11 +132,19 @@ class Recheck:
         n_folds = self._runner.problem.n_folds
         for fraction in sorted(fractions, reverse=True):
             candidates = self._most_relevant(fraction)
-            if candidates:
+            if candidates and self._has_every_test_row(fraction):
                 padded = [_as_if_pruned(results, n_folds) for results in candidates]
                 ranking = rank_candidates(Reader.of_scores(padded, self._config.metric))
                 return [_fold_to_check(candidates[number]) for number in ranking.order]
         return []
+
+    def _has_every_test_row(self, train_fraction: float) -> bool:
+        """Whether a fit is scored as in earlier releases, whose scouts had them all."""
+        if train_fraction == 1:
+            return True
+        subsample = self._runner.subsampler.draw(train_fraction)
+        _, test = self._runner.problem.splits[subsample.fold]
+        return len(subsample.test_rows) == len(test)
 
     def _most_relevant(self, train_fraction: float) -> list[list[FoldResult]]:
         """The stored candidates that this search will use or, failing that, may use."""
@@ -220,7 +228,7 @@ class Recheck:
         fold = stored.fold or 0
         subsample = None
         if stored.train_fraction < 1:
-            subsample = self._runner.problem.subsample(stored.train_fraction)
+            subsample = self._runner.subsampler.draw(stored.train_fraction)
         spec = FitSpec(
             stored.params,
             subsample=subsample,
