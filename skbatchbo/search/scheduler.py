@@ -13,11 +13,11 @@ from skbatchbo.cv.runner import CVRunner, Proposal
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.budget import Budget
 from skbatchbo.known.suggest import leaves_as_given
-from skbatchbo.search.allocation import Allocation, TimeLeft
+from skbatchbo.search.allocation import Allocation, is_too_slow
 from skbatchbo.search.arm import Arm
 from skbatchbo.search.diagnosis import Diagnosis
-from skbatchbo.search.probing import probe_arms
 from skbatchbo.search.result import ArmResult, Ending
 
 _FEWEST_FAILURES_TO_WARN_OF = 4
@@ -32,7 +32,8 @@ class Scheduler:
         Every candidate's results.
     """
 
-    def __init__(self, arms: list[Arm], runner: CVRunner) -> None:
+    def __init__(self, arms: list[Arm], runner: CVRunner, budget: Budget) -> None:
+        self._budget = budget
         self.arms = arms
         self.reader = Reader.of_scores(metric=runner.metric)
         self._runner = runner
@@ -54,7 +55,9 @@ class Scheduler:
     @property
     def ending(self) -> Ending:
         """Why it has no more settings, once it has none."""
-        if TimeLeft.of(self._runner) and any(arm.is_open for arm in self.arms):
+        if self._budget.is_limited and any(
+            a.is_open or a.is_short_of_time for a in self.arms
+        ):
             return Ending.TOO_LITTLE_TIME
         has_converged = any(arm.campaign.converged for arm in self.arms)
         return Ending.CONVERGED if has_converged else Ending.EXHAUSTED
@@ -68,18 +71,25 @@ class Scheduler:
         """Share out up to `n` new settings, and reserve none."""
         if n == 0:
             return []
+        budget = self._budget
+        settings = self._propose_in_time(n)
+        if settings or budget.has_result or any(arm.n_running for arm in self.arms):
+            return settings
+        # A search needs one result, however late.
+        slow = [arm for arm in self.arms if arm.is_open or arm.is_short_of_time]
+        slow.sort(key=lambda arm: budget.costs[arm.number].cheapest(budget.n_rows))
+        return [(a.number, p) for a in slow[:1] for p in a.propose(1, is_needed=True)]
+
+    def _propose_in_time(self, n: int) -> list[ArmSetting]:
         if len(self.arms) == 1:
             return [(0, params) for params in self.arms[0].propose(n)]
-        time = TimeLeft.of(self._runner)
-        if time is not None:
-            probe_arms(self._runner, self.arms, time)
         batches: dict[Arm, list[Params]] = {}
         while True:  # the turns that an arm cannot fill go to the others
             turns = self._allocation(batches).share_out(n)
             wanted = Counter(turns)
             unmet = [arm for arm in wanted if len(batches.get(arm, ())) < wanted[arm]]
             if not unmet:
-                return [(self.arms.index(arm), batches[arm].pop(0)) for arm in turns]
+                return [(arm.number, batches[arm].pop(0)) for arm in turns]
             batches |= {arm: arm.propose(wanted[arm]) for arm in unmet}
 
     def _allocation(self, batches: dict[Arm, list[Params]]) -> Allocation:
@@ -90,7 +100,7 @@ class Scheduler:
             is_own = np.isin(history.candidates, list(arm.numbers)) & history.succeeded
             losses[arm] = history.values[is_own, 0]
             n_left[arm] = math.inf if arm.is_open else len(batches.get(arm, ()))
-        return Allocation(losses, n_left, TimeLeft.of(self._runner))
+        return Allocation(losses, n_left, self._budget)
 
     def reserve(self, arm_number: int, params: Params, batch: int) -> Proposal:
         """Make a setting the next candidate."""
@@ -126,6 +136,11 @@ class Scheduler:
         n_to_warn_of = max(self.n_warm_up, _FEWEST_FAILURES_TO_WARN_OF)
         if len(finished) == n_to_warn_of < (runner.options.n_candidates or math.inf):
             warn_if_all_fail_alike(finished, runner.metric, "error_score='raise'")
+
+    def give_up(self, number: int, results: Sequence[FoldResult]) -> None:
+        """Take back a candidate that cannot end in time."""
+        self.reader.put(number, [FoldResult(status=Status.ABANDONED)])
+        self._arm_of[number].give_up(number, results)
 
     def risks(self) -> Array | None:
         """What the strategy ranks the candidates by, if not by their own scores."""
@@ -166,10 +181,11 @@ class Scheduler:
         return described
 
     def _why_not_run(self, arm: Arm) -> str:
-        time = TimeLeft.of(self._runner)
-        if time is None or arm.seconds_a_fit <= time.longest_first_fit:
+        budget = self._budget
+        if not is_too_slow(arm.number, budget):
             return "the search ended before its first candidate did"
-        seconds = time.of_a_candidate(arm.seconds_a_fit)
+        seconds = budget.costs[arm.number].cheapest(budget.n_rows)
+        seconds *= budget.n_turns(budget.n_folds)
         return (
             f"it is too slow for the timeout: judging by a subsample, a candidate "
             f"might take {float(f'{seconds:.2g}'):g} s"

@@ -8,7 +8,6 @@ from sklearn.ensemble import RandomForestRegressor
 
 from skbatchbo.known import costs
 from skbatchbo.known.families import FAMILIES
-from skbatchbo.search.probing import extrapolate
 from skbatchbo.search.promise import expected_gain
 from tests.comparison.toys import Bowl, X, board, compare, tops, y
 
@@ -23,14 +22,6 @@ def test_the_expected_gain_is_that_of_its_model():
 
     expected = integrate.quad(gain, 0, np.inf)[0] / (n_tried + 1)
     assert expected_gain(losses, n_tried, best, scale) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    "seconds", [lambda n: 3.0, lambda n: 2 + n / 50, lambda n: n**2 / 1e4]
-)
-def test_fixed_linear_and_quadratic_costs_are_extrapolated(seconds):
-    timings = {n: seconds(n) for n in (50, 200)}
-    assert extrapolate(timings, 800) == pytest.approx(seconds(800))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -11,8 +11,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSampler, BatchBOSearchCV, Integer, Real, optimize_cv
-from skbatchbo.cv.subsample import draw_subsample
-from skbatchbo.execution.loop import Clock
+from skbatchbo.cv.subsample import Subsampler
+from skbatchbo.execution.budget import Clock
 from skbatchbo.execution.pools.base import InlinePool
 from skbatchbo.search.result import result_of
 
@@ -87,7 +87,7 @@ def test_a_callable_refit_never_gets_a_pruned_row():
         refit=lambda results: np.argmax(results["mean_test_score"]),
     )
     results = search.fit(X, y).cv_results_
-    assert results["pruned"][: search.best_index_].any()
+    assert results["pruned"].any()  # so np.argmax of the whole table would pick one
     assert search.best_index_ == np.nanargmax(results["mean_test_score"])
 
 
@@ -224,7 +224,7 @@ def test_a_precomputed_kernel_and_weights_are_cut_with_their_rows():
 def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
     labels = np.where(np.arange(4000) % 500 == 0, 2, y)
     splits = list(KFold(4, shuffle=True, random_state=0).split(X))
-    sample = draw_subsample(splits, 1 / 8, labels)
+    sample = Subsampler(splits, labels).draw(1 / 8)
     train = splits[sample.fold][0]
     assert set(sample.rows) <= set(train) and (np.diff(sample.rows) > 0).all()
     assert np.bincount(labels[sample.rows]) == pytest.approx(
@@ -232,15 +232,15 @@ def test_samples_keep_every_class_whole_groups_and_the_order_of_time():
     )
 
     groups = np.arange(4000) // 20
-    sample = draw_subsample(
-        list(GroupKFold(4).split(X, y, groups)), 1 / 8, labels, groups
+    sample = Subsampler(list(GroupKFold(4).split(X, y, groups)), labels, groups).draw(
+        1 / 8
     )
     assert set(np.bincount(groups[sample.rows])) == {0, 20} and set(
         labels[sample.rows]
     ) == {0, 1, 2}
     assert 375 <= len(sample.rows) < 560
 
-    sample = draw_subsample(list(TimeSeriesSplit(3).split(X)), 1 / 8)
+    sample = Subsampler(list(TimeSeriesSplit(3).split(X))).draw(1 / 8)
     assert (sample.fold, sample.rows.tolist()) == (2, list(range(2625, 3000)))
 
 
@@ -284,7 +284,7 @@ def test_workers_that_are_slow_to_start_cost_no_scouts(monkeypatch):
 
     monkeypatch.setattr(Clock, "__call__", lambda _: now[0])
     monkeypatch.setattr(InlinePool, "submit", after_a_slow_start)
-    assert len(result_of(pruning(timeout=100).fit(X, y)).scouted_at) == 48
+    assert len(result_of(pruning(timeout=100).fit(X, y)).scouted_at) == 24
 
 
 def test_scouts_stop_once_their_fits_have_taken_a_tenth_of_the_timeout(monkeypatch):
@@ -295,4 +295,4 @@ def test_scouts_stop_once_their_fits_have_taken_a_tenth_of_the_timeout(monkeypat
 def test_workers_that_restart_between_scouts_do_not_use_up_the_timeout(monkeypatch):
     monkeypatch.setattr(Clock, "__call__", lambda _: 4.0 * len(FITS))
     search = pruning(timeout=100).fit(X, y)
-    assert len(result_of(search).scouted_at) == 4 and hasattr(search, "best_params_")
+    assert len(result_of(search).scouted_at) == 3 and hasattr(search, "best_params_")
