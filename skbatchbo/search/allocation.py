@@ -1,14 +1,11 @@
 """Deciding which of several arms gets the next candidate."""
 
-import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from skbatchbo._typing import Array
-from skbatchbo.cv.runner import CVRunner
+from skbatchbo.execution.budget import Budget
 from skbatchbo.search.arm import Arm
 from skbatchbo.search.promise import expected_gain, prior_scale
 
@@ -18,32 +15,14 @@ _LONGEST_FIRST_CANDIDATE = 1 / 3
 _OVERHEAD_SECONDS = 0.03
 
 
-@dataclass(frozen=True)
-class TimeLeft:
-    """A `timeout`, the `seconds` left of it, and how fits add up to a candidate."""
+def longest_first_fit(budget: Budget) -> float:
+    """What each fit of an arm's first candidate may be expected to take."""
+    return _LONGEST_FIRST_CANDIDATE * budget.timeout / budget.n_turns(budget.n_folds)
 
-    timeout: float
-    seconds: float
-    n_folds: int
-    n_workers: int
 
-    @classmethod
-    def of(cls, runner: CVRunner) -> Self | None:
-        """A runner's time as it is now, if it has a timeout."""
-        timeout = runner.options.timeout
-        if timeout is None:
-            return None
-        seconds = timeout - runner.clock()
-        return cls(timeout, seconds, runner.problem.n_folds, runner.n_workers)
-
-    def of_a_candidate(self, seconds_a_fit: float) -> float:
-        """The wall time that a candidate takes, if it has the workers to itself."""
-        return seconds_a_fit * math.ceil(self.n_folds / self.n_workers)
-
-    @property
-    def longest_first_fit(self) -> float:
-        """The seconds beyond which an arm waits until no other can go on."""
-        return _LONGEST_FIRST_CANDIDATE * self.timeout / self.of_a_candidate(1.0)
+def is_too_slow(arm: int, budget: Budget) -> bool:
+    """Whether an arm is to wait with its first candidate until no other can go on."""
+    return budget.costs[arm].cheapest(budget.n_rows) > longest_first_fit(budget)
 
 
 class Allocation:
@@ -58,19 +37,18 @@ class Allocation:
         For each arm, those of its successes, with estimates for pruned ones.
     n_left : dict
         For each arm, the most candidates that it can still propose.
-    time : TimeLeft or None
-        The timeout, if there is one.
     """
 
     def __init__(
-        self, losses: dict[Arm, Array], n_left: dict[Arm, float], time: TimeLeft | None
+        self, losses: dict[Arm, Array], n_left: dict[Arm, float], budget: Budget
     ) -> None:
         self._losses = losses
         self._n_left = n_left
-        self._time = time
+        self._budget = budget
         self._all_losses = np.concatenate(list(losses.values()))
         self._scale = prior_scale(list(losses.values()))
         self._n_untried = {arm: arm.n_values_untried for arm in losses}
+        self._seconds = {arm: budget.seconds_a_fit(arm.number) for arm in losses}
         self._turns: Counter[Arm] = Counter()
 
     def share_out(self, n: int) -> list[Arm]:
@@ -83,31 +61,36 @@ class Allocation:
 
     def _next(self) -> Arm | None:
         """The arm whose turn it is, or None if the batch is to end here."""
-        able = [arm for arm, n in self._n_left.items() if self._turns[arm] < n]
-        timed = [a for a in able if self._time is None or a.probed_seconds is not None]
-        if self._turns and timed != able:  # the others are to be timed first
-            return None
-        ready = self._ready(timed)
+        ready = self._ready()
         lacking = list(filter(self._lacks_assured_candidates, ready))
+        if all(self._n_tried(arm) >= max(arm.plan.n_first, 1) for arm in lacking):
+            for arm in filter(self._is_a_leader_short_of_time, ready):
+                return arm
         if lacking:
             return min(lacking, key=self._order_of_starts)
         return max(
             ready, key=lambda a: (self._promise(a), -self._n_tried(a)), default=None
         )
 
-    def _ready(self, able: list[Arm]) -> list[Arm]:
+    def _ready(self) -> list[Arm]:
         """Those that can end a candidate in time; a slow one only if no other can."""
-        in_time = list(filter(self._is_in_time, able))
-        if in_time or len(self._all_losses) or self._turns:
-            return [arm for arm in in_time if not self._is_too_slow(arm)] or in_time
-        # A search needs one result, however late.
-        return sorted(able, key=self._cost_order)[:1]
+        budget = self._budget
+        able = [arm for arm, n in self._n_left.items() if self._turns[arm] < n]
+        fits = sum(n * self._seconds[arm] for arm, n in self._turns.items())
+        wait = fits * budget.n_folds / budget.n_workers
+        in_time = [arm for arm in able if budget.has_time_for(arm.number, wait)]
+        quick = [
+            a for a in in_time if self._n_tried(a) or not is_too_slow(a.number, budget)
+        ]
+        return quick or ([] if self._turns else in_time)
 
     def _n_tried(self, arm: Arm) -> int:
         return len(arm.numbers) + self._turns[arm]
 
-    def _cost_order(self, arm: Arm) -> float:
-        return arm.plan.cost_rank if self._time is None else arm.seconds_a_fit
+    def _seconds_given(self, arm: Arm, n_more: int = 0) -> float:
+        """What its candidates have taken, and those to come may."""
+        n_to_come = arm.n_running + self._turns[arm] + n_more
+        return arm.seconds_spent + n_to_come * self._budget.n_folds * self._seconds[arm]
 
     def _order_of_starts(self, arm: Arm) -> tuple[bool, bool, int, float]:
         """An earlier winner and the user's own come first. Then the arms take turns."""
@@ -115,7 +98,19 @@ class Allocation:
         is_early = n_tried < plan.n_first
         has_the_winner = is_early and plan.has_earlier_winner
         has_a_start = is_early and bool(plan.given)
-        return not has_the_winner, not has_a_start, n_tried, self._cost_order(arm)
+        cost = self._seconds[arm] if self._budget.is_limited else plan.cost_rank
+        return not has_the_winner, not has_a_start, n_tried, cost
+
+    def _is_a_leader_short_of_time(self, arm: Arm) -> bool:
+        """Whether it has the best result, but under half of the time and the tries."""
+        own = self._losses[arm]
+        is_best = len(own) > 0 and own.min() == self._all_losses.min()
+        if not self._budget.is_limited or not is_best:
+            return False
+        return all(
+            2 * measure(arm) < sum(map(measure, self._losses))
+            for measure in (self._seconds_given, self._n_tried)
+        )
 
     def _lacks_assured_candidates(self, arm: Arm) -> bool:
         """Whether it lacks a first try or a user's start, or else a start or a value.
@@ -123,15 +118,12 @@ class Allocation:
         Listed values are assured to an arm that has only failed. Those last two must
         fit in an even share of any timeout.
         """
-        n_tried = self._n_tried(arm)
+        n_tried, budget = self._n_tried(arm), self._budget
         if n_tried < max(arm.plan.n_first, 1):
             return True
         is_lacking = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
-        if not is_lacking or self._time is None:
-            return is_lacking
-        n_to_come = n_tried - len(arm.finished) + 1
-        seconds = arm.seconds_spent + n_to_come * self._time.n_folds * arm.seconds_a_fit
-        return seconds <= self._time.timeout * self._time.n_workers / len(self._losses)
+        even_share = budget.timeout * budget.n_workers / len(self._losses)
+        return is_lacking and self._seconds_given(arm, n_more=1) <= even_share
 
     def _promise(self, arm: Arm) -> float:
         """The expected gain of its next candidate; under a timeout, for each second."""
@@ -142,20 +134,6 @@ class Allocation:
         losses = own if len(own) else self._all_losses.max(keepdims=True)
         best = self._all_losses.min()
         gain = expected_gain(losses, self._n_tried(arm), best, self._scale)
-        if self._time is None:
+        if not self._budget.is_limited:
             return gain
-        return gain / (arm.seconds_a_fit * self._time.n_folds + _OVERHEAD_SECONDS)
-
-    def _is_too_slow(self, arm: Arm) -> bool:
-        if self._time is None or self._n_tried(arm):
-            return False
-        return arm.seconds_a_fit > self._time.longest_first_fit
-
-    def _is_in_time(self, arm: Arm) -> bool:
-        """Whether its candidate can end in time, after the batch's earlier ones."""
-        time = self._time
-        if time is None:
-            return True
-        fits = sum(n * a.seconds_a_fit for a, n in self._turns.items()) * time.n_folds
-        wait = fits / time.n_workers
-        return wait + time.of_a_candidate(arm.seconds_a_fit) <= time.seconds
+        return gain / (self._seconds[arm] * self._budget.n_folds + _OVERHEAD_SECONDS)
