@@ -1,22 +1,23 @@
 """`Arm`: one estimator's part in a running search."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Self
-
-import numpy as np
+from itertools import islice
 
 from skbatchbo._typing import Params
-from skbatchbo.cv.failures import has_a_score, was_run
+from skbatchbo.cv.failures import has_a_score
 from skbatchbo.cv.rounds.state import only_unread
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.engine.campaign import Campaign
+from skbatchbo.engine.cost_model import CostLimit
 from skbatchbo.engine.initial_design import design_margin
+from skbatchbo.engine.proposer import one_blas_thread
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import FoldResult
+from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.budget import Budget
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.diagnosis import Diagnosis
 from skbatchbo.search.plan import ArmPlan
+from skbatchbo.search.slowing import slowed_leader
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.widening import widen_by_results, widen_to_hold
 from skbatchbo.space.same_value import same_value
@@ -24,8 +25,6 @@ from skbatchbo.strategies import Auto
 
 # The untuned candidate and three starts, however poor the first results.
 _N_ASSURED = 4
-# Costs follow the region that is being searched, so only the latest count.
-_N_TIMED = 4
 
 
 def new_campaign(plan: ArmPlan, config: SearchConfig, seed: int) -> Campaign:
@@ -40,7 +39,6 @@ def new_campaign(plan: ArmPlan, config: SearchConfig, seed: int) -> Campaign:
         margin=design_margin(config.strategy, config.n_initial),
         seed=seed,
         rule=plan.rule,
-        weigh_time=config.options.timeout is not None,
     )
 
 
@@ -61,13 +59,23 @@ class Arm:
         Whether any of its fits has succeeded.
     diagnosis : Diagnosis or None
         What its failures show, until then.
-    probed_seconds : float or None
-        What a fit was expected to take before any had run, if that was measured.
+    n_given_up : int
+        Its candidates that could not end in time.
+    is_short_of_time : bool
+        Whether its last proposals were cut short by the timeout.
     is_exhausted : bool
         Whether it has run out of settings, or converged, since its last result.
     """
 
-    def __init__(self, plan: ArmPlan, campaign: Campaign, starts: list[Params]) -> None:
+    def __init__(
+        self,
+        number: int,
+        plan: ArmPlan,
+        campaign: Campaign,
+        starts: list[Params],
+        budget: Budget,
+    ) -> None:
+        self.number = number
         self.plan = plan
         self.campaign = campaign
         self.space = plan.space
@@ -76,16 +84,13 @@ class Arm:
         self.n_warm_up = max(plan.n_warm_up, len(starts))
         self.has_a_score = False
         self.diagnosis: Diagnosis | None = None
-        self.probed_seconds: float | None = None
+        self.n_given_up = 0
+        self.is_short_of_time = False
         self.is_exhausted = False
-        self._starts = campaign.space.distinct(starts)
+        self._budget = budget
+        self._rate_to_lower = plan.learning_rate if budget.is_limited else None
+        self._starts = campaign.space.distinct(starts)  # those that are still to come
         self._n_finished_when_widened = 0
-
-    @classmethod
-    def left_out_since(cls, reason: str, plan: ArmPlan, config: SearchConfig) -> Self:
-        """An arm that will have no candidate."""
-        plan = replace(plan, rule=None, left_out=reason, n_warm_up=0)
-        return cls(plan, new_campaign(plan, config, config.seed), [])
 
     @property
     def left_out(self) -> str | None:
@@ -95,8 +100,7 @@ class Arm:
     @property
     def is_open(self) -> bool:
         """Whether it may have another candidate."""
-        has_starts_left = len(self.numbers) < len(self._starts)
-        return not self.is_exhausted and (has_starts_left or self.left_out is None)
+        return not self.is_exhausted and (bool(self._starts) or self.left_out is None)
 
     @property
     def n_assured(self) -> int:
@@ -119,24 +123,16 @@ class Arm:
         return sum(r.fit_time + r.score_time for folds in self.finished for r in folds)
 
     @property
-    def seconds_a_fit(self) -> float:
-        """What to expect of its next fit."""
-        means = [
-            np.mean([r.fit_time + r.score_time for r in folds if was_run(r)])
-            for folds in self.finished[-_N_TIMED:]
-        ]
-        return float(np.mean(means)) if means else self.probed_seconds or 0.0
+    def n_running(self) -> int:
+        """Its candidates that have neither ended nor been given up."""
+        return len(self.numbers) - len(self.finished) - self.n_given_up
 
     def resume(self, stored: list[Params]) -> None:
         """Put the stored settings before the starts, of which that run had others."""
-        self.probed_seconds = 0.0  # its stored fits will tell, so it needs no probe
-        if len(stored) < len(self._starts):
-            seen = stored + list(map(self.space.as_proposed, stored))
-            self._starts = stored + [
-                start
-                for start in self._starts
-                if not any(same_value(start, params) for params in seen)
-            ]
+        seen = stored + list(map(self.space.as_proposed, stored))
+        unseen = (s for s in self._starts if not any(same_value(s, p) for p in seen))
+        has_room = len(stored) < len(self._starts)
+        self._starts = [*stored, *unseen] if has_room else stored[: len(self._starts)]
 
     def widen(self) -> None:
         """Let suggested ranges follow its best results beyond their bounds."""
@@ -166,23 +162,74 @@ class Arm:
             self.space = space
             self.campaign.move_to(space.modelled, space.as_proposed)
 
-    def propose(self, n: int) -> list[Params]:
-        """Return up to `n` new settings, and reserve none."""
-        n_asked = len(self.numbers)
-        starts = self._starts[n_asked : n_asked + n]
+    def first_proposals(self, n: int) -> list[Params]:
+        """Those that it would begin with if time were no object."""
+        return self._propose(n, limit=None)
+
+    def propose(self, n: int, is_needed: bool = False) -> list[Params]:
+        """Return up to `n` new settings that can end in time, and reserve none.
+
+        If there is none, and one `is_needed`, it is the quickest of the next few.
+        """
+        self._add_the_slowed_leader()
+        self.refresh_costs()
+        limit = self._budget.cost_limit(self.number)
+        settings = self._propose(n, limit)
+        self.is_short_of_time = limit is not None and limit.n_refused > 0
+        if is_needed and limit is not None and not settings:
+            settings = sorted(self._propose(_N_ASSURED, None), key=limit.seconds)[:1]
+        self.is_exhausted = len(settings) < n
+        return settings
+
+    def _add_the_slowed_leader(self) -> None:
+        rate, leader = self._rate_to_lower, self._budget.leader
+        if rate is None or leader is None or leader.arm != self.number:
+            return
+        slowed = slowed_leader(rate, self.space, self._budget)
+        if slowed is not None and self.plan.rule is None:
+            self._rate_to_lower = None
+            self._move_to(widen_to_hold(self.space, [slowed]))
+            self._starts.insert(0, slowed)
+
+    def refresh_costs(self) -> None:
+        """Let the model of its costs learn from the latest fits."""
+        if self._budget.is_limited:
+            with one_blas_thread():
+                self._budget.costs[self.number].fit(self.space.modelled)
+
+    def _propose(self, n: int, limit: CostLimit | None) -> list[Params]:
+        # The user's own starts may be stored, and then they cost nothing.
+        affordable = (
+            start
+            for start in self._starts
+            if limit is None or self.plan.is_given(start) or limit.allows(start)
+        )
+        starts = list(islice(affordable, n))
         if self.diagnosis is not None:
             starts += self.diagnosis.remedies_not_among(self._asked())
         settings = self.campaign.space.distinct(starts)[:n]
         if self.left_out is None:
             alongside = list(map(self.space.as_proposed, settings))
-            settings += self.campaign.propose(n - len(settings), alongside)
-        self.is_exhausted = len(settings) < n
+            settings += self.campaign.propose(n - len(settings), alongside, limit)
         return settings
 
     def reserve(self, number: int, params: Params) -> None:
         """Make a setting the search's candidate `number`."""
         (own_number,) = self.campaign.reserve([self.space.as_proposed(params)])
         self.numbers[number] = own_number
+        places = (
+            i for i, start in enumerate(self._starts) if same_value(start, params)
+        )
+        if (place := next(places, None)) is not None:
+            del self._starts[place]
+
+    def give_up(self, number: int, results: Sequence[FoldResult]) -> None:
+        """Take back a candidate that cannot end in time, and learn from its folds."""
+        self.n_given_up += 1
+        self.is_short_of_time = True
+        if has_a_score(results, *self.campaign.reader.metrics):
+            rest = FoldResult(params=results[0].params, status=Status.PRUNED)
+            self.campaign.record(self.numbers[number], [*results, rest])
 
     def is_a_reference(self, params: Params) -> bool:
         """Whether a setting is the untuned one, or the first of `initial_params`."""

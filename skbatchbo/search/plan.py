@@ -35,6 +35,8 @@ class ArmPlan:
         The space that it begins with.
     suggested : list of str
         The parameters whose dimensions we suggested.
+    learning_rate : str or None
+        That one among them, if its estimator is a booster.
     cost_rank : int
         Where its family usually stands among the others, the cheapest first.
     untuned : dict or None
@@ -59,6 +61,7 @@ class ArmPlan:
     chosen: Params
     space: SearchSpace
     suggested: list[str]
+    learning_rate: str | None = None
     cost_rank: int
     untuned: Params | None
     learned: list[Params]
@@ -96,6 +99,10 @@ class ArmPlan:
             for start, completed in pairs
             if completed is not None
         ]
+
+    def is_given(self, params: Params) -> bool:
+        """Whether a setting is one of the user's starts."""
+        return any(same_value(params | start, params) for start in self.given)
 
     def is_a_learned_start(self, params: Params) -> bool:
         """Whether a setting has the values of one."""

@@ -110,6 +110,7 @@ class _SpacePlanner:
             chosen=written.chosen,
             space=space,
             suggested=list(ranges),
+            learning_rate=_learning_rate(estimator, space),
             cost_rank=usual_cost_rank(estimator),
             untuned=untuned,
             learned=learned_starts(estimator, to_start, self._data),
@@ -185,6 +186,18 @@ class _SpacePlanner:
             elif self._config.constraint is not None:  # it may ask for their number
                 del stopping[name]
         return setting | stopping
+
+
+def _learning_rate(estimator: Any, space: SearchSpace) -> str | None:
+    """Its name, if we suggested its range, and the rounds of one booster are read."""
+    names = (
+        found.prefix + name
+        for found in find(estimator)
+        for name in found.family.spellings("learning_rate")
+        if found.family.is_tree_ensemble
+    )
+    suggested = (name for name in names if name in space.ranges)
+    return next(suggested, None) if len(space.read_names) == 1 else None
 
 
 def _rounds_read_by(earlier: Any) -> list[str]:
