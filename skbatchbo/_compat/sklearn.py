@@ -12,7 +12,7 @@ from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Sco
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags
-from sklearn.utils._param_validation import validate_parameter_constraints
+from sklearn.utils._param_validation import StrOptions, validate_parameter_constraints
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params
 
@@ -78,6 +78,12 @@ class SearchBase(BaseSearchCV):
         if not has_callbacks(self):
             return None
         return self._init_callback_context(max_subtasks=n_subtasks)
+
+
+def with_option(owner: Any, name: str, option: str) -> dict[str, Any]:
+    """A class's constraints on its parameters, with one more string allowed for one."""
+    constraints = owner._parameter_constraints
+    return constraints | {name: [*constraints[name], StrOptions({option})]}
 
 
 def scorer_parts(scorer: Any) -> tuple[Any, ...] | None:
@@ -146,6 +152,12 @@ def asks_for_predictions(scorer: Any, params: dict[str, Any]) -> bool:
     return type(scorer) is _Scorer or (
         type(scorer) is _PassthroughScorer and not routed
     )
+
+
+def calls_score(scorer: Any) -> bool:
+    """Whether any of a scorer's metrics is the estimator's own ``score``."""
+    parts = getattr(scorer, "_scorers", {None: scorer}).values()
+    return any(type(part) is _PassthroughScorer for part in parts)
 
 
 def metadata_requests(owner: Any) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def _problem_parts(config: SearchConfig, problem: CVProblem) -> dict[str, Any]:
     settings = problem.config
     return {
         "data": data,
-        "splits": _splits_part(config.cv, problem),
+        "splits": _splits_part(config, problem),
         "data index": indices,
         "estimator": problem.estimator,
         "scoring": [ReadByCode(scoring), _given(problem.score_params)],
@@ -62,10 +62,10 @@ def _problem_parts(config: SearchConfig, problem: CVProblem) -> dict[str, Any]:
     }
 
 
-def _splits_part(cv: Any, problem: CVProblem) -> Any:
+def _splits_part(config: SearchConfig, problem: CVProblem) -> Any:
     """The splits or, if they never repeat and so are stored, how they are drawn."""
-    if is_unseeded(cv):
-        return cv, _given(problem.split_params)
+    if config.has_unseeded_splits:
+        return config.cv, _given(problem.split_params)
     return [[np.asarray(rows, np.int64) for rows in split] for split in problem.splits]
 
 

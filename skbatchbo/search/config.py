@@ -17,6 +17,7 @@ from skbatchbo._checks import (
     is_integer,
 )
 from skbatchbo._typing import Params
+from skbatchbo.cv.problem import is_unseeded
 from skbatchbo.cv.runner import RunOptions
 from skbatchbo.engine.record import UNNAMED
 from skbatchbo.search.one_standard_error import OneStandardError
@@ -98,6 +99,7 @@ class SearchConfig:
                 verbose=search.verbose,
                 pre_dispatch=search.pre_dispatch,
                 keep_runners_up=callable(search.refit),
+                will_refit=bool(search.refit),
             ),
         )
 
@@ -125,6 +127,11 @@ class SearchConfig:
             raise ValueError(
                 f"checkpoint must be a path or None, got {self.checkpoint!r}."
             )
+
+    @property
+    def has_unseeded_splits(self) -> bool:
+        """Whether another run would draw others, so that a checkpoint keeps them."""
+        return not self.is_seeded if isinstance(self.cv, str) else is_unseeded(self.cv)
 
     @property
     def may_end_early(self) -> bool:

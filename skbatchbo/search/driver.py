@@ -12,22 +12,27 @@ from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.fit_arguments import without_none
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.cv.problem import CVProblem
+from skbatchbo.cv.racing import is_worth_pruning
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.engine.record import UNNAMED, FoldResult
+from skbatchbo.execution.budget import Clock
 from skbatchbo.execution.jobs import Candidate
-from skbatchbo.execution.loop import Clock
+from skbatchbo.pickling.rows import pack_rows
 from skbatchbo.search.arm import Arm
 from skbatchbo.search.baseline import cross_validate_baseline
 from skbatchbo.search.config import SearchConfig
-from skbatchbo.search.opening import open_arms
+from skbatchbo.search.opening import after_scouting, open_arms
 from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
-from skbatchbo.search.result import Ending, SearchResult
+from skbatchbo.search.result import Ending, SearchResult, Timekeeping
 from skbatchbo.search.scheduler import Scheduler
-from skbatchbo.search.scouting import Scouting, scout
+from skbatchbo.search.scouting import Scouting
 from skbatchbo.search.source import SearchSource
 from skbatchbo.search.winner_check import check_winner, cut_folds
+
+# A search that leaves less than this share of its timeout has ended at it.
+_NEARLY_OVER = 0.2
 
 # Takes a result and any choice that stands, and returns the candidate for the user.
 Choose = Callable[[SearchResult, int | None], int | None]
@@ -49,6 +54,8 @@ class SearchDriver:
             config = replace(config, seed=checkpoint.seed)
         self._config = config
         self._plan = plan
+        self._packed_splits = [(pack_rows(a), pack_rows(b)) for a, b in problem.splits]
+        self._layout = SplitLayout.of(problem.splits)
         self._new_runner = partial(
             CVRunner,
             problem,
@@ -58,7 +65,7 @@ class SearchDriver:
             checkpoint=checkpoint,
         )
         self._runner = self._new_runner(clock=clock)
-        self._scouting = Scouting()
+        self._scouted_at: list[float] = []
         self._source: SearchSource | None = None
         self._baseline: list[FoldResult] | None = None
         self._ending: Ending | None = None
@@ -77,7 +84,6 @@ class SearchDriver:
                 return result
         # The stored scores were stale, so it searches again, with a new timeout.
         self._runner = self._new_runner(clock=Clock())
-        self._scouting = Scouting()
         self._source = None
         with self._runner:
             result, _ = self._choose(self._search(callback_context=None), choose)
@@ -103,7 +109,9 @@ class SearchDriver:
         config = self._config
         runner = self._runner
         self._baseline = self._ending = None
-        scheduler = Scheduler(self._open_arms(), runner)
+        scouting = Scouting(runner, config, self._plan)
+        self._scouted_at = scouting.finished_at
+        scheduler = Scheduler(self._open_arms(scouting), runner, runner.budget)
         self._source = SearchSource(
             runner,
             config,
@@ -113,6 +121,12 @@ class SearchDriver:
             callback_context=callback_context,
         )
         runner.run(self._source)
+        waiting = [arm for arm in scheduler.arms if arm.is_open and not arm.numbers]
+        if waiting and self._reason_for_ending(self._source) == Ending.TOO_LITTLE_TIME:
+            # Nothing else can use the time that is left, so their scouts may.
+            for arm in waiting:
+                scouting.time_arm(arm, is_last_resort=True)
+            runner.run(self._source)
         self._ending = self._reason_for_ending(self._source)
         result = self.result()
         if result is not None:
@@ -162,36 +176,51 @@ class SearchDriver:
             results=[candidate.results for candidate in finished],
             batches=[candidate.batch for candidate in finished],
             finished_at=np.array([candidate.finished_at for candidate in finished]),
-            scouted_at=np.array(self._scouting.finished_at),
+            scouted_at=np.array(self._scouted_at),
             risks=None if risks is None else risks[[c.number for c in finished]],
             pairing_key=problem.pairing_key(self._config.metric),
             batch_size=self._runner.batch_size,
             diagnostics=leader.campaign.proposer.diagnostics,
             untuned=self._baseline or next(untuned, None),
             has_baseline=self._baseline is not None,
-            layout=SplitLayout.of(problem.splits),
+            splits=self._packed_splits,
+            layout=self._layout,
             read_rounds=space.read_names,
             rounds_folds=[candidate.leading_fold for candidate in finished],
             limits={k: (r.lowest, r.highest) for k, r in leader.space.ranges.items()},
             ending=self._ending
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
             counts=self._runner.counts,
+            timekeeping=self._timekeeping(),
             search_arguments=list(without_none(metadata)),
             estimator_arguments=problem.fit_keywords(problem.estimator),
             arms=scheduler.describe_arms(),
         )
 
-    def _open_arms(self) -> list[Arm]:
+    def _timekeeping(self) -> Timekeeping | None:
+        budget = self._runner.budget
+        if not budget.is_limited:
+            return None
+        return Timekeeping(budget.timeout, budget.clock(), budget.late_fit)
+
+    def _open_arms(self, scouting: Scouting) -> list[Arm]:
         """Score any baseline, send any scouts, and begin the arms."""
         config, plan, runner = self._config, self._plan, self._runner
         firsts = plan.first_settings(config.seed)
         first = [params for own in firsts for params in own]
         if config.baseline and not any(map(plan.is_as_given, first)):
             self._baseline = cross_validate_baseline(runner)
+        arms = open_arms(plan, config, firsts, runner)
+        is_large = is_worth_pruning(runner.problem.splits)
+        if runner.budget.is_limited and (is_large or len(arms) > 1):
+            for arm in sorted(arms, key=lambda arm: arm.plan.cost_rank):
+                scouting.time_arm(arm)
         # Scouts rank one space's settings. Several arms are raced on all the rows.
-        if config.options.prune and len(plan.arms) == 1 and len(first) < config.n_iter:
-            self._scouting = scout(runner, config, plan.arms[0])
-        return open_arms(plan, config, firsts, self._scouting, runner.race is not None)
+        if len(arms) == 1 and len(first) < config.n_iter:
+            scouting.rank_settings()
+        if not scouting.ranked:
+            return arms
+        return [after_scouting(arms[0], first, scouting, config, runner.budget)]
 
     def _plateau(self, n_warm_up: int) -> Plateau | None:
         patience = self._config.n_iter_no_change
@@ -205,9 +234,13 @@ class SearchDriver:
             return Ending.N_ITER
         if source.is_on_a_plateau:
             return Ending.PLATEAU
-        return (
-            Ending.TIMEOUT if self._runner.is_out_of_time else source.scheduler.ending
-        )
+        budget, ending = self._runner.budget, source.scheduler.ending
+        is_nearly_over = budget.seconds_to_search < _NEARLY_OVER * budget.timeout
+        if not budget.is_in_time or (
+            is_nearly_over and ending == Ending.TOO_LITTLE_TIME
+        ):
+            return Ending.TIMEOUT
+        return ending
 
 
 def _names_scored(candidates: list[Candidate]) -> list[str]:

@@ -21,6 +21,7 @@ from skbatchbo.pickling.plain import (
     load_results,
     load_space,
 )
+from skbatchbo.pickling.rows import PackedRows
 from skbatchbo.space.named import Space
 
 # Keys of pickle format 2. A field that is renamed must keep its key here.
@@ -28,7 +29,7 @@ _STORED_AS_THEY_ARE = (
     *("metric_names", "metric", "metric_label", "error_score", "batches", "batch_size"),
     *("finished_at", "scouted_at", "risks", "pairing_key", "diagnostics", "limits"),
     *("has_baseline", "read_rounds", "rounds_folds"),
-    *("search_arguments", "estimator_arguments"),
+    *("search_arguments", "estimator_arguments", "splits"),
 )
 _STORED_OF_AN_ARM = (
     *("name", "branches", "candidates", "untuned", "left_out", "fit_arguments"),
@@ -74,6 +75,21 @@ class ArmResult:
     fit_arguments: list[str]
 
 
+@dataclass(frozen=True)
+class Timekeeping:
+    """The `seconds` that a search with a `timeout` took, before its refit.
+
+    Attributes
+    ----------
+    late_fit : tuple or None
+        The seconds and the setting of the longest fit that ended too late.
+    """
+
+    timeout: float
+    seconds: float
+    late_fit: tuple[float, str] | None
+
+
 class Part(NamedTuple):
     """A `space` of some of a search's branches, from its `first_branch` on.
 
@@ -114,8 +130,10 @@ class SearchResult:
         The results of the estimator as given, be it a candidate or the baseline.
     has_baseline : bool
         Whether those are the baseline's.
+    splits : list or None
+        Their packed rows. These and the rest are unknown if an earlier release ran it.
     layout : SplitLayout or None
-        That of the splits. It and the rest are unknown if an earlier release ran it.
+        That of the splits.
     read_rounds : list of str
         The names of any boosters' rounds that were read.
     rounds_folds : list of int or None
@@ -126,6 +144,8 @@ class SearchResult:
         Why it ended.
     counts : FitCounts or None
         What its fits cost.
+    timekeeping : Timekeeping or None
+        How it kept to its timeout, if it had one.
     metric_label : str or None
         The name by which the user knows the steering metric.
     search_arguments, estimator_arguments : list of str
@@ -149,12 +169,14 @@ class SearchResult:
     diagnostics: dict[str, float]
     untuned: list[FoldResult] | None
     has_baseline: bool
+    splits: list[tuple[PackedRows, PackedRows]] | None
     layout: SplitLayout | None
     read_rounds: list[str]
     rounds_folds: list[int | None]
     limits: dict[str, tuple[float, float]]
     ending: Ending | None
     counts: FitCounts | None
+    timekeeping: Timekeeping | None
     metric_label: str | None = None
     search_arguments: list[str]
     estimator_arguments: list[str]
@@ -169,6 +191,7 @@ class SearchResult:
             "layout": self.layout and asdict(self.layout),
             "ending": self.ending and self.ending.value,
             "counts": self.counts and asdict(self.counts),
+            "timekeeping": self.timekeeping and asdict(self.timekeeping),
             "arms": [
                 {k: getattr(arm, k) for k in _STORED_OF_AN_ARM} for arm in self.arms
             ],
@@ -185,6 +208,7 @@ class SearchResult:
             layout=state["layout"] and SplitLayout(**state["layout"]),
             ending=state["ending"] and Ending(state["ending"]),
             counts=state["counts"] and FitCounts(**state["counts"]),
+            timekeeping=state["timekeeping"] and Timekeeping(**state["timekeeping"]),
             arms=[ArmResult(**arm) for arm in state["arms"]],
         )
 

@@ -8,7 +8,7 @@ from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint.database import Database
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest
 from skbatchbo.cv.checkpoint.store import Checkpoint
-from skbatchbo.cv.problem import CVProblem, is_unseeded
+from skbatchbo.cv.problem import CVProblem
 from skbatchbo.legacy.checkpoints.adoption import Adoption
 from skbatchbo.search.checkpoint_keys import plain_description, search_keys
 from skbatchbo.search.config import SearchConfig
@@ -31,8 +31,9 @@ def open_checkpoint(
             older_formats=Adoption(plain_description(config, problem, plan)),
             seed=config.seed,
             n_folds=problem.n_folds,
-            splits=problem.splits if is_unseeded(config.cv) else None,
+            splits=problem.splits if config.has_unseeded_splits else None,
             restore=plan.restore,
+            has_timeout=config.options.timeout is not None,
             fit_timeout=config.options.fit_timeout,
             needs_train_scores=problem.return_train_score,
         )

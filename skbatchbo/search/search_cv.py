@@ -22,6 +22,7 @@ from skbatchbo._compat.sklearn import (
     fit_context,
     has_callbacks,
     named_scorers,
+    with_option,
 )
 from skbatchbo._typing import Mask, Params
 from skbatchbo.cv import callbacks
@@ -29,12 +30,14 @@ from skbatchbo.cv.failures import report_failures
 from skbatchbo.cv.fit_arguments import is_routed
 from skbatchbo.cv.fit_warnings import report_warnings
 from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
+from skbatchbo.cv.splits import AutoSplit
+from skbatchbo.execution.budget import Clock
 from skbatchbo.execution.interrupts import reraising_interrupts
-from skbatchbo.execution.loop import Clock
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
 from skbatchbo.legacy.pickles.searches import migrate_search
 from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
+from skbatchbo.pickling.rows import unpack_rows
 from skbatchbo.search import cv_results
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.driver import SearchDriver
@@ -102,7 +105,7 @@ class BatchBOSearchCV(SearchBase):
         `skbatchbo.strategies`.
     batch_size : int or "auto", default="auto"
         Candidates between two fits of the model. "auto" is 4, or more if workers
-        would stand idle.
+        would stand idle, or fewer if `timeout` allows only a few candidates.
     n_initial : int or "auto", default="auto"
         Candidates in the space-filling design that comes before any model. With
         `prune`, scouts may take the design's place.
@@ -131,8 +134,9 @@ class BatchBOSearchCV(SearchBase):
         fits share. "auto" takes what pays for its size, up to a fifth of the available
         memory. 0 shares nothing.
     timeout : float, optional
-        Seconds after which no new fit starts. Proposals then also weigh predicted
-        fit time. The refit comes on top.
+        Seconds for the whole of `fit`, with its refit. Cheap settings come first, none
+        starts that is unlikely to end in time, and a booster stops at its best round so
+        far. Any other fit runs to its end, unless there is a `fit_timeout`.
     fit_timeout : float, optional
         Seconds after which one fit, with its scoring, is stopped and its candidate
         counts as failed.
@@ -150,8 +154,11 @@ class BatchBOSearchCV(SearchBase):
     refit : bool, str or callable, default=True
         Whether to fit the best candidate on all the data; or the name of the metric
         that says which is best; or a function from ``cv_results_`` to its index.
-    cv : int, cross-validation generator or iterable, optional
+    cv : int, "auto", cross-validation generator or iterable, optional
         As in `RandomizedSearchCV`. The splits are drawn once, for all candidates.
+        "auto" is five shuffled folds or, on large data, one hold-out. They are
+        stratified for a classifier, keep ``groups`` whole, and follow `random_state`.
+        They do not suit a time series.
     verbose : int, default=0
         1 shows a progress bar with the best score so far, and ends with a short
         `summary`; 2 adds a line for each fit.
@@ -194,6 +201,8 @@ class BatchBOSearchCV(SearchBase):
         The scorer, or one for each metric.
     n_splits_ : int
         The number of folds.
+    splits_ : list of (ndarray, ndarray)
+        The training and test rows of each, so that ``cv=search.splits_`` repeats them.
     refit_time_ : float
         Seconds spent on the refit.
     multimetric_ : bool
@@ -219,6 +228,8 @@ class BatchBOSearchCV(SearchBase):
     >>> print(search.best_score_ > 0.97)
     True
     """
+
+    _parameter_constraints = with_option(SearchBase, "cv", "auto")
 
     # For an old pickle of a subclass whose own __setstate__ migrates nothing.
     baseline = False
@@ -302,6 +313,22 @@ class BatchBOSearchCV(SearchBase):
             return self
         return copy(self).set_params(estimator=estimator)
 
+    def _with_a_splitter(self, seed: int = 0) -> Self:
+        """Itself or, for ``cv="auto"``, a copy that scikit-learn's code can read."""
+        if not isinstance(self.cv, str):
+            return self
+        return copy(self).set_params(cv=AutoSplit(is_classifier(self.estimator), seed))
+
+    def get_metadata_routing(self) -> Any:
+        """Say where metadata go, as in `RandomizedSearchCV`.
+
+        Returns
+        -------
+        routing : sklearn.utils.metadata_routing.MetadataRouter
+            The routes to the estimator, the scorer and the splitter.
+        """
+        return SearchBase.get_metadata_routing(self._with_a_splitter())
+
     def __sklearn_clone__(self) -> Self:
         if isinstance(self.initial_params, list | None):
             return super().__sklearn_clone__()
@@ -336,7 +363,7 @@ class BatchBOSearchCV(SearchBase):
         self._forget_result()
         config = SearchConfig.of(self)
         written = list_arms(self.estimator, config.dimensions)
-        problem = self._make_problem(X, y, params, written)
+        problem = self._make_problem(X, y, params, written, config.seed)
         root = self._root_callback_context(n_subtasks=1 + bool(self.refit))
         with (
             tracked(self) as untracked,
@@ -379,6 +406,17 @@ class BatchBOSearchCV(SearchBase):
             )
         return Findings(self).held_out.mean
 
+    @property
+    def splits_(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The training and test rows of each split."""
+        packed = result_of(self).splits
+        if packed is None:
+            raise AttributeError(
+                "There is no splits_, since an earlier release ran this search, and "
+                "did not keep its splits. Fit it again to have them."
+            )
+        return [(unpack_rows(train), unpack_rows(test)) for train, test in packed]
+
     def summary(self) -> Summary:
         """Say what the search found, and how far to trust it. It fits nothing.
 
@@ -419,10 +457,10 @@ class BatchBOSearchCV(SearchBase):
         )
 
     def _make_problem(
-        self, X: Any, y: Any, params: Params, written: list[WrittenArm]
+        self, X: Any, y: Any, params: Params, written: list[WrittenArm], seed: int = 0
     ) -> CVProblem:
         """Route the metadata and draw the splits, as scikit-learn's searches do."""
-        search = self._with_placeholders_filled()
+        search = self._with_placeholders_filled()._with_a_splitter(seed)
         scorer = search._one_scorer()
         X, y = indexable(X, y)
         for_choices = requested_by_choices(self.estimator, written, params)
@@ -432,7 +470,7 @@ class BatchBOSearchCV(SearchBase):
             if name not in for_choices or is_routed(search, name)
         }
         fit_params, score_params, split_params, for_hooks = search._route(X, params)
-        cv = check_cv(self.cv, y, classifier=is_classifier(search.estimator))
+        cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
         return CVProblem(

@@ -93,6 +93,7 @@ def no_extras(monkeypatch):
 
     monkeypatch.setattr(BatchBOSearchCV, "fit", fit_and_hide)
     monkeypatch.delattr(BatchBOSearchCV, "expected_score_")
+    monkeypatch.delattr(BatchBOSearchCV, "splits_")
 
 
 @pytest.fixture(autouse=True)
