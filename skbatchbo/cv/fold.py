@@ -1,5 +1,6 @@
 """The one way to fit and score a candidate on a fold."""
 
+import math
 import os
 import time
 import traceback
@@ -7,11 +8,8 @@ import warnings
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Number
 from typing import Any
 
-import numpy as np
-from scipy import sparse
 from sklearn import config_context
 
 from skbatchbo._compat import sklearn as compat
@@ -25,11 +23,18 @@ from skbatchbo.cv.global_random_state import (
     leaving_the_generators_alone,
 )
 from skbatchbo.cv.outputs import describe_fit, describe_seeds
-from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Part, Repeat
-from skbatchbo.cv.rounds.fold_models import LookingBackFoldModel, ReadingFoldModel
+from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData, Repeat
+from skbatchbo.cv.rounds.fold_models import (
+    LookingBackFoldModel,
+    OutOfTimeError,
+    ReadingFoldModel,
+    TimedFoldModel,
+    followed_rounds,
+)
 from skbatchbo.cv.rounds.separate_fits import read_rounds
 from skbatchbo.cv.rounds.state import unread_in
-from skbatchbo.engine.record import UNNAMED, FoldResult, Status
+from skbatchbo.cv.scoring import score_test_rows, with_train_scores
+from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.known.boosters.threads import sharing_the_cores
 from skbatchbo.known.kernel_machines import seed_idle_draws
 
@@ -127,13 +132,15 @@ def fit_and_score(
             model.fit()
         fitted_at = time.perf_counter()
         fit_time = fitted_at - start - model.seconds_checking
-        scores, error = _score(model, "test")
+        scores, error, blocks = score_test_rows(model)
         score_time = time.perf_counter() - fitted_at
         if error and raise_errors:
             raise ValueError(error)
     except Exception as raised:
         seconds = fit_time or time.perf_counter() - start
         spent = FoldResult(fit_time=seconds, seconds=seconds, extras=model.extras)
+        if isinstance(raised, OutOfTimeError):
+            return replace(spent, status=Status.ABANDONED, stopped=True)
         if isinstance(raised, problem.pruning_errors):
             return replace(spent, status=Status.PRUNED, stopped=True)
         if raise_errors or (lease and isinstance(raised, MemoryError)):
@@ -157,15 +164,15 @@ def fit_and_score(
         error=error,
     )
     if problem.return_train_score:
-        result = _with_train_scores(result, model, raise_errors)
+        result = with_train_scores(result, model, raise_errors)
     if generators is not None:
         description |= describe_fit(model, generators)
     model.finish()
-    return replace(result, extras=model.extras | description)
+    return replace(result, extras=model.extras | description | blocks)
 
 
 def _fold_model(estimator: Any, data: FoldData, lease: Lease | None) -> FoldModel:
-    """Choose how to fit: to the best round, with shared parts, or plainly."""
+    """Choose how to fit: to the best round, against time, by parts, or plainly."""
     spec = data.spec
     if compat.is_pairwise(estimator):
         lease = None
@@ -173,67 +180,10 @@ def _fold_model(estimator: Any, data: FoldData, lease: Lease | None) -> FoldMode
         return ReadingFoldModel(estimator, data, lease, rounds)
     if spec.curve is not None:
         return LookingBackFoldModel(estimator, data, lease)
+    if spec.time_limit < math.inf and followed_rounds(
+        estimator, data.problem, data.score_params("test")
+    ):
+        return TimedFoldModel(estimator, data, lease)
     if lease is not None and spec.sharing:
         return SharingFoldModel(estimator, data, spec.sharing, lease)
     return FoldModel(estimator, data)
-
-
-def _with_train_scores(
-    result: FoldResult, model: FoldModel, raise_errors: bool
-) -> FoldResult:
-    """Add the training scores. Their failure leaves the test scores and the status."""
-    try:
-        scores, error = _score(model, "train")
-    except Exception:
-        if raise_errors:
-            raise
-        scores = dict.fromkeys(result.scores, np.nan)
-        error = traceback.format_exc()
-    return replace(result, train_scores=scores, error=result.error or error)
-
-
-def _score(model: FoldModel, part: Part) -> tuple[dict[str, float], str | None]:
-    """Return each metric's score, NaN where it failed, and the text of any errors."""
-    data = model.data
-    targets = () if data.y[part] is None else (data.y[part],)
-    params = data.score_params(part)
-    estimator, X = model.scoring_inputs(part)
-    scores = data.problem.scorer(estimator, X, *targets, **params)
-
-    metrics = compat.metric_names(data.problem.scorer)
-    if len(metrics) > 1 and model.is_scored_on_raw_rows and _differ(X, data.X(part)):
-        # A step with copy=False wrote into the rows, so later metrics saw wrong ones.
-        for name in metrics:
-            scorer = compat.scorer_of(
-                data.problem.scorer, name, params, may_raise=False
-            )
-            scores[name] = scorer(estimator, data.X(part), *targets)
-
-    named = scores if isinstance(scores, dict) else {UNNAMED: scores}
-    checked = {name: _check_score(part, name, score) for name, score in named.items()}
-    errors = "\n".join(error for _, error in checked.values() if error)
-    return {name: score for name, (score, _) in checked.items()}, errors or None
-
-
-def _differ(first: Any, second: Any) -> bool:
-    """Whether two copies of the same rows no longer hold the same values."""
-    if sparse.issparse(first) and first.format in ("csr", "csc"):
-        first, second = first.data, second.data
-    if isinstance(first, np.ndarray):
-        return first.tobytes() != second.tobytes()
-    return hasattr(first, "equals") and not first.equals(second)
-
-
-def _check_score(part: Part, name: str, score: Any) -> tuple[float, str | None]:
-    """Return a scorer's answer as a finite float, or else NaN and the reason."""
-    name = name or "score"
-    if isinstance(score, str):  # the traceback of one metric among several
-        return np.nan, f"Scoring {name!r} failed:\n{score}"
-    if hasattr(score, "item") and np.size(score) == 1:
-        score = score.item()
-    if not isinstance(score, Number):
-        raise ValueError(f"scoring must return a number, got {score!r} for {name!r}.")
-    value = float(score)  # type: ignore[arg-type]
-    if not np.isfinite(value):
-        return np.nan, f"The {part} score {name!r} was non-finite ({value})."
-    return value, None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from typing_extensions import override
 
@@ -153,5 +154,6 @@ class _LeadingSteps(BaseEstimator):
     def __init__(self, transformed_rows: Callable[[], Any]) -> None:
         self.transformed_rows = transformed_rows
 
-    def transform(self, X: None) -> Any:
-        return self.transformed_rows()
+    def transform(self, positions: np.ndarray | None) -> Any:
+        rows = self.transformed_rows()
+        return rows if positions is None else compat.take(rows, positions)

@@ -1,9 +1,11 @@
 """What a score is: the data, the splits, the scorer, and which metadata go where."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from typing import Any, Literal
 
@@ -16,7 +18,8 @@ from skbatchbo._typing import Params, Splits
 from skbatchbo.cv.cache.plan import SharingPlan
 from skbatchbo.cv.fit_arguments import fit_arguments, weights_not_taken, without_none
 from skbatchbo.cv.rounds.state import CurveRequest, rounds_set_to, unread_in
-from skbatchbo.cv.subsample import Subsample, draw_subsample
+from skbatchbo.cv.splits import split_into_blocks
+from skbatchbo.cv.subsample import Subsample
 from skbatchbo.known.boosters.early_stopping import without_idle_early_stopping
 from skbatchbo.known.data_facts import count_rows
 
@@ -79,6 +82,15 @@ class CVProblem:
         """The size of the largest training set."""
         return max(len(train) for train, _ in self.splits)
 
+    @cached_property
+    def blocks(self) -> list[np.ndarray]:
+        """If there is one split, five parts of its test rows, by their positions."""
+        if self.n_folds > 1:
+            return []
+        ((_, test),) = self.splits
+        labels = self.y if is_classifier(self.estimator) else None
+        return split_into_blocks(test, labels, self.split_params.get("groups"))
+
     def fit_params_for(self, estimator: Any) -> Params:
         """The arguments of one estimator's ``fit``. Raises if it cannot be weighted."""
         given = estimator, self.fit_params, self.compared_steps
@@ -106,12 +118,6 @@ class CVProblem:
             digest.update(np.array([len(train), len(test)], "<i8").tobytes())
             digest.update(np.asarray(test).astype("<i8").tobytes())
         return digest.hexdigest()[:16]
-
-    def subsample(self, train_fraction: float) -> Subsample:
-        """Draw a fraction of the training rows of the largest fold."""
-        labels = self.y if is_classifier(self.estimator) else None
-        groups = self.split_params.get("groups")
-        return draw_subsample(self.splits, train_fraction, labels, groups)
 
 
 @dataclass(frozen=True)
@@ -143,7 +149,7 @@ class FitSpec:
     routes : dict, optional
         Which of the problem's `fit_params` that estimator and the scorer take.
     subsample : Subsample, optional
-        Rows to train on, in place of the fold's.
+        Rows to train and test on, in place of the fold's.
     sharing : SharingPlan, optional
         The parts that may be shared with other fits. With None, none is.
     callback_contexts : list, optional
@@ -154,6 +160,8 @@ class FitSpec:
         Given if the fit checks a stored one.
     curve : CurveRequest, optional
         Given if a booster is also to be scored on its way.
+    time_limit : float
+        The seconds after which a booster stops: at its best round, if those are unread.
     """
 
     params: Params
@@ -165,6 +173,7 @@ class FitSpec:
     described_fold: int | None = None
     repeat: Repeat | None = None
     curve: CurveRequest | None = None
+    time_limit: float = math.inf
 
     @property
     def train_fraction(self) -> float:
@@ -203,7 +212,7 @@ class FoldData:
         self._estimator = estimator
         train, test = problem.splits[fold]
         if spec.subsample is not None:
-            train = spec.subsample.rows
+            train, test = spec.subsample.rows, spec.subsample.test_rows
         self._rows = {"train": train, "test": test}
         self.y = {
             part: None if problem.y is None else compat.take(problem.y, rows)

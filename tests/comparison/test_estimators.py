@@ -228,7 +228,7 @@ def test_the_leaderboard_agrees_with_the_results_and_survives_a_pickle():
             "Clearly ahead of the winner: the best A, the best B.",
         ),
         (
-            {"cv": [(np.arange(250), np.arange(250, 500))]},
+            {"cv": [(np.arange(250), np.arange(250, 253))]},
             "One fold cannot tell the gap to the winner from chance: B, C.",
         ),
     ],

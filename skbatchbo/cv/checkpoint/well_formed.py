@@ -4,10 +4,12 @@ import math
 from operator import index
 from typing import Any
 
+from skbatchbo.cv.blocks import BLOCKS
 from skbatchbo.cv.fit_warnings import WARNINGS
 from skbatchbo.cv.global_random_state import are_generator_states
 from skbatchbo.cv.outputs import GENERATORS, OUTPUTS
 from skbatchbo.cv.rounds.state import CURVE, Reading
+from skbatchbo.cv.splits import N_FOLDS
 from skbatchbo.engine.record import FoldResult, Status
 
 _ENDINGS = Status.COMPLETE, Status.FAILED, Status.TIMED_OUT, Status.PRUNED
@@ -40,6 +42,7 @@ def is_well_formed(result: FoldResult) -> bool:
         and are_generator_states(result.extras.get(GENERATORS, {}))
         and _is_a_reading(Reading.of(result))
         and all(isinstance(score, float) for score in result.extras.get(CURVE, ()))
+        and all(map(_are_block_scores, result.extras.get(BLOCKS, {}).values()))
         and all(map(_is_a_warning, result.extras.get(WARNINGS, ())))
     )
 
@@ -49,6 +52,10 @@ def _are_outputs(outputs: Any) -> bool:
         case {"method": str(), "single_precision": bool(), "values": [*values]}:
             return bool(values) and all(isinstance(value, float) for value in values)
     return outputs is None
+
+
+def _are_block_scores(scores: Any) -> bool:
+    return len(scores) <= N_FOLDS and all(isinstance(s, float) for s in scores)
 
 
 def _is_a_reading(reading: Reading | None) -> bool:

@@ -102,11 +102,12 @@ def _html_table(table: list[list[str]]) -> str:
 
 def _rows(data: Data) -> list[_Row]:
     decimals = _decimals(data["winner"])
+    part = "block" if data["winner"]["n_blocks"] else "fold"
     return [
         _Row("Winner", _winner(data["winner"], decimals)),
         _Row("Score", _score(data["winner"], data["metric"], decimals)),
         _Row("Expected", _expected(data["expected_score"], data["metric"], decimals)),
-        _Row("Gain", _gain(data["gain"], decimals)),
+        _Row("Gain", _gain(data["gain"], part, decimals)),
         *_leaderboard(data["leaderboard"], data["winner"], decimals),
         _Row("Rivals", _rivals(data["rivals"], data["winner"], decimals)),
         _Row("Matters", _importances(data["importances"])),
@@ -172,6 +173,8 @@ def _score(winner: Data, metric: str, decimals: int | None) -> str:
     folds = _count(winner["n_folds"], "fold")
     if winner["n_folds_scored"] < winner["n_folds"]:
         folds = f"the {winner['n_folds_scored']} of {folds} that did not fail"
+    if winner["n_blocks"]:
+        folds = f"one split, in {winner['n_blocks']} blocks"
     text += f" over {folds}"
     if winner["standard_error"] is not None:
         text += (
@@ -188,7 +191,7 @@ def _expected(expected: Data, metric: str, decimals: int | None) -> str:
     return f"{value} on new rows, without the luck of having been picked."
 
 
-def _gain(gain: Data, decimals: int | None) -> str:
+def _gain(gain: Data, part: str, decimals: int | None) -> str:
     untuned = _number(gain["untuned_score"], decimals)
     if gain["value"] is None:
         text = f"Not compared: {gain['reason']}."
@@ -199,15 +202,15 @@ def _gain(gain: Data, decimals: int | None) -> str:
     )
     where_held_out = _number(gain["untuned_score_on_those_folds"], decimals)
     if where_held_out != untuned:
-        untuned += f", or {where_held_out} on the held-out folds"
+        untuned += f", or {where_held_out} on the held-out {part}s"
     name = gain["untuned_name"] or "estimator"
     text = f"{value} over the untuned {name}, which scores {untuned}"
     if gain["low"] == gain["high"] == 0:
-        return f"{text}. Tuning changed nothing on any held-out fold."
+        return f"{text}. Tuning changed nothing on any held-out {part}."
     if gain["low"] is None:
         return f"{text}. One held-out fold cannot tell that from chance."
     text += (
-        f". On {gain['n_folds']} held-out folds, the 95% interval is {low} to {high}."
+        f". On {gain['n_folds']} held-out {part}s, the 95% interval is {low} to {high}."
     )
     if gain["is_real"]:
         return f"{text} Tuning helped."

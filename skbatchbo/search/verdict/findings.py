@@ -18,6 +18,7 @@ from skbatchbo.search.verdict.estimate import Estimate
 from skbatchbo.search.verdict.held_out import HeldOut, held_out_scores
 from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
+from skbatchbo.search.verdict.parts import Parts
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Findings:
     ----------
     winner : int
         The search's ``best_index_``, or else the best by the steering metric.
+    parts : Parts
+        The scores on the folds, or on the blocks that are read as folds.
     """
 
     def __init__(self, search: Any) -> None:
@@ -50,12 +53,13 @@ class Findings:
         self.metric = self.result.metric_label or metric_name(
             search.estimator, search.scoring, self.result
         )
-        self._scores = self.result.fold_scores()
+        self.parts = Parts.of(self.result)
+        self._scores = self.parts.scores
 
     def _estimate(self, by_fold: np.ndarray) -> Estimate:
         """Average over the folds that have a value."""
         n_folds = self._scores.shape[1]
-        layout = self.result.layout or SplitLayout(1 / max(n_folds - 1, 1))
+        layout = self.parts.layout or SplitLayout(1 / max(n_folds - 1, 1))
         values = by_fold[np.isfinite(by_fold)]
         if not len(values):
             return Estimate(math.nan, math.nan, math.nan)
@@ -69,25 +73,19 @@ class Findings:
     @cached_property
     def held_out(self) -> HeldOut:
         """The scores behind ``expected_score_``."""
-        return held_out_scores(self.result, self.winner)
-
-    @cached_property
-    def _untuned_scores(self) -> np.ndarray:
-        return np.array(
-            [r.score(self.result.metric) for r in self.result.untuned or ()]
-        )
+        return held_out_scores(self.result, self.parts, self.winner)
 
     @property
     def untuned_score(self) -> float:
         """The mean score of the estimator as given, or NaN."""
-        return self._estimate(self._untuned_scores).mean
+        return self._estimate(self.parts.untuned).mean
 
     @property
     def untuned_score_where_held_out(self) -> float:
         """The same on the folds that the gain is taken from."""
         if self.result.untuned is None:
             return math.nan
-        return self._estimate(self._untuned_scores[self.held_out.folds]).mean
+        return self._estimate(self.parts.untuned[self.held_out.folds]).mean
 
     @cached_property
     def gain(self) -> Estimate | Unknown:
@@ -100,7 +98,7 @@ class Findings:
             )
         if self.held_out.reason is not None:
             return Unknown(self.held_out.reason)
-        gains = self.held_out.scores - self._untuned_scores[self.held_out.folds]
+        gains = self.held_out.scores - self.parts.untuned[self.held_out.folds]
         if np.isnan(gains).any():
             return Unknown("the untuned estimator failed")
         # Means of equal scores can differ by rounding, which is no gain and no loss.
@@ -173,7 +171,7 @@ class Findings:
         """Those that apply, the most pressing first."""
         steps = NextSteps(self.search, self.result)
         tie = notices.all_tie(steps)
-        found = [notices.no_model(steps, self.winner), tie]
+        found = [notices.no_model(steps, self.winner), tie, notices.overran(steps)]
         error = float(np.nan_to_num(self.score.standard_error))
         best = self.ranking.leader
         if tie is None and best is not None:
@@ -198,5 +196,5 @@ class Findings:
         """By the gain or, where there is none, even by the winner's flattered score."""
         if isinstance(self.gain, Estimate):
             return self.gain.mean <= 0
-        is_scored = bool(np.isfinite(self._untuned_scores).all())
+        is_scored = bool(np.isfinite(self.parts.untuned).all())
         return is_scored and self.score.mean <= self.untuned_score

@@ -9,6 +9,7 @@ from skbatchbo._typing import Array
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.engine.record import Status
 from skbatchbo.search.result import SearchResult
+from skbatchbo.search.verdict.parts import Parts
 
 # The folds that pick for a fold must test this share of all the other tested rows.
 _LEAST_COVERAGE = 0.5
@@ -24,7 +25,7 @@ class HeldOut:
     reason: str | None = None
 
 
-def held_out_scores(result: SearchResult, winner: int) -> HeldOut:
+def held_out_scores(result: SearchResult, parts: Parts, winner: int) -> HeldOut:
     """For each fold, pick the best candidate on the others, and score it on that one.
 
     Only complete candidates are picked. The mean is never above the `winner`'s own,
@@ -33,15 +34,15 @@ def held_out_scores(result: SearchResult, winner: int) -> HeldOut:
     ranking = result.ranking()
     if not ranking.complete[winner]:
         return HeldOut(reason="the winner failed on some folds")
-    if result.layout is None:
+    if parts.layout is None:
         return HeldOut(reason="an earlier release ran the search, and kept no splits")
-    table = result.fold_scores()
+    table = parts.scores
     alive = np.flatnonzero(np.isfinite(table[winner]))
     if len(alive) < 2:
         return HeldOut(reason="it takes two folds or more")
     scores = table[ranking.complete][:, alive]
     own = table[winner, alive]
-    by_fold = _scores_without_each_fold(scores, result.layout, alive)
+    by_fold = _scores_without_each_fold(scores, parts.layout, alive)
     if by_fold is None:
         return HeldOut(reason="the splits' test rows overlap; use a k-fold cv")
 
@@ -51,7 +52,8 @@ def held_out_scores(result: SearchResult, winner: int) -> HeldOut:
     if own.mean() < held_out.mean():
         held_out = own
     picks = np.flatnonzero(ranking.complete)[is_picked.any(axis=1)]
-    is_unspent = ~np.isin(alive, _spent_folds(result, [winner, *picks]))
+    spent = [] if parts.are_blocks else _spent_folds(result, [winner, *picks])
+    is_unspent = ~np.isin(alive, spent)
     if not is_unspent.any():
         return HeldOut(reason="every fold had a say in the rounds or in pruning")
     held_out = held_out[is_unspent]

@@ -56,6 +56,7 @@ def _winner(findings: Findings) -> dict[str, Any]:
         "standard_error": findings.score.standard_error,
         "n_folds": len(scores),
         "n_folds_scored": np.isfinite(scores).sum(),
+        "n_blocks": findings.parts.n_blocks,
         "seconds": findings.seconds(winner),
         "chosen_by_refit": winner != findings.ranking.winner,
         "best_score": result.best_score(),
