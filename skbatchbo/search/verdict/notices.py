@@ -29,6 +29,8 @@ _LAST_PART = 0.25
 _LATE_GAIN = 0.5
 _FEWEST_FOR_A_TREND = 8
 _LONGEST_QUOTE = 120
+_TOLERATED_OVERRUN = 0.1  # of the timeout
+_SHORTEST_OVERRUN = 0.1  # seconds
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,30 @@ def no_model(steps: NextSteps, winner: int) -> Notice | None:
         return None
     message = "There is no model yet: the refit has not run."
     return Notice("no_model", message, steps.fit_candidate(winner))
+
+
+def overran(steps: NextSteps) -> Notice | None:
+    """A fit that could not be stopped took the search well past its timeout."""
+    kept = steps.result.timekeeping
+    if kept is None:
+        return None
+    refit = getattr(steps.search, "refit_time_", 0.0)
+    seconds, setting = kept.late_fit or (0.0, "")
+    tolerance = max(_TOLERATED_OVERRUN * kept.timeout, _SHORTEST_OVERRUN)
+    if min(kept.seconds + refit - kept.timeout, max(seconds, refit)) <= tolerance:
+        return None
+    causes = [f"the refit took {refit:.3g} s"] * (refit > tolerance)
+    if seconds > tolerance:
+        fitted = _quote(setting) or "the estimator"
+        causes.insert(0, f"a fit of {fitted} took {seconds:.3g} s")
+    n_folds = len(steps.result.results[0])
+    return Notice(
+        "overran",
+        f"The search took {kept.seconds + refit:.3g} s, against timeout="
+        f"{kept.timeout:g}: {' and '.join(causes)}. Only fit_timeout stops such a "
+        "fit, and rules its candidate out.",
+        steps.search_again(f"fit_timeout={kept.timeout / (n_folds + 1):.2g}"),
+    )
 
 
 def all_tie(steps: NextSteps) -> Notice | None:

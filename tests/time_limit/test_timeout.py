@@ -1,0 +1,208 @@
+"""`timeout` is kept, and used. Time passes only in the toys' fits and rounds."""
+
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import make_friedman1
+from sklearn.model_selection import cross_val_score
+
+from skbatchbo import BatchBOSearchCV, Real
+from skbatchbo.cv import subsample
+from tests.comparison.toys import UNIT, Bowl, X, board, compare, n_fits, tops, y
+from tests.estimators.boosters import booster
+
+pytestmark = pytest.mark.usefixtures("made_up_time")
+HOLD_OUT = [(np.arange(800), np.arange(800, 1000))]
+
+
+class Costly(Bowl):
+    """Its fits take `cost` seconds for 1,000 rows at a=0, and 100 times that at a=1."""
+
+    def fit(self, X, y=None):
+        Bowl.now += self.cost * 100**self.a * len(X) / 1000
+        Bowl.fits[self.a, len(X)] += 1
+        self.is_fitted_ = True
+        return self
+
+
+def timed(estimator, space=UNIT, **options):
+    options = {"n_iter": None, "random_state": 0} | options
+    return BatchBOSearchCV(estimator, space, **options)
+
+
+def notices(search):
+    return {each["kind"]: each for each in search.summary().to_dict()["notices"]}
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("prune", [False, True])
+@pytest.mark.parametrize("cv", [5, HOLD_OUT], ids=["folds", "hold-out"])
+@pytest.mark.parametrize("timeout", [12, 60])
+def test_the_whole_fit_ends_in_time(timeout, cv, prune, asynchronous):
+    options = {"cv": cv, "prune": prune, "asynchronous": asynchronous}
+    search = timed(Costly(cost=0.3), timeout=timeout, **options).fit(X, y)
+    assert 0.5 * timeout <= Bowl.now <= 1.1 * timeout
+    assert "overran" not in notices(search)
+    alone = cross_val_score(search.best_estimator_, X, y, cv=cv)
+    assert search.best_score_ == pytest.approx(alone.mean())
+
+
+def test_a_longer_limit_buys_costlier_and_better_settings():
+    short, long = (timed(Costly(cost=0.3), timeout=t).fit(X, y) for t in (15, 900))
+    assert short.best_params_["a"] < 0.5 and abs(long.best_params_["a"] - 0.8) < 0.05
+
+
+def test_time_is_set_aside_for_a_refit_only_if_there_is_one():
+    counts = []
+    for refit in False, True:
+        search = timed(Bowl(cost=1), timeout=30, cv=2, refit=refit)
+        start = Bowl.now
+        counts.append(len(search.fit(X, y).cv_results_["params"]))
+        assert Bowl.now - start <= 30
+    assert counts[0] - counts[1] == 2  # a candidate takes 2 s, and the refit 4 s
+
+
+def test_slow_fits_begin_on_a_subsample_even_without_pruning():
+    rows = np.arange(20_000.0)[:, None]
+    search = timed(Bowl(cost=0.01), timeout=200, refit=False).fit(rows, rows[:, 0])
+    assert search.summary().to_dict()["cost"]["n_scouts"] >= 12
+    # The time allows three candidates, and the scouts have found the place for them.
+    assert search.best_params_["a"] == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_candidate_whose_last_fold_starts_in_time_is_not_lost():
+    search = timed(Bowl(fixed=4), timeout=10, cv=3).fit(X[:99], y[:99])
+    assert len(search.cv_results_["params"]) == 1 and search.best_estimator_.is_fitted_
+
+
+def test_the_summary_says_what_overran_and_its_advice_runs(monkeypatch):
+    search = timed(Bowl(fixed=8), {"a": [0.5]}, timeout=10, cv=2).fit(X[:99], y[:99])
+    notice = notices(pickle.loads(pickle.dumps(search)))["overran"]
+    assert notice["message"].startswith(
+        "The search took 24 s, against timeout=10: a fit of a=0.5 took 8 s and the "
+        "refit took 8 s. Only fit_timeout"
+    )
+    monkeypatch.setattr(BatchBOSearchCV, "fit", lambda *_: None)
+    names = {"search": search, "X": X, "y": y}
+    exec(notice["code"], names)
+    assert names["search"].fit_timeout == 3.3
+
+
+def slow_squared_error(y, predicted):
+    Bowl.now += len(y) / 1e5
+    return predicted - y, np.ones(len(y))
+
+
+ROWS, TARGETS = make_friedman1(1000, random_state=0)
+
+
+@pytest.mark.parametrize("cv", [3, HOLD_OUT], ids=["folds", "hold-out"])
+def test_a_booster_stops_at_its_best_round_so_far(cv):
+    model = booster("lightgbm", objective=slow_squared_error, learning_rate=0.001)
+    model.set_params(n_estimators=10_000, early_stopping_rounds=20)
+    search = timed(model, {"num_leaves": [4, 8]}, timeout=2, cv=cv).fit(ROWS, TARGETS)
+    assert Bowl.now <= 2.2 and 20 < search.best_params_["n_estimators"] < 200
+    alone = cross_val_score(search.best_estimator_, ROWS, TARGETS, cv=cv)
+    assert search.best_score_ == pytest.approx(alone.mean())
+
+
+def test_a_booster_with_too_many_fixed_rounds_is_dropped_and_not_cut_short():
+    model = booster("lightgbm", objective=slow_squared_error)
+    rounds = [{"n_estimators": n} for n in (10, 5000)]
+    search = timed(model, {"n_estimators": [10, 5000]}, timeout=2, cv=3)
+    search.set_params(initial_params=rounds).fit(ROWS, TARGETS)
+    assert search.cv_results_["params"] == rounds[:1] and Bowl.now <= 2.2
+
+
+@pytest.mark.parametrize("prune", [False, True])
+def test_time_for_one_tuned_candidate_gives_one(prune):
+    model = booster("lightgbm", objective=slow_squared_error, max_depth=-1)
+    # Cross-validating the untuned model takes 4 s.
+    search = timed(model, "auto", timeout=13, prune=prune).fit(ROWS, TARGETS)
+    scores = search.cv_results_["mean_test_score"]
+    assert np.isfinite(scores).sum() >= 2 and Bowl.now <= 1.1 * 13
+
+
+def test_the_last_of_the_time_goes_on_the_leader_at_a_lower_rate():
+    model = booster("lightgbm", objective=slow_squared_error, max_depth=-1)
+    noisy = TARGETS + np.random.default_rng(0).normal(0, 5, 1000)
+    search = timed(model, "auto", timeout=20, cv=HOLD_OUT).fit(ROWS, noisy)
+    by_others = {}
+    for params in search.cv_results_["params"]:
+        others = params["num_leaves"], params["colsample_bytree"], params["reg_lambda"]
+        by_others.setdefault(others, []).append(params)
+    ((quick, slow),) = (same for same in by_others.values() if len(same) > 1)
+    factor = quick["learning_rate"] / slow["learning_rate"]
+    assert factor >= 1.5 and slow["n_estimators"] == int(factor * quick["n_estimators"])
+    assert Bowl.now <= 22
+
+
+def test_the_leader_gets_the_time_though_it_is_the_slowest():
+    others = (Bowl(top, cost=0.02) for top in (0.5, 0.6, 0.7))
+    search = compare(*others, Bowl(1.5, cost=1), timeout=40, n_iter=None).fit(X, y)
+    *_, leader = sorted(board(search).values(), key=lambda row: row["score"])
+    assert leader["fit_seconds"] > 30 and leader["score"] > 1.499
+
+
+class NeedsRows(Bowl):
+    def fit(self, X, y=None):
+        if len(X) < 400:
+            raise ValueError("Input X contains NaN.")
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("error_score", [np.nan, "raise"])
+def test_failing_on_every_subsample_rules_nothing_out(error_score):
+    search = compare(Bowl(1.0), NeedsRows(2.0), timeout=99, error_score=error_score)
+    assert search.fit(X, y).best_score_ > 1.9
+
+
+class LevelsOff(Bowl):
+    def fit(self, X, y=None):
+        Bowl.now += min(len(X) / 250, 1) ** 2
+        self.is_fitted_ = True
+        return self
+
+
+def test_a_cost_that_levels_off_is_not_taken_for_too_slow():
+    rows = np.zeros((6000, 1))
+    choices = (Bowl(1.0), {}), (LevelsOff(2.0), {})
+    assert 2.0 in tops(compare(*choices, cv=3, timeout=12).fit(rows, rows[:, 0]))
+
+
+@pytest.mark.parametrize("timeout", [20, 1e-9])
+def test_a_resumed_comparison_knows_why_a_choice_was_left_out(tmp_path, timeout):
+    choices = (Bowl(2.0, cost=20), UNIT), (Bowl(1.0), {})
+    search = compare(*choices, timeout=20, checkpoint=tmp_path / "db", n_iter=1)
+    *_, left_out = board(search.fit(X, y)).values()
+    Bowl.fits.clear()
+    resumed = clone(search).set_params(timeout=timeout).fit(X, y)
+    assert "might take 40 s" in left_out["reason"]
+    assert board(resumed)[left_out["name"]] == left_out and not n_fits(2.0)
+
+
+def test_subsamples_are_drawn_once_for_all_the_choices(monkeypatch):
+    drawn, first = [], subsample._RankedRows.first
+
+    def counted(self, fraction):
+        drawn.append(fraction)
+        return first(self, fraction)
+
+    monkeypatch.setattr(subsample._RankedRows, "first", counted)
+    counts = []
+    for n_choices in 2, 6:
+        drawn.clear()
+        compare(*map(Bowl, range(n_choices)), timeout=99, n_iter=6).fit(X, y)
+        counts.append(len(drawn))
+    assert counts[0] == counts[1] > 0
+
+
+def test_with_no_timeout_the_clock_decides_nothing():
+    space = {"a": Real(0, 1)}
+    quick, slow = (
+        timed(Costly(cost=cost), space, n_iter=12, prune=True).fit(X, y)
+        for cost in (0, 50)
+    )
+    assert quick.cv_results_["params"] == slow.cv_results_["params"]
