@@ -1,6 +1,7 @@
 """Run tuners for the processor time of some untuned fits, and store their losses."""
 
 import argparse
+import math
 import time
 import warnings
 from functools import partial
@@ -32,10 +33,22 @@ def search(task: Task, seed: int, seconds: float, cv: Any) -> BatchBOSearchCV:
     return tuner.fit(task.X, task.y)
 
 
-TUNERS = PEERS | {
-    "auto": partial(search, cv="auto"),
-    "five-folds": partial(search, cv=5),
+def _without(target: str, value: Any, task: Task, seed: int, seconds: float) -> Any:
+    with patch(f"skbatchbo.{target}", value):
+        return search(task, seed, seconds, cv="auto")
+
+
+# The internals to replace.
+PARTS_TAKEN_AWAY = {
+    "no-large-starts": ("known.data_facts._MANY_ROWS", math.inf),
+    "no-slowing": ("search.slowing._SMALLEST_FACTOR", math.inf),
+    "whole-batches": ("search.source._MANY_CANDIDATES", 0),
 }
+TUNERS = (
+    PEERS
+    | {"auto": partial(search, cv="auto"), "five-folds": partial(search, cv=5)}
+    | {name: partial(_without, *part) for name, part in PARTS_TAKEN_AWAY.items()}
+)
 
 
 def run(tuner: str, name: str, n_fits: int, seed: int) -> store.Record:

@@ -34,7 +34,7 @@ _R_SETS = {
 
 
 @cache
-def _load(name: str) -> tuple[pd.DataFrame, np.ndarray]:
+def load(name: str) -> tuple[pd.DataFrame, np.ndarray]:
     """A set's features, with text as categories, and its target as numbers."""
     if name in _R_SETS:
         package, target, left_out = _R_SETS[name]
@@ -67,7 +67,7 @@ class Task:
     @classmethod
     def draw(cls, name: str, seed: int) -> "Task":
         state = zlib.crc32(f"{name} {seed}".encode())
-        parts = train_test_split(*_load(name), test_size=0.2, random_state=state)
+        parts = train_test_split(*load(name), test_size=0.2, random_state=state)
         return cls(name in _WITH_CLASSES, *parts)
 
     @property
@@ -78,17 +78,22 @@ class Task:
         kind = LGBMClassifier if self.has_classes else LGBMRegressor
         return kind(n_jobs=1, verbose=-1, random_state=0)
 
+    def time_untuned_fit(self) -> float:
+        """The processor seconds, as a median of three."""
+        timings = []
+        for _ in range(3):
+            start = time.process_time()
+            self.untuned().fit(self.X, self.y)
+            timings.append(time.process_time() - start)
+        return float(np.median(timings))
+
     def test_loss(self, model: Any) -> float:
         return -get_scorer(self.scoring)(model, self.X_test, self.y_test)
 
 
 def _time_untuned_fit(name: str) -> store.Record:
-    task, timings = Task.draw(name, 0), []
-    for _ in range(3):
-        start = time.process_time()
-        task.untuned().fit(task.X, task.y)
-        timings.append(time.process_time() - start)
-    return {"seconds": round(float(np.median(timings)), 3), "n_rows": len(task.y)}
+    task = Task.draw(name, 0)
+    return {"seconds": round(task.time_untuned_fit(), 3), "n_rows": len(task.y)}
 
 
 def untuned_fit(name: str) -> store.Record:

@@ -27,7 +27,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {},
         {"skbatchbo.engine.campaign.Campaign.set_priors": lambda *_: None},
     ),
-    "prune-no-cost": ({}, {"skbatchbo.engine.proposer._cost_model": lambda *_: None}),
+    "prune-no-cost": ({}, {"skbatchbo.execution.budget._FIRST_COST_EXPONENT": 0}),
 }
 
 
