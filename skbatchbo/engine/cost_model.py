@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import islice
 from statistics import median
 from typing import Any
 
@@ -24,6 +24,7 @@ from skbatchbo.surrogate.targets import Targets, representative_subset
 # Costs follow the region that is being searched, so a typical fit is a recent one.
 _N_RECENT = 16
 _MOST_POINTS = 128
+_SETTINGS_TO_JUDGE_BY = 4
 _SHORTEST_FIT = 1e-3  # seconds
 _STEEPEST_POWER = 3
 # Training sets that differ by less than this share count as one size.
@@ -40,7 +41,7 @@ class CostModel:
     """
 
     def __init__(self) -> None:
-        self._sizes: list[int] = []
+        self._sizes: set[int] = set()
         self._timings: dict[Hashable, tuple[Params, Timings]] = {}
         self._on_several_sizes: dict[Hashable, Timings] = {}
         self._recent: deque[tuple[int, float]] = deque(maxlen=_N_RECENT)
@@ -53,42 +54,46 @@ class CostModel:
 
     def add(self, params: Params, n_rows: int, seconds: float) -> None:
         """Take in what a fit took."""
-        alike = (size for size in self._sizes if abs(n_rows / size - 1) < _SAME_SIZE)
+        alike = (size for size in self._sizes if _is_same_size(n_rows, size))
         size = next(alike, None) or max(n_rows, 1)
         key, seconds = _key(params), max(seconds, _SHORTEST_FIT)
         _, timings = self._timings.setdefault(key, (params, {}))
         timings[size] = seconds
         self._recent.append((size, seconds))
         self._is_stale = True
+        self._sizes.add(size)
         if len(timings) > 1:
             self._on_several_sizes[key] = timings
-        if len(timings) > 1 or size not in self._sizes:
-            self._sizes = sorted({size, *self._sizes})
             self._growth = self._measure_growth()
 
     def _measure_growth(self) -> Timings:
-        """The rows' factor at each size that has been timed."""
+        """The rows' factor at each size on which a setting was timed again."""
         latest = list(islice(reversed(self._on_several_sizes.values()), _N_RECENT))
-        growth = {self._sizes[0]: 1.0}
-        for small, large in pairwise(self._sizes):
-            ratios = [t[large] / t[small] for t in latest if {small, large} <= t.keys()]
-            if ratios:
-                steepest = (large / small) ** _STEEPEST_POWER
-                growth[large] = growth[small] * min(max(median(ratios), 1), steepest)
-            else:
-                growth[large] = extrapolate(growth, large)
+        sizes = sorted({size for timings in latest for size in timings})
+        growth = {sizes[0]: 1.0}
+        for size in sizes[1:]:
+            factors = [
+                _factor_at(growth, smaller) * timings[size] / timings[smaller]
+                for timings in latest
+                if size in timings
+                and (smaller := max((s for s in timings if s < size), default=0))
+            ]
+            if factors:
+                last, before = max(growth.items())
+                steepest = before * (size / last) ** _STEEPEST_POWER
+                growth[size] = min(max(median(factors), before), steepest)
         return growth
 
     def slowdown(self, from_rows: int, to_rows: int) -> float:
         """How many times as long a fit takes on other rows."""
-        return self._factor(to_rows) / self._factor(from_rows)
+        growth = self._growth or {1: 1.0}
+        return _factor_at(growth, to_rows) / _factor_at(growth, from_rows)
 
-    def _factor(self, n_rows: int) -> float:
-        if not self._growth:
-            return n_rows
-        if n_rows > self._sizes[-1]:
-            return extrapolate(self._growth, n_rows)
-        return float(np.interp(n_rows, self._sizes, list(self._growth.values())))
+    def is_a_guess(self, n_rows: int) -> bool:
+        """Whether some settings have been timed on so many rows, but too few."""
+        if len(self._timings) >= _SETTINGS_TO_JUDGE_BY:
+            return False
+        return any(_is_same_size(n_rows, size) for size in self._sizes)
 
     def timings(self, params: Params) -> Timings:
         """Those of one setting."""
@@ -190,6 +195,18 @@ class CostLimit:
     def acquisition_terms(self) -> list[Acquisition]:
         """What to add to the log of a setting's promise."""
         return self.model.acquisition_terms(self.n_rows, self.longest, self.exponent)
+
+
+def _is_same_size(n_rows: int, size: int) -> bool:
+    return abs(n_rows / size - 1) < _SAME_SIZE
+
+
+def _factor_at(growth: Timings, n_rows: int) -> float:
+    """Between two known sizes, the factor is a power of the rows."""
+    if n_rows > max(growth):
+        return extrapolate(growth, n_rows)
+    log_rows, log_factors = np.log(list(growth.items())).T
+    return math.exp(np.interp(math.log(max(n_rows, 1)), log_rows, log_factors))
 
 
 def extrapolate(timings: Timings, n_rows: int) -> float:

@@ -38,3 +38,11 @@ def test_a_cost_that_levels_off_is_not_extended_from_its_first_climb():
     for n_rows, seconds in (50, 0.01), (200, 0.2), (800, 0.22):
         model.add({}, n_rows, seconds)
     assert model.typical(3200) == pytest.approx(0.3)
+
+
+def test_a_size_on_which_only_other_settings_ran_leaves_the_growth_as_it_was():
+    model = CostModel()
+    for n_rows in 100, 400, 1600:
+        model.add({"a": 0}, n_rows, n_rows**2)
+    model.add({"a": 1}, 800, 5.0)
+    assert model.slowdown(800, 6400) == pytest.approx(64)
