@@ -6,6 +6,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from typing_extensions import override
+
 from skbatchbo._typing import Params
 from skbatchbo.engine.cost_model import CostLimit, CostModel
 from skbatchbo.engine.record import FoldResult
@@ -15,9 +17,11 @@ from skbatchbo.execution.jobs import Candidate, Timing
 _SCORING = 0.2
 # What is under way may take this share of the timeout more than is left.
 _PATIENCE = 0.05
-_N_RECENT = 16
+# A search's only candidate is dropped for a setting that has this much time to spare.
+_MARGIN_TO_CHANGE_COURSE = 1.5
 # On the design tasks of benchmarks/pruning, a power of 1 made the search too timid.
 _FIRST_COST_EXPONENT = 0.5
+_N_RECENT = 16
 
 
 class Clock:
@@ -34,8 +38,8 @@ class Clock:
 class Budget:
     """A time limit, less what it will take to check the winner and to refit it.
 
-    Until it `has_result`, nothing is set aside and nothing is refused: a late model is
-    better than none. With no `timeout`, none of its answers depends on the clock.
+    Until it `has_result`, it sets nothing aside: a late model is better than none.
+    With no `timeout`, none of its answers depends on the clock.
 
     Parameters
     ----------
@@ -78,12 +82,13 @@ class Budget:
         self.late_fit: tuple[float, str] | None = None
         self._train_rows = train_rows
         self._refit_rows = refit_rows
-        self._whole: Budget | None = None
         self._began_at = 0.0
         self._seconds_scouted = 0.0
         self._recent: dict[int, deque[FoldResult]] = defaultdict(
             lambda: deque(maxlen=_N_RECENT)
         )
+
+    # What is left
 
     @property
     def is_limited(self) -> bool:
@@ -100,7 +105,7 @@ class Budget:
         """Those in which fits may start. Scouts never cost a search its only result."""
         if not self.has_result:
             return self.seconds_left + self._seconds_scouted
-        return self.seconds_left - self._seconds_after(self.leader)
+        return self.seconds_left - self._seconds_to_deliver(self.leader)
 
     @property
     def is_in_time(self) -> bool:
@@ -110,19 +115,20 @@ class Budget:
     @property
     def may_wait(self) -> bool:
         """Whether there is time to wait for a fit that completes a candidate."""
-        is_needed = not self.has_result or self._whole is not None
-        return is_needed or self.seconds_to_search > -_PATIENCE * self.timeout
+        return not self.has_result or self.seconds_to_search > -self._patience
+
+    @property
+    def _patience(self) -> float:
+        return _PATIENCE * self.timeout
 
     @contextmanager
     def for_scouts(self, seconds: float, n_rows: int) -> Iterator["Budget"]:
         """Set some of the time aside for single fits on a subsample."""
-        part = Budget(None, self.clock, n_workers=self.n_workers, train_rows=[n_rows])
-        part._whole, part.costs, part.has_result = self, self.costs, True
-        part._began_at = self.clock()
-        if self.is_limited:
-            part.timeout = part._began_at + min(seconds, self.seconds_left)
+        part = _ScoutsBudget(self, seconds, n_rows)
         yield part
         self._seconds_scouted += self.clock() - part._began_at
+
+    # What fits cost
 
     def record(
         self, candidate: Candidate, fold: int, result: FoldResult, share: float = 1.0
@@ -130,7 +136,7 @@ class Budget:
         """Take in a fit, of which the candidate's others will take a `share`."""
         if not self.is_limited:
             return
-        n_rows = self._train_rows[fold] if self.n_folds > 1 else self.n_rows
+        n_rows = self._rows_of(fold)
         self.costs[candidate.arm].add(candidate.params, n_rows, result.seconds)
         self._recent[candidate.arm].append(result)
         candidate.timing = Timing(
@@ -140,15 +146,12 @@ class Budget:
         )
 
     def note_if_late(self, params: Params, result: FoldResult) -> None:
-        """Take note of a fit that has just ended, if that was after the timeout."""
-        budget, seconds = self._whole or self, result.fit_time + result.score_time
-        longest = budget.late_fit[0] if budget.late_fit else 0.0
-        if (
-            budget.seconds_left < budget._seconds_after(self.leader)
-            and seconds > longest
-        ):
+        """Take note of a fit that has just ended, if that left too little time."""
+        seconds = result.fit_time + result.score_time
+        is_longest = self.late_fit is None or seconds > self.late_fit[0]
+        if is_longest and self.seconds_left < self._seconds_to_deliver(self.leader):
             setting = ", ".join(f"{name}={value!r}" for name, value in params.items())
-            budget.late_fit = seconds, setting
+            self.late_fit = seconds, setting
 
     def n_turns(self, n_fits: int) -> int:
         """How many fits a worker runs in turn, if the workers share `n_fits`."""
@@ -165,69 +168,34 @@ class Budget:
         """The same for all of its folds, shared among the workers."""
         return self.n_turns(self.n_folds) * self.seconds_a_fit(arm, params)
 
-    def has_time_for_under(self, n_candidates: int, arm: int) -> bool:
-        """Whether the whole timeout is too short for so many typical candidates."""
-        return n_candidates * self.seconds_a_candidate(arm) > self.timeout
-
-    def _share_paid(self, arm: int) -> float:
-        """What the latest fits took, over what they would have with nothing shared."""
-        alone = sum(result.seconds for result in self._recent[arm])
-        taken = sum(r.fit_time + r.score_time for r in self._recent[arm])
-        return taken / alone if taken and alone else 1.0
-
-    def longest_fit(self, arm: int, wait: float = 0.0) -> float:
-        """The most that a new candidate's fit may cost alone, if it has to `wait`."""
-        if self._whole is not None:
-            slowdown = self.costs[arm].slowdown(self.n_rows, self._whole.n_rows)
-            in_full = self._whole.longest_fit(arm, self.seconds_left) / slowdown
-            return min(in_full, self.seconds_left - wait)
-        n_turns = self.n_turns(self.n_folds) * self._share_paid(arm)
-        return self._longest(arm, self.n_rows, n_turns, wait)
-
-    def _longest(self, arm: int, n_rows: int, n_turns: float, wait: float) -> float:
-        """The most for each of `n_turns` fits, with time for either one's refit."""
-        left = self.seconds_left - wait
-        refit = self._refit_rows and self.costs[arm].slowdown(n_rows, self._refit_rows)
-        if_it_wins = left / (n_turns + refit)
-        return min(if_it_wins, (left - self._seconds_after(self.leader)) / n_turns)
-
-    def has_time_for(self, arm: int, wait: float = 0.0) -> bool:
-        """Whether an arm's cheapest setting could end in time, after a `wait`."""
-        if not self.is_limited:
-            return True
-        return self.costs[arm].cheapest(self.n_rows) <= self.longest_fit(arm, wait)
-
-    def cost_limit(self, arm: int, wait: float = 0.0) -> CostLimit | None:
-        """What the timeout, if there is one, asks of an arm's next settings.
-
-        Their promise is divided by their cost to a power, which falls to 0 as
-        the time passes (Lee et al. 2020). So cheap settings come first.
-        """
-        if not self.is_limited:
-            return None
-        share_left = max(self.seconds_left, 0) / (self.timeout - self._began_at or 1)
-        exponent = _FIRST_COST_EXPONENT * share_left
-        longest = self.longest_fit(arm, wait)
-        return CostLimit(self.costs[arm], self.n_rows, longest, exponent)
-
-    def seconds_to_end(self, candidate: Candidate, n_folds: int) -> float:
+    def seconds_for_folds(self, candidate: Candidate, n_folds: int) -> float:
         """What `n_folds` more of a candidate's folds will take."""
         timing = self._timing(candidate)
         slowdown = self.costs[candidate.arm].slowdown(timing.n_rows, self.n_rows)
         return self.n_turns(n_folds) * timing.seconds * slowdown
 
-    def can_end(self, candidate: Candidate, n_folds: int) -> bool:
-        """Whether those leave time for whichever is to be refitted."""
-        if not self.is_limited or not n_folds:
-            return True
-        is_under_way = candidate.timing is not None and self._whole is None
-        slack = _PATIENCE * self.timeout * is_under_way
-        return self.seconds_to_win(candidate, n_folds) <= self.seconds_left + slack
+    def seconds_for_refit(self, winner: Candidate) -> float:
+        """What it would take to refit a candidate."""
+        timing = self._timing(winner)
+        return timing.seconds_alone * self._refit_factor(winner.arm, timing.n_rows)
 
-    def seconds_to_repeat(self, candidate: Candidate) -> float:
-        """What it would take to cross-validate a candidate again, and to refit it."""
-        in_full = self.seconds_to_end(candidate, self.n_folds)
-        return in_full + self._seconds_to_refit(candidate)
+    def seconds_to_finish(self, candidate: Candidate, n_folds: int) -> float:
+        """What those folds take, and then the end of the search, whichever wins."""
+        delivery = max(map(self._seconds_to_deliver, (self.leader, candidate)))
+        return self.seconds_for_folds(candidate, n_folds) + delivery
+
+    def _seconds_to_deliver(self, winner: Candidate | None) -> float:
+        """What it would take to check a winner, and to refit it."""
+        if winner is None or not self.is_limited:
+            return 0.0
+        check = self._timing(winner).seconds_alone if winner.needs_a_check else 0.0
+        return check + self.seconds_for_refit(winner)
+
+    def _refit_factor(self, arm: int, n_rows: int) -> float:
+        """The refit's time, in fits on so many rows."""
+        if not self._refit_rows:
+            return 0.0
+        return self.costs[arm].slowdown(n_rows, self._refit_rows)
 
     def _timing(self, candidate: Candidate) -> Timing:
         if candidate.timing is not None:
@@ -235,39 +203,137 @@ class Budget:
         alone = self.costs[candidate.arm].seconds(candidate.params, self.n_rows)
         return Timing(self.n_rows, alone * self._share_paid(candidate.arm), alone)
 
-    def _seconds_after(self, winner: Candidate | None) -> float:
-        """What it would take to check a winner, and to refit it."""
-        if winner is None or not self.is_limited:
-            return 0.0
-        check = winner.needs_a_check * self._timing(winner).seconds_alone
-        return check + self._seconds_to_refit(winner)
+    def _share_paid(self, arm: int) -> float:
+        """What the latest fits took, over what they would have with nothing shared."""
+        alone = sum(result.seconds for result in self._recent[arm])
+        taken = sum(r.fit_time + r.score_time for r in self._recent[arm])
+        return taken / alone if taken and alone else 1.0
 
-    def _seconds_to_refit(self, winner: Candidate) -> float:
-        if not self._refit_rows:
-            return 0.0
-        timing, costs = self._timing(winner), self.costs[winner.arm]
-        return timing.seconds_alone * costs.slowdown(timing.n_rows, self._refit_rows)
+    def _rows_of(self, fold: int) -> int:
+        return self._train_rows[fold] if self.n_folds > 1 else self.n_rows
 
-    def time_limit(self, candidate: Candidate, n_folds: int, rival: float) -> float:
-        """When to stop a booster on the first of the `n_folds` that a candidate lacks.
+    # What can end in time
+
+    def is_too_short_for(self, n_candidates: int, arm: int) -> bool:
+        """Whether so many typical candidates would take more than the whole timeout."""
+        return n_candidates * self.seconds_a_candidate(arm) > self.timeout
+
+    def has_time_for(self, arm: int, wait: float = 0.0) -> bool:
+        """Whether an arm's cheapest setting could end in time, after a `wait`."""
+        if not self.is_limited:
+            return True
+        return self.costs[arm].cheapest(self.n_rows) <= self._longest_fit(arm, wait)
+
+    def cost_limit(self, arm: int, wait: float = 0.0) -> CostLimit | None:
+        """What the timeout, if there is one, asks of an arm's next settings.
+
+        Their promise is divided by their cost to a power, which falls to 0 as the time
+        passes (Lee et al. 2020). So cheap settings come first.
+        """
+        if not self.is_limited:
+            return None
+        share_left = max(self.seconds_left, 0) / (self.timeout - self._began_at or 1)
+        longest = self._longest_fit(arm, wait)
+        exponent = _FIRST_COST_EXPONENT * share_left
+        return CostLimit(self.costs[arm], self.n_rows, longest, exponent)
+
+    def can_end(self, candidate: Candidate, n_folds: int) -> bool:
+        """Whether `n_folds` more of its folds leave time for the end of the search."""
+        if not self.is_limited or not n_folds:
+            return True
+        if candidate.timing is not None:
+            seconds = self.seconds_left + self._patience
+        elif self._may_gamble(candidate.arm):
+            return self.seconds_for_folds(candidate, 1) <= self.seconds_to_search
+        else:
+            seconds = self.seconds_left
+        return self.seconds_to_finish(candidate, n_folds) <= seconds
+
+    def can_do_without(self, candidate: Candidate) -> bool:
+        """Whether there is a result, or surely time for one from a quicker setting."""
+        if self.has_result or candidate.timing is None:
+            return self.has_result
+        return any(
+            0
+            < _MARGIN_TO_CHANGE_COURSE * costs.cheapest(self.n_rows)
+            <= self._longest_of(self.n_turns(self.n_folds), arm)
+            for arm, costs in self.costs.items()
+        )
+
+    def time_limit(
+        self, candidate: Candidate, fold: int, n_folds: int, rival: float
+    ) -> float:
+        """When to stop a booster on a `fold`, the first of `n_folds` that it lacks.
 
         It leaves the seconds that a `rival` needs, in case that is the better.
         """
         if not self.is_limited or candidate.timing is not None:
             return math.inf
+        size = max(self._rows_of(fold) / self.n_rows, 1)
         if candidate.leading_fold is not None:  # the other folds wait for it
             n_turns = 1 + self.n_turns(n_folds - 1)
         elif self.has_result:
             n_turns = self.n_turns(n_folds)
         else:  # it would be lost, so it goes on while its last fold can start in time
             n_turns = self.n_turns(n_folds) - 1
-            return self.seconds_to_search / n_turns if n_turns else math.inf
-        longest = self._longest(candidate.arm, self.n_rows, n_turns, wait=0.0)
-        if self._whole is not None:
-            longest = min(longest, (self.timeout - self._began_at) / 4)
+            return size * self.seconds_to_search / n_turns if n_turns else math.inf
+        longest = size * self._longest_of(n_turns, candidate.arm)
         return min(longest, self.seconds_left - rival) / (1 + _SCORING)
 
-    def seconds_to_win(self, candidate: Candidate, n_folds: int) -> float:
-        """What it takes to finish a candidate, and then the search."""
-        after = max(map(self._seconds_after, (self.leader, candidate)))
-        return self.seconds_to_end(candidate, n_folds) + after
+    def _may_gamble(self, arm: int) -> bool:
+        """Whether to try a first fold, since too few fits were timed to judge by."""
+        return self.has_result and self.costs[arm].is_a_guess(self.n_rows)
+
+    def _longest_fit(self, arm: int, wait: float) -> float:
+        """The most that a new candidate's fit may cost alone, if it has to `wait`."""
+        if self._may_gamble(arm):
+            return self.seconds_to_search - wait
+        n_turns = self.n_turns(self.n_folds) * self._share_paid(arm)
+        return self._longest_of(n_turns, arm, wait)
+
+    def _longest_of(self, n_turns: float, arm: int, wait: float = 0.0) -> float:
+        """The most for each of `n_turns` fits, with time for either one's refit."""
+        left = self.seconds_left - wait
+        if_it_wins = left / (n_turns + self._refit_factor(arm, self.n_rows))
+        if_it_loses = (left - self._seconds_to_deliver(self.leader)) / n_turns
+        return min(if_it_wins, if_it_loses)
+
+
+class _ScoutsBudget(Budget):
+    """Some `seconds` of a `whole` budget, for single fits on `n_rows`."""
+
+    def __init__(self, whole: Budget, seconds: float, n_rows: int) -> None:
+        super().__init__(
+            clock=whole.clock, n_workers=whole.n_workers, train_rows=[n_rows]
+        )
+        self._whole, self.costs, self.has_result = whole, whole.costs, True
+        self._began_at = self.clock()
+        if whole.is_limited:
+            self.timeout = self._began_at + min(seconds, whole.seconds_left)
+
+    @property
+    @override
+    def may_wait(self) -> bool:
+        return True  # or its worker would be missing from the search
+
+    @override
+    def note_if_late(self, params: Params, result: FoldResult) -> None:
+        self._whole.note_if_late(params, result)
+
+    @override
+    def time_limit(
+        self, candidate: Candidate, fold: int, n_folds: int, rival: float
+    ) -> float:
+        own = super().time_limit(candidate, fold, n_folds, rival)
+        return min(own, (self.timeout - self._began_at) / 4)
+
+    @override
+    def _may_gamble(self, arm: int) -> bool:
+        return False
+
+    @override
+    def _longest_fit(self, arm: int, wait: float) -> float:
+        """No more than leaves the setting time on all the rows."""
+        slowdown = self.costs[arm].slowdown(self.n_rows, self._whole.n_rows)
+        in_full = self._whole._longest_fit(arm, self.seconds_left) / slowdown
+        return min(in_full, self.seconds_left - wait)

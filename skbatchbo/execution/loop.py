@@ -130,6 +130,8 @@ class Loop:
             elif self._is_worth_waiting():
                 self._collect()
             else:
+                if self._running:  # one of them may have ended meanwhile
+                    self._collect()
                 self._settle(in_turn=False)
                 # Stored results cost no time, so they count even once it has run out.
                 if self._budget.is_in_time or not self._admit(self._ask(0)):
@@ -205,7 +207,7 @@ class Loop:
             return None
         n_folds = pruner.lost_after(candidate)
         if n_folds is None and budget.is_limited and pruner.trails(candidate):
-            seconds = budget.seconds_to_end(candidate, self._n_waiting(candidate))
+            seconds = budget.seconds_for_folds(candidate, self._n_waiting(candidate))
             if seconds > max(_COSTLY * budget.seconds_left, 0):
                 return candidate.n_first_folds
         return n_folds
@@ -217,7 +219,7 @@ class Loop:
         for candidate in self._pruner.order(self._open, unstarted_first=False):
             n_waiting = self._n_waiting(candidate)
             if candidate.folds and n_waiting and not self._pruner.trails(candidate):
-                return self._budget.seconds_to_win(candidate, n_waiting)
+                return self._budget.seconds_to_finish(candidate, n_waiting)
         return 0.0
 
     def _in_order(self) -> list[Candidate]:
@@ -230,11 +232,17 @@ class Loop:
             return in_order
         if pruner is not None:
             to_spare = budget.seconds_left - self._seconds_for_the_favourite()
-            if budget.seconds_to_end(in_order[0], n_folds=1) > to_spare:
+            if budget.seconds_for_folds(in_order[0], n_folds=1) > to_spare:
                 in_order = pruner.order(in_order, unstarted_first=False)
         if budget.has_result:
             return in_order
-        return sorted(in_order, key=self._can_end, reverse=True)
+        return sorted(in_order, key=self._chance_of_a_result, reverse=True)
+
+    def _chance_of_a_result(self, candidate: Candidate) -> tuple[bool, bool]:
+        """Whether it is under way and can wait no longer, and whether it can end."""
+        seconds = self._budget.seconds_for_folds(candidate, self._n_waiting(candidate))
+        is_urgent = seconds >= self._budget.seconds_to_search
+        return is_urgent and candidate.timing is not None, self._can_end(candidate)
 
     def _next_jobs(self, ahead: bool) -> Iterator[Job]:
         """Yield the jobs that are needed or, to run `ahead`, those that may be."""
@@ -261,15 +269,16 @@ class Loop:
             if not jobs:
                 return
             job = self._pool.choose(jobs)
-            job = replace(job, time_limit=self._time_limit(job.candidate))
+            job = replace(job, time_limit=self._time_limit(job))
             self._running.add(job)
             self._pool.submit(replace(job, payload=self._reviewer.instruct(job)))
 
-    def _time_limit(self, candidate: Candidate) -> float:
+    def _time_limit(self, job: Job) -> float:
         if not self._budget.is_limited:
             return math.inf
-        n_waiting, rival = self._n_waiting(candidate), self._seconds_for_the_favourite()
-        return self._budget.time_limit(candidate, n_waiting, rival)
+        n_waiting = self._n_waiting(job.candidate)
+        rival = self._seconds_for_the_favourite()
+        return self._budget.time_limit(job.candidate, job.fold, n_waiting, rival)
 
     def _collect(self) -> None:
         """Wait a moment for jobs to end, and take in the results that count."""
@@ -304,7 +313,9 @@ class Loop:
                 self._tell(candidate)
                 # A late result can end a plateau, so an empty answer is not final.
                 self._may_have_more = True
-            elif self._budget.has_result and not self._can_end(candidate):
+            elif not self._can_end(candidate) and self._budget.can_do_without(
+                candidate
+            ):
                 self._drop(candidate)
             elif in_turn:
                 return

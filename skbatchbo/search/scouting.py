@@ -104,11 +104,12 @@ class Scouting:
             timings[size] = result.seconds
             budget.costs[arm].add(params, size, factor * result.seconds)
 
-        fractions = self._fractions_to_time()
+        fractions = self._fractions()
         fraction, result = fractions[0], None
         for each in fractions:
             if stored := self._recall(params | fewer, each):
-                take_in(fraction := each, result := stored)
+                fraction, result = each, stored
+                take_in(fraction, result)
         if any(each.arm == arm for each in self._stored.get(1.0, ())):
             return  # its stored candidates will tell more
         while budget.seconds_left > 0:
@@ -125,7 +126,7 @@ class Scouting:
             result = self._fit(params | fewer, fraction, time_limit)
             take_in(fraction, result)
 
-    def _fractions_to_time(self) -> list[float]:
+    def _fractions(self) -> list[float]:
         """Powers of two, from a few dozen rows up to half of them all."""
         n_quarterings = int(math.log(max(self._n_rows / _FEWEST_ROWS_TO_TIME, 1), 4))
         return [0.5**k for k in range(2 * max(n_quarterings, 2), 0, -1)]
@@ -214,12 +215,13 @@ class Scouting:
         return fraction <= 2 * _USUAL_FRACTION and self._is_short_of_time()
 
     def _is_short_of_time(self) -> bool:
-        return self._budget.has_time_for_under(_FEW_CANDIDATES, arm=0)
+        return self._budget.is_too_short_for(_FEW_CANDIDATES, arm=0)
 
     def _first_fraction(self) -> float | None:
         """The subsample to begin on, if scouts are of use."""
-        if self._stored:
-            return min(self._stored)
+        for fraction in *self._fractions(), 1.0:
+            if fraction in self._stored:
+                return fraction
         problem, budget, (plan,) = self._runner.problem, self._budget, self._plan.arms
         is_wanted = self._config.options.prune or self._is_short_of_time()
         if not is_wanted or not is_worth_pruning(problem.splits):

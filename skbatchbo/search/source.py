@@ -129,7 +129,7 @@ class SearchSource:
         if is_raced or self.config.options.batch_size != "auto":
             return self._n_candidates
         arms = (arm.number for arm in self.scheduler.arms)
-        is_short = any(budget.has_time_for_under(_MANY_CANDIDATES, a) for a in arms)
+        is_short = any(budget.is_too_short_for(_MANY_CANDIDATES, a) for a in arms)
         return budget.n_workers if is_short else self._n_candidates
 
     def _replay(self, n: int) -> list[ArmSetting]:
