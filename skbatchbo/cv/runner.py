@@ -280,9 +280,15 @@ class CVRunner:
             for number, spec in enumerate(specs)
         ]
         batches = iter([candidates])
+
+        def keep_if_stopped(candidate: Candidate, result: FoldResult) -> None:
+            if result.status == Status.ABANDONED:  # the loop would only drop it
+                candidate.add(result.fold or 0, result)
+
         Loop(
             self._pool,
             ask=lambda _: next(batches, []),
+            fold_finished=keep_if_stopped,
             n_folds=len(folds),
             batch_size=len(specs),
         ).run()

@@ -163,16 +163,18 @@ class TimedFoldModel(_BoosterFoldModel):
         if booster is None or booster.has_own_callbacks:
             super()._fit_final(X, y)
             return
-        n_wanted, is_late = booster.n_rounds, [False]
+        n_wanted, n_fitted, is_late = booster.n_rounds, 0, False
 
         def is_done(n_rounds: int) -> bool:
-            is_late.append(n_rounds < n_wanted and time.perf_counter() > self._deadline)
-            return is_late[-1]
+            nonlocal n_fitted, is_late
+            n_fitted = n_rounds
+            is_late = n_rounds < n_wanted and time.perf_counter() > self._deadline
+            return is_late
 
         booster.fit_until(is_done, X, y)
-        if is_late[-1]:
+        if is_late:
             raise OutOfTimeError
-        self._whole = booster.first_rounds(len(is_late) - 1) if is_late[1:] else None
+        self._whole = booster.first_rounds(n_fitted) if n_fitted else None
 
     @override
     def _stand_in(self, part: Part) -> Any:
