@@ -10,7 +10,7 @@ from skbatchbo.search.arm import Arm
 from skbatchbo.search.promise import expected_gain, prior_scale
 
 # The share of the timeout that an arm's first candidate may be expected to take.
-_LONGEST_FIRST_CANDIDATE = 1 / 3
+_LONGEST_FIRST_CANDIDATE = 1 / 2
 # Roughly what it takes to propose and run a candidate whose fits cost nothing.
 _OVERHEAD_SECONDS = 0.03
 

@@ -52,7 +52,7 @@ def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
 
 
 def test_a_slow_family_runs_if_nothing_else_can(made_up_time):
-    search = compare(Bowl(2.0, cost=5), (Bowl(1.0), {}), timeout=20).fit(X, y)
+    search = compare(Bowl(2.0, cost=6), (Bowl(1.0), {}), timeout=20).fit(X, y)
     assert tops(search) == [1.0, 2.0]
     search = compare(Bowl(2.0, cost=15), Bowl(1.0, cost=90), timeout=30).fit(X, y)
     assert tops(search) == [2.0]
