@@ -16,8 +16,8 @@ from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.budget import Budget
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.diagnosis import Diagnosis
+from skbatchbo.search.pace import hurried, slowed_leader
 from skbatchbo.search.plan import ArmPlan
-from skbatchbo.search.slowing import slowed_leader
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.widening import widen_by_results, widen_to_hold
 from skbatchbo.space.same_value import same_value
@@ -88,7 +88,7 @@ class Arm:
         self.is_short_of_time = False
         self.is_exhausted = False
         self._budget = budget
-        self._rate_to_lower = plan.learning_rate if budget.is_limited else None
+        self._has_slowed = False
         self._starts = campaign.space.distinct(starts)  # those that are still to come
         self._n_finished_when_widened = 0
 
@@ -171,8 +171,8 @@ class Arm:
 
         If there is none, and one `is_needed`, it is the quickest of the next few.
         """
-        self._add_the_slowed_leader()
         self.refresh_costs()
+        self._set_the_pace()
         limit = self._budget.cost_limit(self.number)
         settings = self._propose(n, limit)
         self.is_short_of_time = limit is not None and limit.n_refused > 0
@@ -181,13 +181,25 @@ class Arm:
         self.is_exhausted = len(settings) < n
         return settings
 
-    def _add_the_slowed_leader(self) -> None:
-        rate, leader = self._rate_to_lower, self._budget.leader
-        if rate is None or leader is None or leader.arm != self.number:
+    def _set_the_pace(self) -> None:
+        """Under a timeout, hurry a booster's starts, and end with its leader slowed."""
+        rate, budget = self.plan.learning_rate, self._budget
+        if rate is None or not budget.is_limited or self.plan.rule is not None:
             return
-        slowed = slowed_leader(rate, self.space, self._budget)
-        if slowed is not None and self.plan.rule is None:
-            self._rate_to_lower = None
+        self._starts = [
+            hurried(start, rate, self.number, budget)
+            if self.plan.is_a_learned_start(start)
+            else start
+            for start in self._starts
+        ]
+        if (
+            self._has_slowed
+            or budget.leader is None
+            or budget.leader.arm != self.number
+        ):
+            return
+        if slowed := slowed_leader(rate, self.space, budget):
+            self._has_slowed = True
             self._move_to(widen_to_hold(self.space, [slowed]))
             self._starts.insert(0, slowed)
 

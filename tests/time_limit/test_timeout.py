@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
+from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import cross_val_score
 
 from skbatchbo import BatchBOSearchCV, Real
@@ -82,7 +83,7 @@ def test_the_summary_says_what_overran_and_its_advice_runs(monkeypatch):
     notice = notices(pickle.loads(pickle.dumps(search)))["overran"]
     assert notice["message"].startswith(
         "The search took 24 s, against timeout=10: a fit of a=0.5 took 8 s and the "
-        "refit took 8 s. Only fit_timeout"
+        "refit took 8 s. With fit_timeout"
     )
     monkeypatch.setattr(BatchBOSearchCV, "fit", lambda *_: None)
     names = {"search": search, "X": X, "y": y}
@@ -206,3 +207,43 @@ def test_with_no_timeout_the_clock_decides_nothing():
         for cost in (0, 50)
     )
     assert quick.cv_results_["params"] == slow.cv_results_["params"]
+
+
+@pytest.mark.parametrize("n_rounds", [100, 3000])
+def test_a_booster_that_is_stopped_on_a_subsample_is_only_slow(n_rounds):
+    model = booster("lightgbm", objective=slow_squared_error, n_estimators=n_rounds)
+    choices = (model, {}), (DummyRegressor(), {})
+    search = compare(*choices, timeout=0.05).fit(ROWS, TARGETS)
+    assert "too slow" in board(search)["LGBMRegressor"]["reason"]
+
+
+class SlowAtFirst(Bowl):
+    def fit(self, X, y=None):
+        Bowl.now += 8 if not Bowl.fits or self.a == next(iter(Bowl.fits)) else 0.1
+        Bowl.fits[self.a] += 1
+        return self
+
+
+def test_one_slow_candidate_is_not_taken_for_typical():
+    search = timed(SlowAtFirst(), timeout=80, n_iter=20).fit(X[:99], y[:99])
+    assert len(search.cv_results_["params"]) == 20 and Bowl.now <= 80
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_race_does_not_leave_its_only_possible_result_for_another(seed):
+    search = timed(Bowl(fixed=4), timeout=10, cv=3, prune=True, random_state=seed)
+    search.set_params(n_iter=4).fit(X, y)
+    assert len(search.cv_results_["params"]) == 1
+
+
+def test_a_late_fit_is_named_even_if_its_candidate_was_dropped():
+    search = timed(Costly(cost=10), {"a": [0.0, 1.0]}, timeout=30, cv=2, refit=False)
+    search.set_params(initial_params=[{"a": 0.0}, {"a": 1.0}]).fit(X[:100], y[:100])
+    assert "a fit of a=1.0 took 50 s" in notices(search)["overran"]["message"]
+
+
+def test_a_short_limit_raises_the_rate_of_a_boosters_starts():
+    rows, targets = make_friedman1(3000, random_state=0)
+    model = booster("lightgbm", objective=slow_squared_error)
+    search = timed(model, "auto", timeout=10).fit(rows, targets)
+    assert search.best_params_["learning_rate"] == 0.2 and search.best_score_ > 0.9

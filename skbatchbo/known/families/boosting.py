@@ -14,6 +14,9 @@ from skbatchbo.known.ranges import (
     log_range,
 )
 
+# A booster needs few rounds at this rate, and loses little by it.
+QUICK_RATE = 0.2
+
 
 def rounds(high: int) -> Range:
     """The number of rounds of any booster."""
@@ -48,7 +51,7 @@ def quick_starts(
     data: DataFacts, penalty: str, large_trees: Params, small_trees: Params
 ) -> list[Params]:
     """On large data, two quick settings: for a strong signal, and for a weak one."""
-    quick = {"learning_rate": 0.2, penalty: 10.0 * data.weight}
+    quick = {"learning_rate": QUICK_RATE, penalty: 10.0 * data.weight}
     return [quick | large_trees, quick | small_trees] if data.is_large else []
 
 

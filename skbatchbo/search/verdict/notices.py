@@ -68,8 +68,8 @@ def overran(steps: NextSteps) -> Notice | None:
     return Notice(
         "overran",
         f"The search took {kept.seconds + refit:.3g} s, against timeout="
-        f"{kept.timeout:g}: {' and '.join(causes)}. Only fit_timeout stops such a "
-        "fit, and rules its candidate out.",
+        f"{kept.timeout:g}: {' and '.join(causes)}. With fit_timeout, a slow fold is "
+        "stopped, and its setting cannot win.",
         steps.search_again(f"fit_timeout={kept.timeout / (n_folds + 1):.2g}"),
     )
 

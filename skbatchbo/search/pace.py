@@ -1,4 +1,4 @@
-"""Spending the last of a timeout on the best booster, at a lower learning rate.
+"""Fitting a booster's learning rate to the time that there is.
 
 A search learns most from quick fits, at a high rate. But more rounds at a lower one
 nearly always do a little better. benchmarks/large/README.md shows by how much.
@@ -6,13 +6,22 @@ nearly always do a little better. benchmarks/large/README.md shows by how much.
 
 from skbatchbo._typing import Params
 from skbatchbo.execution.budget import Budget
+from skbatchbo.known.families.boosting import QUICK_RATE
 from skbatchbo.search.space import SearchSpace
 
+_FEW_CANDIDATES = 10
 _SMALLEST_FACTOR, _LARGEST_FACTOR = 1.5, 8
 _LOWEST_RATE = 0.02
 _LARGEST_SHARE_OF_TIMEOUT = 0.4
 # A fit that takes longer than was expected is lost.
 _SAFETY = 1.3
+
+
+def hurried(start: Params, rate: str, arm: int, budget: Budget) -> Params:
+    """A start with a high `rate`, if the time would cut its rounds short."""
+    if rate not in start or not budget.is_too_short_for(_FEW_CANDIDATES, arm):
+        return start
+    return start | {rate: max(start[rate], QUICK_RATE)}
 
 
 def slowed_leader(rate: str, space: SearchSpace, budget: Budget) -> Params | None:
@@ -26,7 +35,8 @@ def slowed_leader(rate: str, space: SearchSpace, budget: Budget) -> Params | Non
         params[rate] / _LOWEST_RATE,
         _LARGEST_FACTOR,
     )
-    seconds = _SAFETY * budget.seconds_to_repeat(leader)
+    in_full = budget.seconds_for_folds(leader, budget.n_folds)
+    seconds = _SAFETY * (in_full + budget.seconds_for_refit(leader))
     set_aside = min(factor * seconds, _LARGEST_SHARE_OF_TIMEOUT * budget.timeout)
     if budget.seconds_left - budget.seconds_a_candidate(leader.arm) > set_aside:
         return None
