@@ -13,10 +13,10 @@ from skbatchbo.engine.cost_model import CostLimit, CostModel
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate, Timing
 
-# A booster that is stopped has still to be scored, which takes this share of its fit.
-_SCORING = 0.2
+# A booster is stopped this much early: it has still to be scored, and folds vary.
+_HEADROOM = 1.33
 # What is under way may take this share of the timeout more than is left.
-_PATIENCE = 0.05
+_PATIENCE = 0.07
 # A search's only candidate is dropped for a setting that has this much time to spare.
 _MARGIN_TO_CHANGE_COURSE = 1.5
 # On the design tasks of benchmarks/pruning, a power of 1 made the search too timid.
@@ -139,11 +139,13 @@ class Budget:
         n_rows = self._rows_of(fold)
         self.costs[candidate.arm].add(candidate.params, n_rows, result.seconds)
         self._recent[candidate.arm].append(result)
-        candidate.timing = Timing(
-            n_rows,
-            share * (result.fit_time + result.score_time),
-            share * (result.seconds - result.score_time),
-        )
+        seconds = share * (result.fit_time + result.score_time)
+        alone = share * (result.seconds - result.score_time)
+        if (last := candidate.timing) and last.n_rows >= n_rows - 1:
+            # One fold that is held up must not cost a candidate the others.
+            seconds = min(seconds, (last.seconds + seconds) / 2)
+            alone = min(alone, (last.seconds_alone + alone) / 2)
+        candidate.timing = Timing(n_rows, seconds, alone)
 
     def note_if_late(self, params: Params, result: FoldResult) -> None:
         """Take note of a fit that has just ended, if that left too little time."""
@@ -278,7 +280,7 @@ class Budget:
             n_turns = self.n_turns(n_folds) - 1
             return size * self.seconds_to_search / n_turns if n_turns else math.inf
         longest = size * self._longest_of(n_turns, candidate.arm)
-        return min(longest, self.seconds_left - rival) / (1 + _SCORING)
+        return min(longest, self.seconds_left - rival) / _HEADROOM
 
     def _may_gamble(self, arm: int) -> bool:
         """Whether to try a first fold, since too few fits were timed to judge by."""

@@ -16,6 +16,8 @@ _SMALLEST_AUTO_BATCH = 4
 _LARGEST_FIRST_BATCH = 100
 # A candidate that trails gets no second chance that costs this share of the time left.
 _COSTLY = 0.05
+# Folds vary, and the one candidate that might win must not fail to end for that.
+_SAFETY = 1.25
 # Offering a pool all of a candidate's folds for each job would cost their square.
 _MOST_FOLDS_ON_OFFER = 20
 
@@ -219,7 +221,7 @@ class Loop:
         for candidate in self._pruner.order(self._open, unstarted_first=False):
             n_waiting = self._n_waiting(candidate)
             if candidate.folds and n_waiting and not self._pruner.trails(candidate):
-                return self._budget.seconds_to_finish(candidate, n_waiting)
+                return _SAFETY * self._budget.seconds_to_finish(candidate, n_waiting)
         return 0.0
 
     def _in_order(self) -> list[Candidate]:

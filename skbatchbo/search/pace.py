@@ -14,7 +14,7 @@ _SMALLEST_FACTOR, _LARGEST_FACTOR = 1.5, 8
 _LOWEST_RATE = 0.02
 _LARGEST_SHARE_OF_TIMEOUT = 0.4
 # A fit that takes longer than was expected is lost.
-_SAFETY = 1.3
+_SAFETY = 1.4
 
 
 def hurried(start: Params, rate: str, arm: int, budget: Budget) -> Params:
