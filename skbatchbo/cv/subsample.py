@@ -79,7 +79,9 @@ class _RankedRows:
             np.minimum.at(priority, self._group_of, -rows)
         else:
             priority = np.random.default_rng(0).permutation(self._n_groups)
-        self._order = order = np.argsort(priority[self._group_of], kind="stable")
+        # Only the rows of one group can tie, and a stable sort takes far longer.
+        kind: Any = None if groups is None and not latest_first else "stable"
+        self._order = order = np.argsort(priority[self._group_of], kind=kind)
         self._is_stratified = (
             not latest_first and groups is None and np.ndim(labels) == 1
         )
@@ -113,4 +115,4 @@ def class_codes(labels: Any, rows: Any = slice(None)) -> list[np.ndarray]:
 def _codes(values: np.ndarray) -> np.ndarray:
     """Number the distinct values, in their sorted order."""
     comparable = values.astype(str) if values.dtype == object else values
-    return np.unique(comparable, return_inverse=True)[1]
+    return np.searchsorted(np.unique(comparable), comparable)
