@@ -1,7 +1,6 @@
 """What a search costs beyond its fits, in time and memory, on 1.4 million rows."""
 
 import multiprocessing
-import resource
 import tempfile
 import time
 import warnings
@@ -12,7 +11,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from joblib.externals.loky import get_reusable_executor
+import psutil
 from lightgbm import LGBMClassifier
 from sklearn.model_selection import cross_validate
 
@@ -57,11 +56,16 @@ def _measure(function: Callable[..., Any], folder: Path, n_jobs: int) -> list[An
     """A function's answer, and the peak megabytes of its process and of a worker."""
     with warnings.catch_warnings(action="ignore"):
         answer = function(np.load(folder / "X.npy"), np.load(folder / "y.npy"), n_jobs)
-    get_reusable_executor(reuse=True).shutdown()
-    status = Path("/proc/self/status").read_text()  # getrusage counts the parent's too
-    own = int(status.partition("VmHWM:")[2].split()[0])
-    worker = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    return [answer, own / 1024, worker / 1024]
+    own = psutil.Process()
+    peaks = [_peak_megabytes(process.pid) for process in (own, *own.children())]
+    for worker in own.children():
+        worker.kill()
+    return [answer, peaks[0], max(peaks[1:], default=0)]
+
+
+def _peak_megabytes(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def run(n_jobs: int) -> store.Record:
