@@ -15,15 +15,16 @@ from benchmarks.large.tasks import FOLDER, Task
 from benchmarks.tables import column, print_table
 
 SETS = "casp", "gss_wages", "InstEval"
-SIZES = 1250, 2500, 5000, 10_000, 20_000
-N_FITS, N_SEEDS = 100, 3
+# By the budget in untuned fits.
+SIZES = {100: (1250, 2500, 5000, 10_000, 20_000), 400: (2500, 5000, 10_000)}
+N_SEEDS = 3
 
 
-def run(name: str, n_rows: int, seed: int) -> store.Record:
+def run(n_fits: int, name: str, n_rows: int, seed: int) -> store.Record:
     """The test loss with one of five folds over that with all, in the same time."""
     task = Task.draw(name, seed)
     task = replace(task, X=task.X[:n_rows], y=task.y[:n_rows])
-    seconds = N_FITS * task.time_untuned_fit()
+    seconds = n_fits * task.time_untuned_fit()
     folds = list(KFold(5, shuffle=True, random_state=seed).split(task.X))
     with (
         warnings.catch_warnings(action="ignore"),
@@ -34,21 +35,21 @@ def run(name: str, n_rows: int, seed: int) -> store.Record:
 
 
 def main() -> None:
+    cases = [{"n_fits": k, "n_rows": n} for k, sizes in SIZES.items() for n in sizes]
     jobs = [
-        {"name": name, "n_rows": n_rows, "seed": seed}
+        case | {"name": name, "seed": seed}
         for seed in range(N_SEEDS)
-        for n_rows in SIZES
+        for case in cases
         for name in SETS
     ]
     records = store.run_missing(FOLDER / "hold-out.jsonl", run, jobs)
     rows = []
-    for n_rows in SIZES:
-        logs = np.log([column(records, "ratio", name=n, n_rows=n_rows) for n in SETS])
+    for case in cases:
+        logs = np.log([column(records, "ratio", name=name, **case) for name in SETS])
         by_set = (f"{ratio:.3f}" for ratio in np.exp(logs.mean(axis=1)))
-        rows.append([f"{n_rows:,}", *by_set, geometric_mean(logs)])
-    print_table(
-        "A hold-out's test loss over five folds'", ["rows", *SETS, "mean"], rows
-    )
+        rows.append([*map("{:,}".format, case.values()), *by_set, geometric_mean(logs)])
+    header = ["fits", "rows", *SETS, "mean"]
+    print_table("A hold-out's test loss over five folds'", header, rows)
 
 
 if __name__ == "__main__":
