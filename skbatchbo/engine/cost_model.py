@@ -49,6 +49,7 @@ class CostModel:
         self._space: Space | None = None
         self._kriging: Kriging | None = None
         self._kriged_rows = 1
+        self._predicted: dict[Hashable, float] = {}  # by that model, on those rows
         self._memory: dict[str, Any] = {}
         self._is_stale = False
 
@@ -86,6 +87,8 @@ class CostModel:
 
     def slowdown(self, from_rows: int, to_rows: int) -> float:
         """How many times as long a fit takes on other rows."""
+        if from_rows == to_rows:
+            return 1.0
         growth = self._growth or {1: 1.0}
         return _factor_at(growth, to_rows) / _factor_at(growth, from_rows)
 
@@ -121,11 +124,12 @@ class CostModel:
             return self.typical(n_rows)
         if timings := self.timings(params):
             return self._scaled(timings, n_rows)
-        points, in_space = self._space.place([params])
-        if self._kriging is None or not in_space[0]:
-            return self.typical(n_rows)
-        seconds = math.exp(self._kriging.mean(points)[0])
-        return seconds * self.slowdown(self._kriged_rows, n_rows)
+        if (key := _key(params)) not in self._predicted:
+            points, in_space = self._space.place([params])
+            if self._kriging is None or not in_space[0]:
+                return self.typical(n_rows)
+            self._predicted[key] = math.exp(self._kriging.mean(points)[0])
+        return self._predicted[key] * self.slowdown(self._kriged_rows, n_rows)
 
     def _scaled(self, timings: Timings, n_rows: int) -> float:
         size, seconds = max(timings.items())
@@ -138,6 +142,7 @@ class CostModel:
         elif not self._is_stale:
             return
         self._is_stale = False
+        self._predicted.clear()
         timed = list(self._timings.values())
         points, in_space = space.place([params for params, _ in timed])
         if in_space.sum() < 2:

@@ -305,6 +305,7 @@ class Loop:
 
     def _settle(self, in_turn: bool) -> None:
         """Prune the beaten, and tell the finished; `in_turn`, up to the first open."""
+        is_next = True  # asking the budget about them all would cost a batch's square
         for candidate in self._in_order():
             n_folds = self._lost_after(candidate)
             if n_folds is not None:
@@ -315,12 +316,15 @@ class Loop:
                 self._tell(candidate)
                 # A late result can end a plateau, so an empty answer is not final.
                 self._may_have_more = True
-            elif not self._can_end(candidate) and self._budget.can_do_without(
-                candidate
-            ):
+            elif is_next and self._is_too_late(candidate):
                 self._drop(candidate)
             elif in_turn:
                 return
+            else:
+                is_next = False
+
+    def _is_too_late(self, candidate: Candidate) -> bool:
+        return not self._can_end(candidate) and self._budget.can_do_without(candidate)
 
     def _drop(self, candidate: Candidate) -> None:
         if candidate in self._open:
