@@ -79,10 +79,11 @@ def test_a_candidate_that_failed_on_a_fold_is_never_picked():
 
 
 @pytest.mark.parametrize(
-    ("n_splits", "reason"), [(1, "two folds or more"), (6, "test rows overlap")]
+    ("n_splits", "test_size", "reason"),
+    [(1, 3, "two folds or more"), (6, 0.25, "test rows overlap")],
 )
-def test_where_it_cannot_be_computed_the_summary_says_why(n_splits, reason):
-    cv = ShuffleSplit(n_splits, test_size=0.25, random_state=0)
+def test_where_it_cannot_be_computed_the_summary_says_why(n_splits, test_size, reason):
+    cv = ShuffleSplit(n_splits, test_size=test_size, random_state=0)
     search = search_table(TABLE, rows_a_fold=20, cv=cv)
     assert math.isnan(search.expected_score_) and reason in str(search.summary())
 
