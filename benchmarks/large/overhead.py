@@ -12,6 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
+from joblib.externals.loky import get_reusable_executor
 from lightgbm import LGBMClassifier
 from sklearn.model_selection import cross_validate
 
@@ -58,8 +59,7 @@ def _measure(function: Callable[..., Any], folder: Path, n_jobs: int) -> list[An
         answer = function(np.load(folder / "X.npy"), np.load(folder / "y.npy"), n_jobs)
     own = psutil.Process()
     peaks = [_peak_megabytes(process.pid) for process in (own, *own.children())]
-    for worker in own.children():
-        worker.kill()
+    get_reusable_executor(reuse=True).shutdown()
     return [answer, peaks[0], max(peaks[1:], default=0)]
 
 
