@@ -42,7 +42,7 @@ def main() -> None:
         for case in cases
         for name in SETS
     ]
-    records = store.run_missing(FOLDER / "hold-out.jsonl", run, jobs)
+    records = store.run_missing(FOLDER / "hold-out.jsonl", run, jobs, n_jobs=2)
     rows = []
     for case in cases:
         logs = np.log([column(records, "ratio", name=name, **case) for name in SETS])
