@@ -267,32 +267,20 @@ class CVRunner:
             for candidate in self._second_tries.give_up_all():
                 tell(candidate)
 
-    def evaluate(
-        self, specs: Sequence[FitSpec], folds: Sequence[int]
-    ) -> list[list[FoldResult]]:
-        """Fit each spec afresh on some folds, and return its results.
-
-        Nothing is stored, raced or shown, and the timeout does not apply.
-        """
+    def fit_once(self, spec: FitSpec, fold: int) -> FoldResult:
+        """Fit afresh. Nothing is stored, raced or shown, and no timeout applies."""
         self._wait_for_running()
-        candidates = [
-            Candidate(number, 0, spec.params, spec, folds, spec.train_fraction)
-            for number, spec in enumerate(specs)
-        ]
-        batches = iter([candidates])
-
-        def keep_if_stopped(candidate: Candidate, result: FoldResult) -> None:
-            if result.status == Status.ABANDONED:  # the loop would only drop it
-                candidate.add(result.fold or 0, result)
-
+        candidate = Candidate(0, 0, spec.params, spec, [fold], spec.train_fraction)
+        batches = iter([[candidate]])
+        results: list[FoldResult] = []
         Loop(
             self._pool,
             ask=lambda _: next(batches, []),
-            fold_finished=keep_if_stopped,
-            n_folds=len(folds),
-            batch_size=len(specs),
+            fold_finished=lambda _, result: results.append(result),
+            n_folds=1,
+            batch_size=1,
         ).run()
-        return [candidate.results for candidate in candidates]
+        return results[0]
 
     def _wait_for_running(self) -> None:
         if self._loop is not None:

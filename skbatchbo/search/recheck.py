@@ -239,7 +239,7 @@ class Recheck:
                 with_train_scores=stored.train_scores is not None,
             ),
         )
-        return self._runner.evaluate([spec], [fold])[0][0]
+        return self._runner.fit_once(spec, fold)
 
 
 def _had_other_draws(fresh: FoldResult, stored: FoldResult) -> bool:

@@ -170,7 +170,7 @@ class Scouting:
         curve = CurveRequest(runner.metric) if unread_in(params) else None
         spec = FitSpec(params, subsample=subsample, curve=curve, time_limit=time_limit)
         with self._budget.for_scouts(math.inf, len(subsample.rows)) as part:
-            ((result,),) = runner.evaluate([spec], [subsample.fold])
+            result = runner.fit_once(spec, subsample.fold)
             part.note_if_late(params, result)
         self._timed[fraction].append(result)
         runner.counts.add(result)

@@ -36,7 +36,7 @@ def _replace_by_plain_fit(runner: CVRunner, candidate: Candidate, fold: int) -> 
     """Give a fold a plain fit's scores, and say whether it had those already."""
     cut = candidate.folds[fold]
     spec = plain_twin(FitSpec(candidate.params), fold, cut)
-    ((plain,),) = runner.evaluate([spec], [fold])
+    plain = runner.fit_once(spec, fold)
     runner.counts.n_checks += 1
     was_true = not differences(cut, plain)
     if was_true:  # its times are those that the search has spent on the fold

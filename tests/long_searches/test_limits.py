@@ -261,7 +261,7 @@ def test_a_fold_can_be_checked_after_a_run_that_left_fits_running():
         ) as runner,
     ):
         runner.run(source)
-        ((result,),) = runner.evaluate([FitSpec({"a": 0.8})], [0])
+        result = runner.fit_once(FitSpec({"a": 0.8}), 0)
     assert result.value == pytest.approx(-0.25, abs=1e-3)
 
 
