@@ -47,7 +47,7 @@ class AutoSplit(BaseCrossValidator):
         """Yield the training and test rows of each split."""
         n_rows = count_rows(X)
         labels = class_labels(y) if self.is_classifier else None
-        if not _suits_a_hold_out(n_rows, labels, groups):
+        if not _suits_a_hold_out(n_rows, labels):
             return shuffled_folds(n_rows, N_FOLDS, labels, groups, self.seed)
         n_parts = min(max(n_rows // _ENOUGH_TEST_ROWS, N_FOLDS), _MOST_PARTS)
         return islice(shuffled_folds(n_rows, n_parts, labels, groups, self.seed), 1)
@@ -57,13 +57,10 @@ class AutoSplit(BaseCrossValidator):
         raise NotImplementedError
 
 
-def _suits_a_hold_out(n_rows: int, labels: np.ndarray | None, groups: Any) -> bool:
-    if (
-        labels is not None
-        and n_rows - np.bincount(labels).max() < _FEWEST_UNCOMMON_ROWS
-    ):
+def _suits_a_hold_out(n_rows: int, labels: np.ndarray | None) -> bool:
+    if n_rows < _FEWEST_ROWS_FOR_A_HOLD_OUT:
         return False
-    return n_rows >= _FEWEST_ROWS_FOR_A_HOLD_OUT
+    return labels is None or n_rows - np.bincount(labels).max() >= _FEWEST_UNCOMMON_ROWS
 
 
 def class_labels(y: Any) -> np.ndarray | None:
