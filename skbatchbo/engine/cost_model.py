@@ -98,10 +98,6 @@ class CostModel:
             return False
         return any(_is_same_size(n_rows, size) for size in self._sizes)
 
-    def timings(self, params: Params) -> Timings:
-        """Those of one setting."""
-        return self._timings.get(_key(params), (params, {}))[1]
-
     def typical(self, n_rows: int) -> float:
         """The seconds of a setting like the latest, or 0 if none has been timed."""
         largest = max((size for size, _ in self._recent), default=None)
@@ -122,9 +118,10 @@ class CostModel:
         """What to expect of a setting. With no space to place it in, it is typical."""
         if self._space is None:
             return self.typical(n_rows)
-        if timings := self.timings(params):
-            return self._scaled(timings, n_rows)
-        if (key := _key(params)) not in self._predicted:
+        key = _key(params)
+        if key in self._timings:
+            return self._scaled(self._timings[key][1], n_rows)
+        if key not in self._predicted:
             points, in_space = self._space.place([params])
             if self._kriging is None or not in_space[0]:
                 return self.typical(n_rows)

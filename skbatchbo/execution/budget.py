@@ -166,6 +166,10 @@ class Budget:
             return costs.typical(self.n_rows) * self._share_paid(arm)
         return costs.seconds(params, self.n_rows) * self._share_paid(arm)
 
+    def cheapest_fit(self, arm: int) -> float:
+        """What the quickest of an arm's settings takes alone, or 0 if none is timed."""
+        return self.costs[arm].cheapest(self.n_rows)
+
     def seconds_a_candidate(self, arm: int, params: Params | None = None) -> float:
         """The same for all of its folds, shared among the workers."""
         return self.n_turns(self.n_folds) * self.seconds_a_fit(arm, params)
@@ -224,7 +228,7 @@ class Budget:
         """Whether an arm's cheapest setting could end in time, after a `wait`."""
         if not self.is_limited:
             return True
-        return self.costs[arm].cheapest(self.n_rows) <= self._longest_fit(arm, wait)
+        return self.cheapest_fit(arm) <= self._longest_fit(arm, wait)
 
     def cost_limit(self, arm: int, wait: float = 0.0) -> CostLimit | None:
         """What the timeout, if there is one, asks of an arm's next settings.
@@ -257,9 +261,9 @@ class Budget:
             return self.has_result
         return any(
             0
-            < _MARGIN_TO_CHANGE_COURSE * costs.cheapest(self.n_rows)
+            < _MARGIN_TO_CHANGE_COURSE * self.cheapest_fit(arm)
             <= self._longest_of(self.n_turns(self.n_folds), arm)
-            for arm, costs in self.costs.items()
+            for arm in self.costs
         )
 
     def time_limit(

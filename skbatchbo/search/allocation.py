@@ -22,7 +22,7 @@ def longest_first_fit(budget: Budget) -> float:
 
 def is_too_slow(arm: int, budget: Budget) -> bool:
     """Whether an arm is to wait with its first candidate until no other can go on."""
-    return budget.costs[arm].cheapest(budget.n_rows) > longest_first_fit(budget)
+    return budget.cheapest_fit(arm) > longest_first_fit(budget)
 
 
 class Allocation:

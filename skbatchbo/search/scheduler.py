@@ -77,7 +77,7 @@ class Scheduler:
             return settings
         # A search needs one result, however late.
         slow = [arm for arm in self.arms if arm.is_open or arm.is_short_of_time]
-        slow.sort(key=lambda arm: budget.costs[arm.number].cheapest(budget.n_rows))
+        slow.sort(key=lambda arm: budget.cheapest_fit(arm.number))
         return [(a.number, p) for a in slow[:1] for p in a.propose(1, is_needed=True)]
 
     def _propose_in_time(self, n: int) -> list[ArmSetting]:
@@ -184,8 +184,7 @@ class Scheduler:
         budget = self._budget
         if not is_too_slow(arm.number, budget):
             return "the search ended before its first candidate did"
-        seconds = budget.costs[arm.number].cheapest(budget.n_rows)
-        seconds *= budget.n_turns(budget.n_folds)
+        seconds = budget.cheapest_fit(arm.number) * budget.n_turns(budget.n_folds)
         return (
             f"it is too slow for the timeout: judging by a subsample, a candidate "
             f"might take {float(f'{seconds:.2g}'):g} s"
