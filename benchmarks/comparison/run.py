@@ -2,14 +2,13 @@
 
 import argparse
 import time
-import warnings
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from sklearn.pipeline import Pipeline
 
 from benchmarks import store
+from benchmarks.clock import on_processor_time
 from benchmarks.comparison.peers import PEERS
 from benchmarks.comparison.tasks import DESIGN, FAMILIES, HELD_OUT, SECONDS, Task
 from skbatchbo import BatchBOSearchCV, Estimators
@@ -53,11 +52,7 @@ def run(tuner: str, name: str, seed: int) -> store.Record:
     """One search and its refit."""
     task = Task.draw(name, seed)
     start = time.process_time()
-    with (
-        warnings.catch_warnings(action="ignore"),
-        patch("time.perf_counter", time.process_time),  # our clock
-        patch("time.time", time.process_time),  # FLAML's
-    ):
+    with on_processor_time():
         model, family = _tune(tuner, task, seed)
         seconds = round(time.process_time() - start, 1)
         loss = round(task.test_loss(model), 6)

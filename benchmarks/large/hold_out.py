@@ -1,14 +1,12 @@
 """Find the number of rows from which a hold-out does as well as five folds."""
 
-import time
-import warnings
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 from sklearn.model_selection import KFold
 
 from benchmarks import store
+from benchmarks.clock import on_processor_time
 from benchmarks.comparison.report import geometric_mean
 from benchmarks.large.run import search
 from benchmarks.large.tasks import FOLDER, Task
@@ -26,10 +24,7 @@ def run(n_fits: int, name: str, n_rows: int, seed: int) -> store.Record:
     task = replace(task, X=task.X[:n_rows], y=task.y[:n_rows])
     seconds = n_fits * task.time_untuned_fit()
     folds = list(KFold(5, shuffle=True, random_state=seed).split(task.X))
-    with (
-        warnings.catch_warnings(action="ignore"),
-        patch("time.perf_counter", time.process_time),
-    ):
+    with on_processor_time():
         one, five = (search(task, seed, seconds, cv) for cv in (folds[:1], folds))
         return {"ratio": round(task.test_loss(one) / task.test_loss(five), 5)}
 

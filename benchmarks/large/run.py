@@ -3,13 +3,13 @@
 import argparse
 import math
 import time
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from benchmarks import store
+from benchmarks.clock import on_processor_time
 from benchmarks.large.peers import PEERS
 from benchmarks.large.tasks import DESIGN, FOLDER, HELD_OUT, Task, untuned_fit
 from skbatchbo import BatchBOSearchCV
@@ -56,11 +56,7 @@ def run(tuner: str, name: str, n_fits: int, seed: int) -> store.Record:
     seconds = n_fits * untuned_fit(name)["seconds"]
     task = Task.draw(name, seed)
     start = time.process_time()
-    with (
-        warnings.catch_warnings(action="ignore"),
-        patch("time.perf_counter", time.process_time),  # our clock
-        patch("time.time", time.process_time),  # FLAML's
-    ):
+    with on_processor_time():
         model = TUNERS[tuner](task, seed, seconds)
         share = round((time.process_time() - start) / seconds, 3)
         return {"loss": round(task.test_loss(model), 6), "time": share}

@@ -1,13 +1,10 @@
 """`prune=True` against `False` at equal time, on eight small tasks."""
 
-import time
-import warnings
-from unittest.mock import patch
-
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from benchmarks import store
+from benchmarks.clock import on_processor_time
 from benchmarks.tables import column, print_table
 from benchmarks.tuning.real import TASKS, splits
 from skbatchbo import BatchBOSearchCV
@@ -41,10 +38,7 @@ def run(task: str, prune: bool, seed: int) -> store.Record:
     X, y, _, _ = splits(TASKS[task].data)[-1]
     options = {"n_iter": 1000, "timeout": SECONDS, "refit": False, "random_state": seed}
     search = BatchBOSearchCV(Model(task), TASKS[task].space, prune=prune, **options)
-    with (
-        warnings.catch_warnings(action="ignore"),
-        patch("time.perf_counter", time.process_time),
-    ):
+    with on_processor_time():
         results = search.fit(X, y).cv_results_
     return {
         "score": search.best_score_,

@@ -1,11 +1,11 @@
 """Our search, whole and with one part of pruning taken away at a time."""
 
 import math
-import time
 from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
 
+from benchmarks.clock import on_processor_time
 from benchmarks.pruning.tasks import Finish, Task
 from skbatchbo import BatchBOSearchCV
 from skbatchbo.cv.rounds.state import CURVE
@@ -35,7 +35,7 @@ def run_variant(name: str, task: Task, seed: int) -> list[Finish]:
     """Search for a task's budget of processor time, as the peers do."""
     options, replacements = VARIANTS[name]
     with ExitStack() as stack:
-        stack.enter_context(patch("time.perf_counter", time.process_time))
+        stack.enter_context(on_processor_time())
         for target, replacement in replacements.items():
             stack.enter_context(patch(target, replacement))
         return run_search(task, seed, timeout=task.budget, **options)

@@ -1,11 +1,9 @@
 """Each family's automatic space against a wide grid, on data that nobody has scaled."""
 
 import argparse
-import time
 import warnings
 from functools import cache
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from sklearn.base import clone, is_classifier
@@ -15,6 +13,7 @@ from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
 from sklearn.preprocessing import scale
 
 from benchmarks import data, store
+from benchmarks.clock import on_processor_time
 from benchmarks.starts.families import estimators
 from benchmarks.tables import print_table
 from skbatchbo import BatchBOSearchCV
@@ -125,10 +124,7 @@ def run_grid(family: str, case: str) -> store.Record:
 def run_ours(family: str, case: str) -> store.Record:
     estimator, X, y, options = problem(family, case)
     search = BatchBOSearchCV(estimator, n_iter=N_CANDIDATES, random_state=0, **options)
-    with (
-        warnings.catch_warnings(action="ignore"),
-        patch("time.perf_counter", time.process_time),
-    ):
+    with on_processor_time():
         search.set_params(cache_size=0).fit(X, y)
     seconds = search.cv_results_["mean_fit_time"]
     return {
