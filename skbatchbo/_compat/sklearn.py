@@ -6,10 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import _enforce_prediction_order
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils._param_validation import StrOptions, validate_parameter_constraints
@@ -84,6 +86,12 @@ def with_option(owner: Any, name: str, option: str) -> dict[str, Any]:
     """A class's constraints on its parameters, with one more string allowed for one."""
     constraints = owner._parameter_constraints
     return constraints | {name: [*constraints[name], StrOptions({option})]}
+
+
+def with_every_class(output: Any, own: Any, classes: Any, method: str) -> Any:
+    """Give a model's `output` for its `own` classes a column for each of `classes`."""
+    columns = np.searchsorted(classes, own)
+    return _enforce_prediction_order(columns, output, len(classes), method)
 
 
 def scorer_parts(scorer: Any) -> tuple[Any, ...] | None:

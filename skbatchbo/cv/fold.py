@@ -132,10 +132,10 @@ def fit_and_score(
             model.fit()
         fitted_at = time.perf_counter()
         fit_time = fitted_at - start - model.seconds_checking
-        scores, error, blocks = score_test_rows(model)
+        result = score_test_rows(model)
         score_time = time.perf_counter() - fitted_at
-        if error and raise_errors:
-            raise ValueError(error)
+        if result.error and raise_errors:
+            raise ValueError(result.error)
     except Exception as raised:
         seconds = fit_time or time.perf_counter() - start
         spent = FoldResult(fit_time=seconds, seconds=seconds, extras=model.extras)
@@ -155,20 +155,19 @@ def fit_and_score(
             extras=spent.extras | site.as_extras(),
         )
 
-    result = FoldResult(
-        scores=scores,
-        status=Status.FAILED if error else Status.COMPLETE,
+    result = replace(
+        result,
+        status=Status.FAILED if result.error else Status.COMPLETE,
         seconds=fit_time + score_time + model.seconds_saved,
         fit_time=fit_time,
         score_time=score_time,
-        error=error,
     )
     if problem.return_train_score:
         result = with_train_scores(result, model, raise_errors)
     if generators is not None:
         description |= describe_fit(model, generators)
     model.finish()
-    return replace(result, extras=model.extras | description | blocks)
+    return replace(result, extras=model.extras | description | result.extras)
 
 
 def _fold_model(estimator: Any, data: FoldData, lease: Lease | None) -> FoldModel:

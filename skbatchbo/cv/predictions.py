@@ -1,19 +1,26 @@
 """A fold's model that predicts its test rows once, however often it is scored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
+import numpy as np
+from scipy import sparse
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from skbatchbo._compat import sklearn as compat
 
-_METHODS = "predict", "predict_proba", "predict_log_proba", "decision_function"
+KEPT_METHODS = "predict_proba", "decision_function", "predict"
+# Among a result's predictions: the model's ``classes_``, which name their columns.
+CLASSES = "classes"
+
+_METHODS = *KEPT_METHODS, "predict_log_proba"
 
 
-class Predictions:
+class PredictsOnce:
     """Stands in for a fitted estimator. For an X, it takes positions among its rows.
 
     Parameters
@@ -28,7 +35,7 @@ class Predictions:
         self._unused = [X]
         self._outputs: dict[str, Any] = {}
 
-    def suffice_for(self, scorer: Any, params: dict[str, Any]) -> bool:
+    def suffices_for(self, scorer: Any, params: dict[str, Any]) -> bool:
         """Whether a scorer needs nothing else of the estimator."""
         if not compat.asks_for_predictions(scorer, params):
             return False
@@ -44,6 +51,23 @@ class Predictions:
             final = final.steps[-1][1]
         return owner.score if owner in (ClassifierMixin, RegressorMixin) else None
 
+    def to_keep(self, methods: Sequence[str]) -> dict[str, Any]:
+        """Each method's output, and the classes. What the model cannot give is None."""
+        kept = dict.fromkeys([*methods, CLASSES])
+        with suppress(Exception):
+            kept[CLASSES] = _as_arrays(self._estimator.classes_)
+        for method in methods:
+            with suppress(Exception):  # the scorer had no need of it, so no fit fails
+                kept[method] = _as_arrays(self._output(method))
+        return kept
+
+    def _output(self, method: str) -> Any:
+        if method not in self._outputs:
+            predict = getattr(self._estimator, method)
+            X = self._unused.pop() if self._unused else self._inputs()[1]
+            self._outputs[method] = predict(X)
+        return self._outputs[method]
+
     def __sklearn_tags__(self) -> Any:
         return get_tags(self._estimator)
 
@@ -54,10 +78,7 @@ class Predictions:
 
         @wraps(attribute)
         def predict(rows: Any) -> Any:
-            if name not in self._outputs:
-                X = self._unused.pop() if self._unused else self._inputs()[1]
-                self._outputs[name] = attribute(X)
-            return _take(self._outputs[name], rows)
+            return _take(self._output(name), rows)
 
         return predict
 
@@ -67,8 +88,26 @@ def _owner_of_score(estimator: Any) -> Any:
     return next((c for c in type(estimator).__mro__ if "score" in vars(c)), None)
 
 
+def _is_by_target(outputs: Any) -> bool:
+    """Whether it is a list with an array for each of several targets."""
+    return isinstance(outputs, list) and getattr(outputs[0], "ndim", 0) > 0
+
+
 def _take(outputs: Any, rows: Any) -> Any:
-    """Copy some rows. Several targets give a list of arrays."""
-    if isinstance(outputs, list) and hasattr(outputs[0], "shape") and outputs[0].ndim:
+    """Copy some rows."""
+    if _is_by_target(outputs):
         return [compat.take(part, rows) for part in outputs]
     return compat.take(outputs, rows)
+
+
+def _as_arrays(outputs: Any) -> Any:
+    """Copy them, since a view would keep alive all that it is a view of."""
+    if _is_by_target(outputs):
+        return list(map(_as_arrays, outputs))
+    return outputs.toarray() if sparse.issparse(outputs) else np.array(outputs)
+
+
+def count_bytes(predictions: dict[str, Any]) -> int:
+    """The size of one fold's predictions."""
+    parts = (v if isinstance(v, list) else [v] for v in predictions.values())
+    return sum(array.nbytes for part in parts for array in part if array is not None)

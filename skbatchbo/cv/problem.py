@@ -44,6 +44,8 @@ class CVProblem:
         The metadata for the estimator's ``fit``, the scorer and the splitter.
     compared_steps : tuple of str
         The steps that have `Estimators`, whose choices get the `fit_params` they take.
+    kept_methods : tuple of str
+        Those whose predictions for the test rows are to be kept.
     raise_errors : bool
         Whether a failed fit ends the search, and is not just recorded.
     pruning_errors : tuple of type
@@ -66,6 +68,7 @@ class CVProblem:
     split_params: Params = field(default_factory=dict)
     compared_steps: tuple[str, ...] = ()
     return_train_score: bool = False
+    kept_methods: tuple[str, ...] = ()
     raise_errors: bool = False
     pruning_errors: tuple[type[Exception], ...] = ()
     callback_owner: Any = None

@@ -16,6 +16,7 @@ from skbatchbo.cv.cache.pipelines import flatten
 from skbatchbo.cv.checkpoint.store import Checkpoint
 from skbatchbo.cv.failures import raise_if_failed
 from skbatchbo.cv.fold import FoldTask
+from skbatchbo.cv.keeping import PredictionKeeper
 from skbatchbo.cv.offsets import warn_of_offsets
 from skbatchbo.cv.problem import CVProblem, FitSpec
 from skbatchbo.cv.racing import make_race
@@ -166,6 +167,7 @@ class CVRunner:
         self._candidates: dict[int, Candidate] = {}  # those that ran here
         self.counts = FitCounts()
         self._reader = Reader.of_scores(metric=metric)
+        self._keeper = PredictionKeeper()
         self._loop: Loop | None = None
 
     def __enter__(self) -> Self:
@@ -223,9 +225,10 @@ class CVRunner:
 
     @property
     def follows_the_leader(self) -> bool:
-        """Whether a race, a timeout or a progress bar needs to know who is best."""
+        """Whether anything needs to know who is best before the end."""
         is_shown = bool(self.options.verbose) and self.options.has_one_objective
-        return is_shown or self.race is not None or self.budget.is_limited
+        is_needed = self.budget.is_limited or bool(self.problem.kept_methods)
+        return is_shown or is_needed or self.race is not None
 
     def run(
         self,
@@ -302,9 +305,13 @@ class CVRunner:
             return
         ranking = self.ranking()
         leader = ranking.leader
+        best_of_arms = {self._arms[n]: n for n in reversed(ranking.successes)}
         if self.race is not None:
-            best_of_arms = {self._arms[n]: n for n in reversed(ranking.successes)}
             self.race.update(self.results, leader, best_of_arms)
+        if self.problem.kept_methods:
+            is_an_arms_best = set(best_of_arms.values()).__contains__
+            best = sorted(ranking.successes, key=is_an_arms_best, reverse=True)
+            self._keeper.update(self.results, best)
         if leader is not None:
             self.budget.has_result = True
             self.budget.leader = self._candidates.get(leader)

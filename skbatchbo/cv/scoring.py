@@ -11,11 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from skbatchbo._compat import sklearn as compat
+from skbatchbo._typing import Params
 from skbatchbo.cv.blocks import BLOCKS, score_blocks
 from skbatchbo.cv.fit_warnings import holding_back_warnings
 from skbatchbo.cv.fold_model import FoldModel
-from skbatchbo.cv.predictions import Predictions
-from skbatchbo.cv.problem import Part
+from skbatchbo.cv.global_random_state import leaving_the_generators_alone
+from skbatchbo.cv.predictions import PredictsOnce
+from skbatchbo.cv.problem import FoldData, Part
 from skbatchbo.engine.record import UNNAMED, FoldResult
 
 Scores = dict[str, float]
@@ -35,28 +37,38 @@ def with_train_scores(
     return replace(result, train_scores=scores, error=result.error or error)
 
 
-def score_test_rows(model: FoldModel) -> tuple[Scores, str | None, dict[str, Any]]:
-    """Return the scores, any errors, and the extras with a single split's blocks."""
-    data = model.data
-    if data.spec.subsample is not None or not data.problem.blocks:
-        return *_score(model, "test"), {}
-    scorer, params = data.problem.scorer, data.score_params("test")
-    estimator: Any = Predictions(partial(model.scoring_inputs, "test"))
-    X: Any = np.arange(data.n_rows("test"))
-    if estimator.suffice_for(scorer, params):
-        scores, error = _call(scorer, estimator, X, data.y["test"], params)
+def score_test_rows(model: FoldModel) -> FoldResult:
+    """The scores and any errors, a single split's blocks, and predictions to keep."""
+    data, problem = model.data, model.data.problem
+    if data.spec.subsample is not None or not (problem.blocks or problem.kept_methods):
+        scores, error = _score(model, "test")
+        return FoldResult(scores=scores, error=error)
+    params = data.score_params("test")
+    once = PredictsOnce(partial(model.scoring_inputs, "test"))
+    positions = np.arange(data.n_rows("test"))
+    if suffices := once.suffices_for(problem.scorer, params):
+        scores, error = _call(problem.scorer, once, positions, data.y["test"], params)
     else:
         scores, error = _score(model, "test")
-        estimator, X = model.scoring_inputs("test")
-        X = np.arange(data.n_rows("test")) if X is None else X
+    extras, predictions = {}, {}
+    # What follows is not the score, so its trouble is none of the fit's.
+    with leaving_the_generators_alone(), holding_back_warnings():
+        if problem.kept_methods:
+            predictions = once.to_keep(problem.kept_methods)
+        if problem.blocks:
+            with suppress(Exception):
+                scored, X = (once, None) if suffices else model.scoring_inputs("test")
+                X = positions if X is None else X
+                extras[BLOCKS] = score_blocks(data, partial(_on_rows, data, scored, X))
+    return FoldResult(
+        scores=scores, error=error, extras=extras, predictions=predictions
+    )
 
-    def on_a_block(rows: np.ndarray, y: Any, params: dict[str, Any]) -> Scores:
-        return _call(scorer, estimator, compat.take(X, rows), y, params)[0]
 
-    # Blocks are for statistics alone, so their trouble is none of the fit's.
-    with suppress(Exception), holding_back_warnings():
-        return scores, error, {BLOCKS: score_blocks(data, on_a_block)}
-    return scores, error, {}
+def _on_rows(
+    data: FoldData, estimator: Any, X: Any, rows: np.ndarray, y: Any, params: Params
+) -> Scores:
+    return _call(data.problem.scorer, estimator, compat.take(X, rows), y, params)[0]
 
 
 def _call(

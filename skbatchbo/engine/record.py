@@ -50,6 +50,9 @@ class FoldResult:
         Whether it was ended from outside, so that other folds are not worth running.
     extras : dict
         Whatever else the fit has to tell, by name. A checkpoint stores it as JSON.
+    predictions : dict
+        What the model gave for the test rows, by method, where that is kept. Copies of
+        a result share this dict, so clearing it frees the memory.
     """
 
     params: Params = field(default_factory=dict)
@@ -66,6 +69,7 @@ class FoldResult:
     error: str | None = None
     stopped: bool = False
     extras: dict[str, Any] = field(default_factory=dict)
+    predictions: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def value(self) -> float:

@@ -1,5 +1,6 @@
 """Cross-validating the estimator as given, beside the candidates."""
 
+from skbatchbo.cv.keeping import forget_predictions
 from skbatchbo.cv.problem import FitSpec
 from skbatchbo.cv.rounds.state import in_place_of_early_stopping
 from skbatchbo.cv.runner import CVRunner, Proposal
@@ -31,6 +32,7 @@ class _BaselineSource:
 
     def tell(self, candidate: Candidate) -> None:
         self.results = candidate.results
+        forget_predictions(self.results)
 
     def give_up(self, candidate: Candidate) -> None:
         pass

@@ -51,6 +51,7 @@ class SearchConfig:
     initial_params: Any
     constraint: Callable[[Params], bool] | None
     baseline: bool
+    return_predictions: bool
     n_iter_no_change: int | None
     tol: float
     checkpoint: str | os.PathLike[str] | None
@@ -76,6 +77,7 @@ class SearchConfig:
             initial_params=search.initial_params,
             constraint=search.constraint,
             baseline=search.baseline,
+            return_predictions=search.return_predictions,
             n_iter_no_change=search.n_iter_no_change,
             tol=search.tol,
             checkpoint=search.checkpoint,
@@ -114,6 +116,7 @@ class SearchConfig:
         if self.n_iter_no_change is not None:
             check_count("n_iter_no_change", self.n_iter_no_change)
         check_option("baseline", self.baseline, (False, True))
+        check_option("return_predictions", self.return_predictions, (False, True))
         check_between("tol", self.tol, 0)
         if self.dimensions is None:
             raise TypeError(

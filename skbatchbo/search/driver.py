@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from skbatchbo._compat.sklearn import metric_names
 from skbatchbo.cv.checkpoint.store import Checkpoint
@@ -17,6 +18,7 @@ from skbatchbo.cv.runner import CVRunner
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.budget import Clock
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.known.data_facts import count_rows
 from skbatchbo.pickling.rows import pack_rows
 from skbatchbo.search.arm import Arm
 from skbatchbo.search.baseline import cross_validate_baseline
@@ -25,7 +27,7 @@ from skbatchbo.search.opening import after_scouting, open_arms
 from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
-from skbatchbo.search.result import Ending, SearchResult, Timekeeping
+from skbatchbo.search.result import Ending, SearchResult, Targets, Timekeeping
 from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting
 from skbatchbo.search.source import SearchSource
@@ -192,6 +194,7 @@ class SearchDriver:
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
             counts=self._runner.counts,
             timekeeping=self._timekeeping(),
+            targets=_targets(problem) if self._config.return_predictions else None,
             search_arguments=list(without_none(metadata)),
             estimator_arguments=problem.fit_keywords(problem.estimator),
             arms=scheduler.describe_arms(),
@@ -241,6 +244,15 @@ class SearchDriver:
         ):
             return Ending.TIMEOUT
         return ending
+
+
+def _targets(problem: CVProblem) -> Targets:
+    n_rows, y = count_rows(problem.X), np.asarray(problem.y)
+    # A sparse y, which has no dimensions here, has a column for each label.
+    columns = (
+        y.reshape(n_rows, -1).T if is_classifier(problem.estimator) and y.ndim else ()
+    )
+    return Targets(n_rows, [np.unique(column) for column in columns])
 
 
 def _names_scored(candidates: list[Candidate]) -> list[str]:

@@ -1,6 +1,6 @@
 """`SearchResult`: all that outlives a search."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -90,6 +90,17 @@ class Timekeeping:
     late_fit: tuple[float, str] | None
 
 
+@dataclass(frozen=True)
+class Targets:
+    """What it takes to put predictions together: `n_rows`, and any `classes`.
+
+    A classifier's has an array of sorted labels for each target.
+    """
+
+    n_rows: int
+    classes: list[np.ndarray]
+
+
 class Part(NamedTuple):
     """A `space` of some of a search's branches, from its `first_branch` on.
 
@@ -146,6 +157,8 @@ class SearchResult:
         What its fits cost.
     timekeeping : Timekeeping or None
         How it kept to its timeout, if it had one.
+    targets : Targets or None
+        Given if the predictions were asked for. If not, `dump` leaves any out.
     metric_label : str or None
         The name by which the user knows the steering metric.
     search_arguments, estimator_arguments : list of str
@@ -177,6 +190,7 @@ class SearchResult:
     ending: Ending | None
     counts: FitCounts | None
     timekeeping: Timekeeping | None
+    targets: Targets | None
     metric_label: str | None = None
     search_arguments: list[str]
     estimator_arguments: list[str]
@@ -184,14 +198,18 @@ class SearchResult:
 
     def dump(self) -> State:
         """Turn the result into plain data, which the search keeps and pickles."""
+        results = self.results
+        if self.targets is None:
+            results = [[replace(r, predictions={}) for r in rs] for rs in results]
         return {key: getattr(self, key) for key in _STORED_AS_THEY_ARE} | {
             "space": dump_space(self.space),
-            "results": dump_results(self.results),
+            "results": dump_results(results),
             "untuned": self.untuned and dump_results([self.untuned])[0],
             "layout": self.layout and asdict(self.layout),
             "ending": self.ending and self.ending.value,
             "counts": self.counts and asdict(self.counts),
             "timekeeping": self.timekeeping and asdict(self.timekeeping),
+            "targets": self.targets and asdict(self.targets),
             "arms": [
                 {k: getattr(arm, k) for k in _STORED_OF_AN_ARM} for arm in self.arms
             ],
@@ -209,6 +227,7 @@ class SearchResult:
             ending=state["ending"] and Ending(state["ending"]),
             counts=state["counts"] and FitCounts(**state["counts"]),
             timekeeping=state["timekeeping"] and Timekeeping(**state["timekeeping"]),
+            targets=state["targets"] and Targets(**state["targets"]),
             arms=[ArmResult(**arm) for arm in state["arms"]],
         )
 
@@ -235,6 +254,15 @@ class SearchResult:
     def pruned(self) -> Mask:
         """Which candidates were stopped early."""
         return np.array([status_of(folds) == Status.PRUNED for folds in self.results])
+
+    @property
+    def without_predictions(self) -> list[int]:
+        """The complete candidates whose predictions are not kept."""
+        return [
+            number
+            for number in self.ranking().successes
+            if not any(fold.predictions for fold in self.results[number])
+        ]
 
     def part_around(self, number: int) -> Part:
         """What shared a model with a candidate: its arm's part of the space."""

@@ -36,6 +36,7 @@ def open_checkpoint(
             has_timeout=config.options.timeout is not None,
             fit_timeout=config.options.fit_timeout,
             needs_train_scores=problem.return_train_score,
+            kept_methods=problem.kept_methods,
         )
         checkpoint = Checkpoint(db, request)
         if words := _why_it_begins_anew(checkpoint, plan):

@@ -25,10 +25,13 @@ from skbatchbo._compat.sklearn import (
     with_option,
 )
 from skbatchbo._typing import Mask, Params
+from skbatchbo._warnings import warn_user
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.failures import report_failures
 from skbatchbo.cv.fit_arguments import is_routed
 from skbatchbo.cv.fit_warnings import report_warnings
+from skbatchbo.cv.keeping import MOST_BYTES_KEPT
+from skbatchbo.cv.predictions import KEPT_METHODS
 from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
 from skbatchbo.cv.splits import AutoSplit
 from skbatchbo.execution.budget import Clock
@@ -42,6 +45,7 @@ from skbatchbo.search import cv_results
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.driver import SearchDriver
 from skbatchbo.search.fit_params import requested_by_choices
+from skbatchbo.search.out_of_fold import OutOfFold
 from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.planning import plan_search
 from skbatchbo.search.result import SearchResult, result_of
@@ -172,6 +176,9 @@ class BatchBOSearchCV(SearchBase):
         a failure there, never this number.
     return_train_score : bool, default=False
         Also score the training folds.
+    return_predictions : bool, default=False
+        Keep what each candidate predicts for the test rows, for `cv_predict`. Beyond
+        500 MB, only the best candidates' are kept.
 
     Attributes
     ----------
@@ -231,8 +238,8 @@ class BatchBOSearchCV(SearchBase):
 
     _parameter_constraints = with_option(SearchBase, "cv", "auto")
 
-    # For an old pickle of a subclass whose own __setstate__ migrates nothing.
-    baseline = False
+    # For an old pickle, even of a subclass whose own __setstate__ migrates nothing.
+    baseline = return_predictions = False
 
     def __init__(
         self,
@@ -263,6 +270,7 @@ class BatchBOSearchCV(SearchBase):
         random_state: Any = None,
         error_score: float | str = np.nan,
         return_train_score: bool = False,
+        return_predictions: bool = False,
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -292,6 +300,7 @@ class BatchBOSearchCV(SearchBase):
         self.asynchronous = asynchronous
         self.checkpoint = checkpoint
         self.random_state = random_state
+        self.return_predictions = return_predictions
 
     def __getstate__(self) -> State:
         return with_version(super().__getstate__())
@@ -417,6 +426,31 @@ class BatchBOSearchCV(SearchBase):
             )
         return [(unpack_rows(train), unpack_rows(test)) for train, test in packed]
 
+    def cv_predict(self, index: int | None = None, *, method: str = "predict") -> Any:
+        """Return a candidate's out-of-fold predictions. It fits nothing.
+
+        This needs ``return_predictions=True``. A pruned or failed candidate has none.
+
+        Parameters
+        ----------
+        index : int, optional
+            A row of ``cv_results_``. By default, the model that `predict` uses.
+        method : {"predict", "predict_proba", "decision_function"}, default="predict"
+            The estimator's method.
+
+        Returns
+        -------
+        predictions : ndarray
+            What ``cross_val_predict`` gives, if the splits test each row once.
+            Otherwise, a row for each test index, in the order of `splits_`.
+        """
+        out_of_fold = OutOfFold(result_of(self))
+        if index is None and not hasattr(self, "best_index_"):
+            raise ValueError("The search has no best_index_. Pass an index.")
+        return out_of_fold.of_candidate(
+            self.best_index_ if index is None else index, method
+        )
+
     def summary(self) -> Summary:
         """Say what the search found, and how far to trust it. It fits nothing.
 
@@ -484,6 +518,7 @@ class BatchBOSearchCV(SearchBase):
             split_params,
             compared_steps=tuple({s: None for arm in written for s in arm.chosen}),
             return_train_score=self.return_train_score,
+            kept_methods=KEPT_METHODS if self.return_predictions else (),
             raise_errors=self.error_score == "raise",
             callback_owner=self if has_callbacks(self) else None,
             callback_params=for_hooks if has_callbacks(self) else {},
@@ -623,3 +658,9 @@ def _report_warnings(result: SearchResult) -> None:
     if result.untuned and result.has_baseline:
         fits.append(result.untuned)
     report_warnings(fits)
+    if result.targets is not None and (dropped := result.without_predictions):
+        warn_user(
+            f"The predictions would take over {MOST_BYTES_KEPT / 1e6:g} MB, so only "
+            f"the best are kept. cv_predict has none for {len(dropped)} of the "
+            f"{len(result.results)} candidates."
+        )

@@ -6,6 +6,7 @@ import sqlite3
 import struct
 import tempfile
 import threading
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -44,8 +45,14 @@ _COLUMNS_OF_FORMAT_3 = (
     "ALTER TABLE problems ADD COLUMN adopted_from INTEGER",
     "ALTER TABLE results ADD COLUMN extras TEXT",
 )
-_COLUMNS_OF_FORMAT_4 = ("ALTER TABLE proposals ADD COLUMN arm INTEGER",)
-_MIGRATIONS = {2: _TABLES_OF_FORMAT_2, 3: _COLUMNS_OF_FORMAT_3, 4: _COLUMNS_OF_FORMAT_4}
+_ADDED_IN_FORMAT_4 = (
+    "ALTER TABLE proposals ADD COLUMN arm INTEGER",
+    """CREATE TABLE predictions (
+        problem INTEGER, params TEXT, share REAL, fold INTEGER, arrays BLOB NOT NULL,
+        PRIMARY KEY (problem, params, share, fold)
+    )""",
+)
+_MIGRATIONS = {2: _TABLES_OF_FORMAT_2, 3: _COLUMNS_OF_FORMAT_3, 4: _ADDED_IN_FORMAT_4}
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60
 _JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
 _CANNOT_WRITE = {
@@ -61,6 +68,8 @@ _DAMAGE = {
     sqlite3.SQLITE_ERROR,
     sqlite3.SQLITE_CONSTRAINT,
 }
+_BAD_VALUES = ValueError, TypeError, LookupError, OverflowError
+_BAD_ARCHIVES = zlib.error, zipfile.BadZipFile, EOFError
 
 # Closing any handle on a file drops all of the process's POSIX locks on it, so one
 # thread must not read the header while another is inside a transaction.
@@ -78,7 +87,7 @@ def decoding_stored_values() -> Iterator[None]:
     """Take a failure to decode for damage. Keep all other work out of the block."""
     try:
         yield
-    except (ValueError, TypeError, LookupError, OverflowError, zlib.error) as error:
+    except (*_BAD_VALUES, *_BAD_ARCHIVES) as error:
         raise DamageError(repr(error)) from error
 
 
@@ -149,6 +158,12 @@ class Database:
             f"Cannot read the checkpoint {self.path}: {error}. Copy it, with any "
             "journal beside it, to a local folder that can be written."
         )
+
+    def read(self, statements: Callable[[], Result]) -> Result | None:
+        """Look something up in mid-search. A failure gives None."""
+        with _in_use, suppress(sqlite3.DatabaseError, DamageError):
+            return statements()
+        return None
 
     def write(self, statements: Callable[[], Result]) -> Result | None:
         """Run one transaction. A failure ends the writing, and not the search."""

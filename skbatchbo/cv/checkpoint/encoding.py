@@ -1,5 +1,6 @@
-"""Settings, scores and splits as the file holds them."""
+"""Settings, scores, splits and predictions as the file holds them."""
 
+import io
 import json
 import math
 import zlib
@@ -108,3 +109,35 @@ def unpack_splits(packed: bytes) -> Splits:
     lengths, rows = np.split(numbers[1:], [numbers[0]])
     parts = np.split(rows, np.cumsum(lengths)[:-1])
     return list(zip(parts[::2], parts[1::2], strict=True))
+
+
+def pack_predictions(predictions: dict[str, Any]) -> bytes:
+    """An ``npz`` archive. Raises `ValueError` for what only a pickle could hold."""
+    arrays: dict[str, Any] = {}
+
+    def describe(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return value and list(map(describe, value))
+        name, is_object = str(len(arrays)), value.dtype == object
+        arrays[name] = np.array(value.tolist()) if is_object else value
+        return {"array": name, "is_object": is_object}
+
+    contents = json.dumps({k: describe(value) for k, value in predictions.items()})
+    if any(array.dtype == object for array in arrays.values()):
+        raise ValueError("the predictions are neither numbers nor text")
+    np.savez(file := io.BytesIO(), contents=contents, **arrays)
+    return file.getvalue()
+
+
+def unpack_predictions(packed: bytes) -> dict[str, Any]:
+    """The inverse of `pack_predictions`."""
+    archive = np.load(io.BytesIO(packed), allow_pickle=False)
+
+    def load(entry: Any) -> Any:
+        if not isinstance(entry, dict):
+            return entry and list(map(load, entry))
+        array = archive[entry["array"]]
+        return array.astype(object) if entry["is_object"] else array
+
+    contents = dict(json.loads(archive["contents"].item()))
+    return {name: load(entry) for name, entry in contents.items()}

@@ -70,6 +70,7 @@ class CheckpointRequest:
     has_timeout: bool
     fit_timeout: float | None
     needs_train_scores: bool
+    kept_methods: tuple[str, ...]
 
 
 class Lookup:

@@ -13,9 +13,14 @@ from skbatchbo.cv.checkpoint.database import (
     Database,
     decoding_stored_values,
 )
-from skbatchbo.cv.checkpoint.encoding import pack_splits, unpack_splits
+from skbatchbo.cv.checkpoint.encoding import (
+    pack_predictions,
+    pack_splits,
+    unpack_splits,
+)
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest, Lookup
 from skbatchbo.cv.checkpoint.tables import StoredProposal, StoredResult, Tables
+from skbatchbo.cv.keeping import MOST_BYTES_KEPT, bytes_kept
 from skbatchbo.cv.rounds.state import Reading, rounds_set_to, unread_in
 from skbatchbo.engine.record import FoldResult, Status
 
@@ -188,6 +193,11 @@ class Checkpoint:
             return None
         if result.status == Status.TIMED_OUT or reading is not None:
             return result
+        if self.request.kept_methods and train_fraction == 1:
+            read = partial(self._tables.predictions, self._plan.problem, stored)
+            result = replace(result, predictions=self.db.read(read) or {})
+            if not result.predictions.keys() >= set(self.request.kept_methods):
+                return None
         if not self.request.needs_train_scores:
             return replace(result, train_scores=None, error=None)
         return None if result.train_scores is None else result
@@ -214,10 +224,17 @@ class Checkpoint:
     def add(self, result: FoldResult, overwrite: bool = False) -> None:
         """Commit one result. A complete one stays, unless it is told to `overwrite`."""
         setting = self.codec.dump(result.params)
-        stored = StoredResult(setting, result, self.request.fit_timeout)
+        bare = replace(result, predictions={})  # they must not be held in memory
+        stored = StoredResult(setting, bare, self.request.fit_timeout)
         self._added.append(stored)
-        add = partial(self._tables.add_result, self._plan.problem, stored, overwrite)
-        self.db.write(add)
+        predictions = _packed_predictions(result)
+        # The earlier fit was not recalled for lack of them.
+        is_repeated = (setting, result.train_fraction, result.fold) in self._results
+        overwrite |= is_repeated and predictions is not None and not result.failed
+        problem = self._plan.problem
+        self.db.write(
+            partial(self._tables.add_result, problem, stored, overwrite, predictions)
+        )
 
     def begin_anew(self) -> None:
         """Set earlier runs' results aside, because the problem proves to have changed.
@@ -240,3 +257,12 @@ class Checkpoint:
             (stored.setting, stored.result.train_fraction, stored.result.fold): stored
             for stored in self._added
         }
+
+
+def _packed_predictions(result: FoldResult) -> bytes | None:
+    """None where there are none to store. A reading's are stored with its fold."""
+    is_too_large = bytes_kept([result]) > MOST_BYTES_KEPT
+    if result.predictions and not is_too_large and not Reading.of(result):
+        with suppress(ValueError):
+            return pack_predictions(result.predictions)
+    return None

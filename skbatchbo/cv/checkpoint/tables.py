@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from skbatchbo.cv.checkpoint.database import (
     FORMAT_VERSION,
@@ -10,9 +10,15 @@ from skbatchbo.cv.checkpoint.database import (
     Database,
     decoding_stored_values,
 )
-from skbatchbo.cv.checkpoint.encoding import dump_scores, load_scores
+from skbatchbo.cv.checkpoint.encoding import (
+    dump_scores,
+    load_scores,
+    unpack_predictions,
+)
 from skbatchbo.cv.checkpoint.well_formed import is_a_setting, is_well_formed
 from skbatchbo.engine.record import FoldResult, Status
+
+_IS_THE_FIT = "(problem, params, share, fold) = (?, ?, ?, ?)"
 
 
 @dataclass(frozen=True)
@@ -143,16 +149,21 @@ class Tables:
             return [_decode_result(*columns) for _, *columns in rows]
 
     def add_result(
-        self, problem: int, stored: StoredResult, overwrite: bool = False
+        self,
+        problem: int,
+        stored: StoredResult,
+        overwrite: bool = False,
+        predictions: bytes | None = None,
     ) -> None:
         """Store a result, in place of a failure or of one without training scores.
 
-        It takes the place of any other only if told to `overwrite` that.
+        It takes the place of any other only if told to `overwrite` that. Any
+        `predictions` stand and fall with it, so that they are always the same fit's.
         """
         result = stored.result
         key = problem, stored.setting, result.train_fraction, result.fold
         self.db.execute(
-            """DELETE FROM results WHERE (problem, params, share, fold) = (?, ?, ?, ?)
+            f"""DELETE FROM results WHERE {_IS_THE_FIT}
             AND (? OR status != 'complete' OR (? AND train_scores IS NULL))""",
             *key,
             overwrite,
@@ -173,6 +184,22 @@ class Tables:
             stored.time_limit and float(stored.time_limit),
             json.dumps(result.extras) if result.extras else None,
         )
+        if self.db.execute("SELECT changes()") == [(0,)]:
+            return
+        self.db.execute(f"DELETE FROM predictions WHERE {_IS_THE_FIT}", *key)
+        if predictions is not None:
+            insert = "INSERT INTO predictions VALUES (?, ?, ?, ?, ?)"
+            self.db.execute(insert, *key, predictions)
+
+    def predictions(self, problem: int, stored: StoredResult) -> dict[str, Any]:
+        """Those that were stored with a result, unless another has taken its place."""
+        result = stored.result
+        key = problem, stored.setting, result.train_fraction, result.fold
+        query = f"""SELECT arrays FROM predictions NATURAL JOIN results
+            WHERE {_IS_THE_FIT} AND scores = ?"""
+        rows = self.db.execute(query, *key, dump_scores(result.scores))
+        with decoding_stored_values():
+            return unpack_predictions(rows[0][0]) if rows else {}
 
     def _insert(self, statement: str, *values: object) -> int:
         self.db.execute(statement, *values)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from skbatchbo._typing import Splits
+from skbatchbo.cv.keeping import forget_predictions
 from skbatchbo.cv.rounds.folds import (
     dissenting_fold,
     full_folds,
@@ -105,6 +106,9 @@ class SecondTries:
         first.finished_at = second.finished_at
         scores = [mean_score(each.results, self._metric) for each in (first, second)]
         if not scores[1] > scores[0]:  # as it is not if it has failed
+            if second.folds != first.folds:
+                forget_predictions(second.results)
             return first
+        forget_predictions(first.results)
         self._better_folds[second.arm][second.number] = second.leading_fold or 0
         return second

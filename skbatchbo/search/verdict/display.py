@@ -112,6 +112,7 @@ def _rows(data: Data) -> list[_Row]:
         _Row("Rivals", _rivals(data["rivals"], data["winner"], decimals)),
         _Row("Matters", _importances(data["importances"])),
         *(_Row("Notice", each["message"], each["code"]) for each in data["notices"]),
+        *_predictions(data["predictions"]),
         _Row("Cost", _cost(data["cost"])),
     ]
 
@@ -300,6 +301,16 @@ def _importances(importances: Data) -> str:
     if len(shares) > 1 and n_results < _RESULTS_TO_TRUST_A_SHARE * len(shares):
         sentences.append(f"From only {n_results} results, that is a rough guess.")
     return " ".join(sentences)
+
+
+def _predictions(kept: Data | None) -> list[_Row]:
+    if kept is None:
+        return []
+    candidates = _count(kept["n_candidates"], "candidate")
+    text = f"The predictions of {candidates}, in {kept['n_bytes'] / 1e6:.3g} MB."
+    if kept["n_dropped"]:
+        text += f" Those of {_count(kept['n_dropped'], 'other')} were over the limit."
+    return [_Row("Kept", text)]
 
 
 def _cost(cost: Data) -> str:

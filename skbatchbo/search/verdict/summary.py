@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skbatchbo.cv.keeping import bytes_kept
 from skbatchbo.search.result import SearchResult
 from skbatchbo.search.verdict import display
 from skbatchbo.search.verdict.findings import Findings, Unknown
@@ -31,6 +32,7 @@ class Summary:
                 "rivals": _rivals(findings),
                 "importances": _importances(findings),
                 "notices": [asdict(notice) for notice in findings.notices],
+                "predictions": _predictions(findings.result),
                 "cost": _cost(findings),
             }
         )
@@ -120,6 +122,17 @@ def _importances(findings: Findings) -> dict[str, Any]:
         "shares": None if isinstance(shares, Unknown) else shares,
         "n_results": findings.n_results_for_importances,
         "reason": _reason(shares),
+    }
+
+
+def _predictions(result: SearchResult) -> dict[str, Any] | None:
+    if result.targets is None:
+        return None
+    sizes = list(map(bytes_kept, result.results))
+    return {
+        "n_candidates": np.count_nonzero(sizes),
+        "n_bytes": sum(sizes),
+        "n_dropped": len(result.without_predictions),
     }
 
 
