@@ -14,6 +14,7 @@ from skbatchbo.optuna.strategy_samplers import (
     HEISampler,
     OptimMICESampler,
 )
+from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.search.search_cv import BatchBOSearchCV
 from skbatchbo.space.dimensions import Categorical, Estimators, Integer, Log2, Real
@@ -29,6 +30,7 @@ __all__ = [
     "BayesianEGOSampler",
     "Categorical",
     "ConstantLiarSampler",
+    "Ensemble",
     "Estimators",
     "HEISampler",
     "Integer",

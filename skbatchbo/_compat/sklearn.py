@@ -82,10 +82,13 @@ class SearchBase(BaseSearchCV):
         return self._init_callback_context(max_subtasks=n_subtasks)
 
 
-def with_option(owner: Any, name: str, option: str) -> dict[str, Any]:
-    """A class's constraints on its parameters, with one more string allowed for one."""
-    constraints = owner._parameter_constraints
-    return constraints | {name: [*constraints[name], StrOptions({option})]}
+def with_options(owner: Any, **options: str | type) -> dict[str, Any]:
+    """A class's constraints on its parameters, with another string or type for some."""
+    constraints = dict(owner._parameter_constraints)
+    for name, option in options.items():
+        allowed = StrOptions({option}) if isinstance(option, str) else option
+        constraints[name] = [*constraints[name], allowed]
+    return constraints
 
 
 def with_every_class(output: Any, own: Any, classes: Any, method: str) -> Any:

@@ -51,8 +51,8 @@ class RunOptions:
         Whether there is one best score for the bar to show.
     keep_runners_up : bool
         Whether a function of the user's will choose among the candidates not pruned.
-    will_refit : bool
-        Whether the timeout is also to cover a fit of the winner on all the rows.
+    n_refits : int
+        How many candidates the timeout is also to cover a fit on all the rows for.
     """
 
     n_candidates: int | None
@@ -67,7 +67,7 @@ class RunOptions:
     pre_dispatch: int | str = "all"
     has_one_objective: bool = True
     keep_runners_up: bool = False
-    will_refit: bool = False
+    n_refits: int = 0
 
     def __post_init__(self) -> None:
         check_count("batch_size", self.batch_size, auto=True)
@@ -205,7 +205,7 @@ class CVRunner:
                 self._given_clock,
                 n_workers=self._pool.n_workers,
                 train_rows=[len(train) for train, _ in self.problem.splits],
-                refit_rows=count_rows(self.problem.X) if options.will_refit else 0,
+                refit_rows=count_rows(self.problem.X) if options.n_refits else 0,
             )
             self.batch_size = resolve_batch_size(
                 options.batch_size, self._pool.n_workers, self.problem.n_folds
@@ -312,6 +312,9 @@ class CVRunner:
             is_an_arms_best = set(best_of_arms.values()).__contains__
             best = sorted(ranking.successes, key=is_an_arms_best, reverse=True)
             self._keeper.update(self.results, best)
+            if self.options.n_refits > 1:
+                members = best[: self.options.n_refits]
+                self.budget.set_aside_for([self._candidates[n] for n in members])
         if leader is not None:
             self.budget.has_result = True
             self.budget.leader = self._candidates.get(leader)

@@ -22,6 +22,8 @@ _MARGIN_TO_CHANGE_COURSE = 1.5
 # On the design tasks of benchmarks/pruning, a power of 1 made the search too timid.
 _FIRST_COST_EXPONENT = 0.5
 _N_RECENT = 16
+# Shares of the timeout, for choosing an ensemble and for refitting its other members.
+_TO_SELECT, _MOST_FOR_MEMBERS = 0.04, 0.25
 
 
 class Clock:
@@ -84,6 +86,7 @@ class Budget:
         self._refit_rows = refit_rows
         self._began_at = 0.0
         self._seconds_scouted = 0.0
+        self._seconds_for_an_ensemble = 0.0
         self._recent: dict[int, deque[FoldResult]] = defaultdict(
             lambda: deque(maxlen=_N_RECENT)
         )
@@ -97,8 +100,8 @@ class Budget:
 
     @property
     def seconds_left(self) -> float:
-        """Those until the timeout."""
-        return self.timeout - self.clock()
+        """Those until the timeout, less any that are set aside for an ensemble."""
+        return self.timeout - self.clock() - self._seconds_for_an_ensemble
 
     @property
     def seconds_to_search(self) -> float:
@@ -303,6 +306,36 @@ class Budget:
         if_it_wins = left / (n_turns + self._refit_factor(arm, self.n_rows))
         if_it_loses = (left - self._seconds_to_deliver(self.leader)) / n_turns
         return min(if_it_wins, if_it_loses)
+
+    # What an ensemble takes
+
+    @property
+    def seconds_to_select(self) -> float:
+        """Those in which to choose its weights."""
+        return _TO_SELECT * self.timeout
+
+    def set_aside_for(self, members: Sequence[Candidate]) -> None:
+        """Keep time for an ensemble such as this. Its first member is the leader."""
+        if self.is_limited and members:
+            more = self._seconds_for_refits(members) - self.seconds_for_refit(
+                members[0]
+            )
+            most = _MOST_FOR_MEMBERS * self.timeout
+            self._seconds_for_an_ensemble = self.seconds_to_select + min(more, most)
+
+    def can_refit(self, members: Sequence[Candidate]) -> bool:
+        """Whether refits that begin now are likely to end with patience to spare."""
+        return not self.is_limited or not self.is_overdue(
+            self._seconds_for_refits(members) + self._patience / 2
+        )
+
+    def is_overdue(self, wait: float) -> bool:
+        """Whether the timeout, and all patience, will have run out after a `wait`."""
+        return self.clock() + wait > self.timeout + self._patience
+
+    def _seconds_for_refits(self, members: Sequence[Candidate]) -> float:
+        seconds = list(map(self.seconds_for_refit, members))
+        return max(sum(seconds) / self.n_workers, *seconds)
 
 
 class _ScoutsBudget(Budget):

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -20,6 +20,7 @@ from skbatchbo._typing import Params
 from skbatchbo.cv.problem import is_unseeded
 from skbatchbo.cv.runner import RunOptions
 from skbatchbo.engine.record import UNNAMED
+from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.strategies.base import Strategy, as_strategy
 
@@ -87,7 +88,7 @@ class SearchConfig:
             error_score=np.nan if error_score == "raise" else error_score,
             seed=draw_seed(search.random_state),
             is_seeded=is_integer(search.random_state),
-            metric=_steering_metric(search.refit, search.scoring),
+            metric=steering_metric(search.refit, search.scoring),
             check_metrics=partial(_check_metrics, search),
             options=RunOptions(
                 n_candidates=search.n_iter,
@@ -101,7 +102,7 @@ class SearchConfig:
                 verbose=search.verbose,
                 pre_dispatch=search.pre_dispatch,
                 keep_runners_up=callable(search.refit),
-                will_refit=bool(search.refit),
+                n_refits=_count_refits(search.refit),
             ),
         )
 
@@ -117,6 +118,9 @@ class SearchConfig:
             check_count("n_iter_no_change", self.n_iter_no_change)
         check_option("baseline", self.baseline, (False, True))
         check_option("return_predictions", self.return_predictions, (False, True))
+        if isinstance(self.refit, Ensemble) and not callable(self.scoring):
+            names = self.scoring if _has_names(self.scoring) else [UNNAMED]
+            _check_ensembles_metric(self.refit, self.scoring, names)
         check_between("tol", self.tol, 0)
         if self.dimensions is None:
             raise TypeError(
@@ -144,15 +148,37 @@ class SearchConfig:
 
 
 def _check_metrics(search: Any, scores: dict[str, float]) -> None:
-    if UNNAMED not in scores:
+    if isinstance(search.refit, Ensemble):
+        _check_ensembles_metric(search.refit, search.scoring, scores)
+    elif UNNAMED not in scores:
         search._require_refit_among(scores)
 
 
-def _steering_metric(refit: Any, scoring: Any) -> str | None:
+def _check_ensembles_metric(
+    rule: Ensemble, scoring: Any, names: Collection[str]
+) -> None:
+    """Refuse a metric that is not among the `names` that a `scoring` gives."""
+    if UNNAMED in names:
+        names = [scoring] if isinstance(scoring, str) else []
+    if rule.metric is not None and rule.metric not in names:
+        raise ValueError(
+            f"{rule!r} names a metric that is not scored. Put it in scoring, which is "
+            f"{scoring!r}, or leave metric out."
+        )
+
+
+def _count_refits(refit: Any) -> int:
+    return refit.max_size if isinstance(refit, Ensemble) else int(bool(refit))
+
+
+def steering_metric(refit: Any, scoring: Any) -> str | None:
     """The metric that `refit` names, or else the first, if the names are known."""
     if isinstance(refit, str):
         return refit
-    if isinstance(refit, OneStandardError) and refit.metric is not None:
+    if isinstance(refit, OneStandardError | Ensemble) and refit.metric is not None:
         return refit.metric
-    has_names = isinstance(scoring, list | tuple | set | dict)
-    return next(iter(scoring), None) if has_names else None
+    return next(iter(scoring), None) if _has_names(scoring) else None
+
+
+def _has_names(scoring: Any) -> bool:
+    return isinstance(scoring, list | tuple | set | dict)

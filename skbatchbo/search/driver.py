@@ -23,11 +23,12 @@ from skbatchbo.pickling.rows import pack_rows
 from skbatchbo.search.arm import Arm
 from skbatchbo.search.baseline import cross_validate_baseline
 from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.ensemble.builder import EnsembleBuilder
 from skbatchbo.search.opening import after_scouting, open_arms
 from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.recheck import Recheck
-from skbatchbo.search.result import Ending, SearchResult, Targets, Timekeeping
+from skbatchbo.search.result import Blend, Ending, SearchResult, Targets, Timekeeping
 from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting
 from skbatchbo.search.source import SearchSource
@@ -90,6 +91,14 @@ class SearchDriver:
         with self._runner:
             result, _ = self._choose(self._search(callback_context=None), choose)
         return result
+
+    def build_ensemble(
+        self, result: SearchResult, callback_context: Any
+    ) -> tuple[Any, Blend]:
+        """Blend the candidates of `run`'s result, as the configuration's refit says."""
+        rule = self._config.refit
+        builder = EnsembleBuilder(rule, result, self._runner, self._finished())
+        return builder.build(callback_context)
 
     def _choose(
         self, result: SearchResult, choose: Choose

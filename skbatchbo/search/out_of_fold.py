@@ -10,7 +10,7 @@ from skbatchbo.cv.keeping import MOST_BYTES_KEPT
 from skbatchbo.cv.predictions import CLASSES, KEPT_METHODS
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.pickling.rows import unpack_rows
-from skbatchbo.search.result import SearchResult
+from skbatchbo.search.result import Member, SearchResult
 
 
 class OutOfFold:
@@ -27,6 +27,16 @@ class OutOfFold:
         order = np.argsort(tested)
         is_a_partition = np.array_equal(tested[order], range(result.targets.n_rows))
         self._order = order if is_a_partition else np.arange(len(tested))
+
+    def of_blend(self, members: list[Member], method: str) -> np.ndarray:
+        """What a voting estimator of these members would have given."""
+        check_option("method", method, KEPT_METHODS)
+        averaged = "predict_proba" if self._classes else "predict"
+        if method not in ("predict", averaged):
+            raise AttributeError(f"The ensemble has no {method}. Use {averaged}.")
+        outputs = [self.of_candidate(member.index, averaged) for member in members]
+        mean = np.average(outputs, axis=0, weights=[m.weight for m in members])
+        return mean if method == averaged else self._classes[0][mean.argmax(axis=1)]
 
     def of_candidate(self, index: int, method: str) -> Any:
         """What a candidate's `method` gave: an array, or one for each target."""

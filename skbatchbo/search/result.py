@@ -1,6 +1,7 @@
 """`SearchResult`: all that outlives a search."""
 
-from dataclasses import asdict, dataclass, replace
+import math
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -101,6 +102,52 @@ class Targets:
     classes: list[np.ndarray]
 
 
+@dataclass(frozen=True)
+class Member:
+    """A row of ``cv_results_`` in an ensemble, and the `seconds` of a prediction."""
+
+    index: int
+    name: str
+    weight: float
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blend:
+    """What came of an `Ensemble`.
+
+    Attributes
+    ----------
+    members : list of Member
+        The heaviest first. There are none if the winner was refitted alone.
+    reason : str or None
+        Why it was.
+    score : float
+        The blend's mean over the folds.
+    held_out : ndarray or None
+        For each fold or block, the score of the blend that the others chose.
+    n_rows_timed : int
+        Those of the members' timed predictions.
+    left_out : dict
+        For each complete candidate that could not be a member, what it has against it.
+    was_short_of_time : bool
+        Whether any blend was passed over for the time that its refits would take.
+    """
+
+    members: list[Member] = field(default_factory=list)
+    reason: str | None = None
+    score: float = math.nan
+    held_out: Array | None = None
+    n_rows_timed: int = 0
+    left_out: dict[int, str]
+    was_short_of_time: bool = False
+
+    @classmethod
+    def load(cls, state: State) -> "Blend":
+        """The inverse of `asdict`."""
+        return replace(cls(**state), members=[Member(**m) for m in state["members"]])
+
+
 class Part(NamedTuple):
     """A `space` of some of a search's branches, from its `first_branch` on.
 
@@ -159,6 +206,8 @@ class SearchResult:
         How it kept to its timeout, if it had one.
     targets : Targets or None
         Given if the predictions were asked for. If not, `dump` leaves any out.
+    blend : Blend or None
+        Given once an `Ensemble` has been refitted.
     metric_label : str or None
         The name by which the user knows the steering metric.
     search_arguments, estimator_arguments : list of str
@@ -191,6 +240,7 @@ class SearchResult:
     counts: FitCounts | None
     timekeeping: Timekeeping | None
     targets: Targets | None
+    blend: Blend | None = None
     metric_label: str | None = None
     search_arguments: list[str]
     estimator_arguments: list[str]
@@ -210,6 +260,7 @@ class SearchResult:
             "counts": self.counts and asdict(self.counts),
             "timekeeping": self.timekeeping and asdict(self.timekeeping),
             "targets": self.targets and asdict(self.targets),
+            "blend": self.blend and asdict(self.blend),
             "arms": [
                 {k: getattr(arm, k) for k in _STORED_OF_AN_ARM} for arm in self.arms
             ],
@@ -228,6 +279,7 @@ class SearchResult:
             counts=state["counts"] and FitCounts(**state["counts"]),
             timekeeping=state["timekeeping"] and Timekeeping(**state["timekeeping"]),
             targets=state["targets"] and Targets(**state["targets"]),
+            blend=state["blend"] and Blend.load(state["blend"]),
             arms=[ArmResult(**arm) for arm in state["arms"]],
         )
 

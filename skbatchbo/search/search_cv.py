@@ -22,7 +22,7 @@ from skbatchbo._compat.sklearn import (
     fit_context,
     has_callbacks,
     named_scorers,
-    with_option,
+    with_options,
 )
 from skbatchbo._typing import Mask, Params
 from skbatchbo._warnings import warn_user
@@ -42,8 +42,11 @@ from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.rows import unpack_rows
 from skbatchbo.search import cv_results
-from skbatchbo.search.config import SearchConfig
+from skbatchbo.search.config import SearchConfig, steering_metric
 from skbatchbo.search.driver import SearchDriver
+from skbatchbo.search.ensemble.members import blended_methods
+from skbatchbo.search.ensemble.methods import unless_blended
+from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.fit_params import requested_by_choices
 from skbatchbo.search.out_of_fold import OutOfFold
 from skbatchbo.search.plan import SearchPlan
@@ -73,6 +76,7 @@ _FITTED_ATTRIBUTES = (
     "best_score_",
     "cv_results_",
     "diagnostics_",
+    "ensemble_weights_",
     "feature_names_in_",
     "multimetric_",
     "n_splits_",
@@ -155,9 +159,10 @@ class BatchBOSearchCV(SearchBase):
         steers the search, or else the first.
     n_jobs : int, optional
         Workers, as in joblib.
-    refit : bool, str or callable, default=True
+    refit : bool, str, callable or Ensemble, default=True
         Whether to fit the best candidate on all the data; or the name of the metric
-        that says which is best; or a function from ``cv_results_`` to its index.
+        that says which is best; or a function from ``cv_results_`` to its index. With
+        an `Ensemble`, several candidates are refitted, and their predictions averaged.
     cv : int, "auto", cross-validation generator or iterable, optional
         As in `RandomizedSearchCV`. The splits are drawn once, for all candidates.
         "auto" is five shuffled folds or, on large data, one hold-out. They are
@@ -189,13 +194,16 @@ class BatchBOSearchCV(SearchBase):
         The space that was searched, as it was at the end. `Estimators` is spelt out
         as one dict for each choice.
     best_estimator_ : estimator
-        The best candidate, fitted on all the data. Absent if ``refit=False``.
+        The best candidate, fitted on all the data. Absent if ``refit=False``. With an
+        `Ensemble` it is a voting estimator, which `best_params_` does not rebuild.
+    ensemble_weights_ : ndarray
+        With an `Ensemble`, the weight of each row of ``cv_results_``. They sum to 1.
     best_score_ : float
         Its mean cross-validated score. Absent if `refit` is a function. With several
         metrics and ``refit=False``, this and the next three are absent.
     expected_score_ : float
         `best_score_`, corrected for the luck of having been picked. It is NaN where it
-        cannot be computed, and `summary` says why.
+        cannot be computed, and `summary` says why. An `Ensemble` gives the blend's.
     best_params_ : dict
         Its parameters.
     best_index_ : int
@@ -236,7 +244,7 @@ class BatchBOSearchCV(SearchBase):
     True
     """
 
-    _parameter_constraints = with_option(SearchBase, "cv", "auto")
+    _parameter_constraints = with_options(SearchBase, cv="auto", refit=Ensemble)
 
     # For an old pickle, even of a subclass whose own __setstate__ migrates nothing.
     baseline = return_predictions = False
@@ -322,11 +330,43 @@ class BatchBOSearchCV(SearchBase):
             return self
         return copy(self).set_params(estimator=estimator)
 
-    def _with_a_splitter(self, seed: int = 0) -> Self:
-        """Itself or, for ``cv="auto"``, a copy that scikit-learn's code can read."""
-        if not isinstance(self.cv, str):
-            return self
-        return copy(self).set_params(cv=AutoSplit(is_classifier(self.estimator), seed))
+    def _for_sklearn(self, seed: int = 0) -> Self:
+        """Itself, or a copy with a `cv` and a `refit` that scikit-learn can read."""
+        changes: Params = {}
+        if isinstance(self.cv, str):
+            changes["cv"] = AutoSplit(is_classifier(self.estimator), seed)
+        if isinstance(self.refit, Ensemble):
+            changes["refit"] = steering_metric(self.refit, self.scoring) or True
+        return copy(self).set_params(**changes) if changes else self
+
+    decision_function = unless_blended("decision_function")
+    inverse_transform = unless_blended("inverse_transform")
+    predict_log_proba = unless_blended("predict_log_proba")
+    predict_proba = unless_blended("predict_proba")
+    score_samples = unless_blended("score_samples")
+    transform = unless_blended("transform")
+
+    def score(self, X: Any, y: Any = None, **params: Any) -> float:
+        """Score `best_estimator_` by the metric that chose it.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            The rows to score on.
+        y : array-like, optional
+            Their targets.
+        **params : dict
+            For the scorer, under metadata routing.
+
+        Returns
+        -------
+        score : float
+            The higher, the better.
+        """
+        if not isinstance(self.refit, Ensemble):
+            return super().score(X, y, **params)
+        search = copy(self).set_params(refit=result_of(self).metric)
+        return SearchBase.score(search, X, y, **params)
 
     def get_metadata_routing(self) -> Any:
         """Say where metadata go, as in `RandomizedSearchCV`.
@@ -336,7 +376,7 @@ class BatchBOSearchCV(SearchBase):
         routing : sklearn.utils.metadata_routing.MetadataRouter
             The routes to the estimator, the scorer and the splitter.
         """
-        return SearchBase.get_metadata_routing(self._with_a_splitter())
+        return SearchBase.get_metadata_routing(self._for_sklearn())
 
     def __sklearn_clone__(self) -> Self:
         if isinstance(self.initial_params, list | None):
@@ -382,8 +422,10 @@ class BatchBOSearchCV(SearchBase):
         ):
             with untracked():
                 plan = plan_search(config, problem, written)
-                self._search(problem, config, plan, clock, root)
-            if self.refit:
+                driver, result = self._search(problem, config, plan, clock, root)
+                if isinstance(self.refit, Ensemble):
+                    self._refit_ensemble(driver, result, problem, root)
+            if self.refit and not isinstance(self.refit, Ensemble):
                 self._refit(problem, root)
         if self.verbose:
             print(as_text(self.summary().to_dict(), short=True))
@@ -444,7 +486,10 @@ class BatchBOSearchCV(SearchBase):
             What ``cross_val_predict`` gives, if the splits test each row once.
             Otherwise, a row for each test index, in the order of `splits_`.
         """
-        out_of_fold = OutOfFold(result_of(self))
+        result = result_of(self)
+        out_of_fold = OutOfFold(result)
+        if index is None and result.blend and result.blend.members:
+            return out_of_fold.of_blend(result.blend.members, method)
         if index is None and not hasattr(self, "best_index_"):
             raise ValueError("The search has no best_index_. Pass an index.")
         return out_of_fold.of_candidate(
@@ -494,7 +539,7 @@ class BatchBOSearchCV(SearchBase):
         self, X: Any, y: Any, params: Params, written: list[WrittenArm], seed: int = 0
     ) -> CVProblem:
         """Route the metadata and draw the splits, as scikit-learn's searches do."""
-        search = self._with_placeholders_filled()._with_a_splitter(seed)
+        search = self._with_placeholders_filled()._for_sklearn(seed)
         scorer = search._one_scorer()
         X, y = indexable(X, y)
         for_choices = requested_by_choices(self.estimator, written, params)
@@ -507,6 +552,8 @@ class BatchBOSearchCV(SearchBase):
         cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
+        is_blended = isinstance(self.refit, Ensemble)
+        to_blend = blended_methods(search.estimator) if is_blended else ()
         return CVProblem(
             clone(search.estimator),
             X,
@@ -518,7 +565,7 @@ class BatchBOSearchCV(SearchBase):
             split_params,
             compared_steps=tuple({s: None for arm in written for s in arm.chosen}),
             return_train_score=self.return_train_score,
-            kept_methods=KEPT_METHODS if self.return_predictions else (),
+            kept_methods=KEPT_METHODS if self.return_predictions else to_blend,
             raise_errors=self.error_score == "raise",
             callback_owner=self if has_callbacks(self) else None,
             callback_params=for_hooks if has_callbacks(self) else {},
@@ -531,7 +578,7 @@ class BatchBOSearchCV(SearchBase):
         plan: SearchPlan,
         clock: Clock,
         root: Any,
-    ) -> None:
+    ) -> tuple[SearchDriver, SearchResult]:
         """Run the search, and keep whatever had finished, however it ends."""
         context = root and root.subcontext(
             task_name="search",
@@ -563,6 +610,7 @@ class BatchBOSearchCV(SearchBase):
             result.metric,
             result.ranking().dead_folds,
         )
+        return driver, result
 
     def _forget_result(self) -> None:
         for name in _FITTED_ATTRIBUTES:
@@ -646,7 +694,28 @@ class BatchBOSearchCV(SearchBase):
                 context,
                 problem.callback_params,
             )
-        self.refit_time_ = time.perf_counter() - start
+        self._set_model(estimator, start)
+
+    def _refit_ensemble(
+        self, driver: SearchDriver, result: SearchResult, problem: CVProblem, root: Any
+    ) -> None:
+        """Blend the best candidates or, if that cannot be done, refit the winner."""
+        context = root and root.subcontext(
+            task_name="refit-ensemble", max_subtasks=None, sequential_subtasks=False
+        )
+        start = time.perf_counter()
+        with callbacks.callback_task(context, self):
+            estimator, blend = driver.build_ensemble(result, context)
+            if estimator is None:
+                self._refit(problem, context)
+        self._result = replace(result_of(self), blend=blend).dump()
+        self._set_model(self.best_estimator_ if estimator is None else estimator, start)
+        weights = {m.index: m.weight for m in blend.members} or {self.best_index_: 1.0}
+        self.ensemble_weights_ = np.zeros(len(result.results))
+        self.ensemble_weights_[list(weights)] = list(weights.values())
+
+    def _set_model(self, estimator: Any, refit_began_at: float) -> None:
+        self.refit_time_ = time.perf_counter() - refit_began_at
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_

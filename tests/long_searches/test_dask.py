@@ -15,6 +15,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import make_pipeline
 
 from tests.comparison import toys
+from tests.ensembles.toys import by_column, noisy_copies, of_columns
 from tests.estimators import boosters
 from tests.helpers import (
     Toy,
@@ -215,6 +216,7 @@ ENDLESS = """
 import sys
 from distributed import Client
 from joblib import parallel_config
+from tests.ensembles.toys import by_column, noisy_copies, of_columns
 from tests.helpers import Toy, X, toy_search, y
 with Client(sys.argv[1]), parallel_config(backend="dask"):
     toy_search(Toy(sleep=0.1, log=sys.argv[2]), n_iter=1000).fit(X, y)
@@ -228,3 +230,12 @@ def test_nor_does_one_whose_process_is_killed(cluster, tmp_path):
     process.kill()
     process.communicate()
     wait_until(lambda: not held_by(cluster), seconds=20)
+
+
+def test_an_ensemble_and_its_predictions_come_back_from_the_cluster():
+    X, y = noisy_copies([1, 1, 1])
+    search = of_columns(3, return_predictions=True, n_jobs=-1).fit(X, y)
+    pids = {member.pid_ for member in search.best_estimator_.estimators_}
+    assert np.count_nonzero(search.ensemble_weights_) == 3
+    assert os.getpid() not in pids
+    np.testing.assert_allclose(search.cv_predict(), X @ by_column(search))

@@ -1,7 +1,7 @@
 """Keeping a booster to its share of the cores, while other fits run beside it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from skbatchbo._checks import is_integer
 from skbatchbo._compat.sklearn import is_cloned_from_its_parameters
+from skbatchbo._typing import Params
 from skbatchbo.known.families.boosting import HISTOGRAM
 from skbatchbo.known.families.lightgbm import LIGHTGBM
 
@@ -37,6 +38,17 @@ def sharing_the_cores(estimator: Any, n_fits_at_once: int) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def thread_settings_restored(estimator: Any) -> Iterator[None]:
+    """Give its boosters their threads back, for a model that the user is to keep."""
+    given = [(part, _thread_settings(part)) for part in _cloned_parts(estimator)]
+    yield
+    for part, settings in given:
+        if settings != _thread_settings(part):
+            with suppress(Exception):  # CatBoost refuses, and predicts with all anyway
+                part.set_params(**settings)
+
+
 def _cloned_parts(estimator: Any) -> list[Any]:
     """An estimator and its parts, but for frozen ones: those are the user's own."""
     parts = {"": estimator} | {f"{k}__": v for k, v in estimator.get_params().items()}
@@ -52,19 +64,25 @@ def _share(n_fits_at_once: int) -> int:
     return max(cpu_count() // n_fits_at_once, 1)
 
 
-def _limit_parameters(estimator: Any, n_fits_at_once: int) -> None:
+def _thread_settings(estimator: Any) -> Params:
+    """The parameters that set its threads, if it is a booster."""
     packages = {cls.__module__.partition(".")[0] for cls in type(estimator).__mro__}
+    settings: Params = {}
     for package in packages & _THREAD_PARAMETERS.keys():
-        if not hasattr(estimator, "get_params"):  # such as a callback
-            return
-        params = estimator.get_params(deep=False)
-        usual, *aliases = _THREAD_PARAMETERS[package]
+        if hasattr(estimator, "get_params"):  # as a callback has not
+            params = estimator.get_params(deep=False)
+            usual, *aliases = _THREAD_PARAMETERS[package]
+            names = usual, *(alias for alias in aliases if alias in params)
+            settings |= {name: params.get(name) for name in names}
+    return settings
+
+
+def _limit_parameters(estimator: Any, n_fits_at_once: int) -> None:
+    for name, given in _thread_settings(estimator).items():
         share = _share(n_fits_at_once)
-        for name in [usual, *(alias for alias in aliases if alias in params)]:
-            given = params.get(name)
-            # None, zero and negative numbers all stand for most or all of the cores.
-            if not is_integer(given) or not 0 < given <= share:
-                estimator.set_params(**{name: share})
+        # None, zero and negative numbers all stand for most or all of the cores.
+        if not is_integer(given) or not 0 < given <= share:
+            estimator.set_params(**{name: share})
 
 
 def _limit_openmp(n_fits_at_once: int) -> Any:

@@ -31,7 +31,7 @@ def migrate_search(state: State) -> State:
     fold = result.pop("rounds_fold")
     chooser = fold if result["read_rounds"] else None
     result["rounds_folds"] = [chooser] * len(result["results"])
-    result |= dict.fromkeys(["splits", "timekeeping", "targets"])
+    result |= dict.fromkeys(["splits", "timekeeping", "targets", "blend"])
     arms = result.pop("contenders") or [_only_arm(result)]
     keywords = {"fit_arguments": result["estimator_arguments"]}
     return state | {"_result": result | {"arms": [arm | keywords for arm in arms]}}

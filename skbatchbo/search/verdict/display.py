@@ -15,7 +15,18 @@ _LONGEST_REASON = 200
 _LEAST_SHARE_SHOWN = 0.05
 # For each parameter. With fewer, one that does nothing can get a large share by chance.
 _RESULTS_TO_TRUST_A_SHARE = 10
-_SHORT_FORM = "Winner", "Score", "Expected", "Gain", "Compared", "Left out", "Cost"
+_SHORT_FORM = (
+    *(
+        "Winner",
+        "Score",
+        "Ensemble",
+        "Expected",
+        "Gain",
+        "Compared",
+        "Left out",
+        "Cost",
+    ),
+)
 _ENDINGS = {
     "n_iter": "It ended at n_iter.",
     "timeout": "It ended at its timeout.",
@@ -106,7 +117,8 @@ def _rows(data: Data) -> list[_Row]:
     return [
         _Row("Winner", _winner(data["winner"], decimals)),
         _Row("Score", _score(data["winner"], data["metric"], decimals)),
-        _Row("Expected", _expected(data["expected_score"], data["metric"], decimals)),
+        *_ensemble(data, part, decimals),
+        _Row("Expected", _expected(data, decimals)),
         _Row("Gain", _gain(data["gain"], part, decimals)),
         *_leaderboard(data["leaderboard"], data["winner"], decimals),
         _Row("Rivals", _rivals(data["rivals"], data["winner"], decimals)),
@@ -185,10 +197,66 @@ def _score(winner: Data, metric: str, decimals: int | None) -> str:
     return f"{text}. Also {', '.join(others)}." if others else f"{text}."
 
 
-def _expected(expected: Data, metric: str, decimals: int | None) -> str:
+def _ensemble(data: Data, part: str, decimals: int | None) -> list[_Row]:
+    """The members, what they gain and cost, and the candidates that are left out."""
+    ensemble = data["ensemble"]
+    if ensemble is None:
+        return []
+    members = ensemble["members"]
+    sentences, table = [], None
+    if ensemble["reason"] is not None:
+        reason = _shortened(ensemble["reason"])
+        sentences.append(f"None: the winner was refitted alone, since {reason}.")
+    elif [member["index"] for member in members] == [data["winner"]["index"]]:
+        sentences.append("The winner alone, since no blend proved better.")
+    else:
+        score = _named(data["metric"], ensemble["score"], decimals)
+        seconds = _seconds(sum(member["predict_seconds"] for member in members))
+        sentences += [
+            f"A weighted average of {_count(len(members), 'candidate')}, with {score}.",
+            _blend_gain(ensemble["gain"], part, decimals),
+            f"It predicts {ensemble['n_rows_timed']:,} rows in {seconds}.",
+        ]
+        table = [["", "weight", "alone", "predicting"]] + [
+            [
+                member["name"],
+                f"{member['weight']:.2f}",
+                _number(member["score"], decimals),
+                _seconds(member["predict_seconds"]),
+            ]
+            for member in members
+        ]
+    if ensemble["was_short_of_time"]:
+        sentences.append("The timeout left no room to refit some others.")
+    for each in ensemble["left_out"]:
+        whose = f" of {each['name']}" if each["name"] else ""
+        candidates = _count(len(each["indices"]), "candidate") + whose
+        sentences.append(f"Left out: {candidates}, with {_shortened(each['reason'])}.")
+    return [_Row("Ensemble", " ".join(sentences), table=table)]
+
+
+def _blend_gain(gain: Data, part: str, decimals: int | None) -> str:
+    if gain["value"] is None:
+        return f"Its gain over the winner alone is unknown: {gain['reason']}."
+    value, low, high = (
+        _number(gain[k], decimals, "+") for k in ("value", "low", "high")
+    )
+    parts = _count(gain["n_folds"], f"held-out {part}")
+    interval = "" if gain["low"] is None else f" (95% interval {low} to {high})"
+    return f"On {parts}, it gains {value} over the winner alone{interval}."
+
+
+def _shortened(reason: str) -> str:
+    return textwrap.shorten(reason, _LONGEST_REASON, placeholder="...").rstrip(".")
+
+
+def _expected(data: Data, decimals: int | None) -> str:
+    expected, ensemble = data["expected_score"], data["ensemble"]
     if expected["value"] is None:
         return f"Unknown: {expected['reason']}."
-    value = _named(metric, expected["value"], decimals)
+    value = _named(data["metric"], expected["value"], decimals)
+    if ensemble and len(ensemble["members"]) > 1:
+        value += " for the ensemble"
     return f"{value} on new rows, without the luck of having been picked."
 
 
@@ -224,10 +292,8 @@ def _leaderboard(rows: list[Data], winner: Data, decimals: int | None) -> list[_
     left_out = []
     for row in rows:
         if row["index"] is None:
-            reason = textwrap.shorten(row["reason"], _LONGEST_REASON, placeholder="...")
-            left_out.append(
-                _Row("Left out", f"{row['name']}, since {reason.rstrip('.')}.")
-            )
+            reason = _shortened(row["reason"])
+            left_out.append(_Row("Left out", f"{row['name']}, since {reason}."))
             continue
         difference = _number(row["difference"], decimals, "+")
         if row["standard_error"] is not None:

@@ -15,7 +15,7 @@ from skbatchbo.search.result import Part, result_of
 from skbatchbo.search.verdict import notices
 from skbatchbo.search.verdict.bounds import open_bounds
 from skbatchbo.search.verdict.estimate import Estimate
-from skbatchbo.search.verdict.held_out import HeldOut, held_out_scores
+from skbatchbo.search.verdict.held_out import HeldOut, held_out_blend, held_out_scores
 from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.parts import Parts
@@ -72,8 +72,21 @@ class Findings:
 
     @cached_property
     def held_out(self) -> HeldOut:
-        """The scores behind ``expected_score_``."""
+        """The scores behind ``expected_score_``, of the model that predicts."""
+        return held_out_blend(self.result, self.parts, self._held_out_alone)
+
+    @cached_property
+    def _held_out_alone(self) -> HeldOut:
         return held_out_scores(self.result, self.parts, self.winner)
+
+    @cached_property
+    def blend_gain(self) -> Estimate | Unknown:
+        """The lead of each fold's held-out blend over its held-out pick."""
+        blended, alone = self.held_out, self._held_out_alone
+        if blended.reason is not None:
+            return Unknown(blended.reason)
+        is_shared = np.isin(alone.folds, blended.folds)
+        return self._estimate(blended.scores - alone.scores[is_shared])
 
     @property
     def untuned_score(self) -> float:

@@ -13,6 +13,7 @@ from skbatchbo.search.verdict.parts import Parts
 
 # The folds that pick for a fold must test this share of all the other tested rows.
 _LEAST_COVERAGE = 0.5
+_ALL_SPENT = "every fold had a say in the rounds or in pruning"
 
 
 @dataclass(frozen=True)
@@ -52,35 +53,57 @@ def held_out_scores(result: SearchResult, parts: Parts, winner: int) -> HeldOut:
     if own.mean() < held_out.mean():
         held_out = own
     picks = np.flatnonzero(ranking.complete)[is_picked.any(axis=1)]
-    spent = [] if parts.are_blocks else _spent_folds(result, [winner, *picks])
+    spent = [] if parts.blocks else _spent_folds(result, [winner, *picks])
     is_unspent = ~np.isin(alive, spent)
     if not is_unspent.any():
-        return HeldOut(reason="every fold had a say in the rounds or in pruning")
+        return HeldOut(reason=_ALL_SPENT)
     held_out = held_out[is_unspent]
     return HeldOut(alive[is_unspent], held_out, float(min(held_out.mean(), own.mean())))
+
+
+def held_out_blend(result: SearchResult, parts: Parts, alone: HeldOut) -> HeldOut:
+    """The same for any ensemble's weights, given that for the winner `alone`."""
+    blend = result.blend
+    if blend is None or blend.held_out is None or alone.reason is not None:
+        return alone
+    members = [member.index for member in blend.members]
+    spent = [] if parts.blocks else _spent_folds(result, members)
+    folds = np.setdiff1d(alone.folds, spent).astype(int)
+    if not len(folds):
+        return HeldOut(reason=_ALL_SPENT)
+    scores = blend.held_out[folds]
+    return HeldOut(folds, scores, min(float(scores.mean()), blend.score))
 
 
 def _scores_without_each_fold(
     scores: Array, layout: SplitLayout, folds: np.ndarray
 ) -> Array | None:
-    """For each fold, the candidates' means over the folds that test none of its rows.
+    """For each fold, the candidates' means over those of `folds_apart`."""
+    if layout.is_disjoint:
+        return (scores.sum(axis=1, keepdims=True) - scores) / (len(folds) - 1)
+    apart = folds_apart(layout, folds)
+    if apart is None:
+        return None
+    return np.column_stack([scores[:, own].mean(axis=1) for own in apart])
+
+
+def folds_apart(layout: SplitLayout, folds: np.ndarray) -> list[np.ndarray] | None:
+    """For each of some folds that overlap, the places of those with none of its rows.
 
     None where such folds are too few, as among random splits: luck on shared rows
     would carry over, and nothing tells how much of a fold's luck that is.
     """
-    if layout.is_disjoint:
-        return (scores.sum(axis=1, keepdims=True) - scores) / (len(folds) - 1)
     if layout.overlaps is None:
         return None
-    columns = []
+    found = []
     for overlaps in layout.overlaps[np.ix_(folds, folds)]:
-        apart = overlaps == 0
+        apart = np.flatnonzero(overlaps == 0)
         # The mean overlap is about the share of the tested rows that one fold has.
         share = overlaps.mean()
-        if not apart.any() or apart.sum() * share < _LEAST_COVERAGE * (1 - share):
+        if not len(apart) or len(apart) * share < _LEAST_COVERAGE * (1 - share):
             return None
-        columns.append(scores[:, apart].mean(axis=1))
-    return np.column_stack(columns)
+        found.append(apart)
+    return found
 
 
 def _spent_folds(result: SearchResult, picks: list[int]) -> list[int]:

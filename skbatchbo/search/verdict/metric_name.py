@@ -36,6 +36,11 @@ def metric_name(estimator: Any, scoring: Any, result: SearchResult) -> str:
     return name if sign > 0 else f"neg_{name}"
 
 
+def has_a_usual_score(estimator: Any) -> bool:
+    """Whether its ``score`` is known to be accuracy or R²."""
+    return _name_of_score_method(estimator) != "score"
+
+
 def _name_of_score_method(estimator: Any) -> str:
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]

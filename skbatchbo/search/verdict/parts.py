@@ -1,5 +1,6 @@
 """The scores that statistics rest on: the folds', or those of one split's blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,12 +22,14 @@ class Parts:
         Those of the estimator as given, if it was scored.
     layout : SplitLayout or None
         How the parts depend on each other.
+    blocks : list of int
+        Which of a single split's blocks they are. It is empty if they are folds.
     """
 
     scores: Array
     untuned: Array
     layout: SplitLayout | None
-    are_blocks: bool = False
+    blocks: Sequence[int] = ()
 
     @classmethod
     def of(cls, result: SearchResult) -> Self:
@@ -37,15 +40,11 @@ class Parts:
             fits = [*result.results, *filter(None, [result.untuned])]
             table = block_table(fits, result.metric)
             scored = table[np.isfinite(np.append(folds, untuned))]
-            table = table[:, np.isfinite(scored).all(axis=0)]
+            blocks = np.flatnonzero(np.isfinite(scored).all(axis=0)).tolist()
+            table = table[:, blocks]
             if len(scored) and table.shape[1] > 1:
                 # One model is scored on them all, so training rows add no spread.
                 layout = SplitLayout(test_to_train=0.0)
                 n = len(folds)
-                return cls(table[:n], table[n:].ravel(), layout, are_blocks=True)
+                return cls(table[:n], table[n:].ravel(), layout, blocks)
         return cls(folds, np.array(untuned), result.layout)
-
-    @property
-    def n_blocks(self) -> int:
-        """Their number, or 0 if the parts are folds."""
-        return self.scores.shape[1] * self.are_blocks

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from skbatchbo.cv.keeping import bytes_kept
 from skbatchbo.search.result import SearchResult
 from skbatchbo.search.verdict import display
+from skbatchbo.search.verdict.estimate import Estimate
 from skbatchbo.search.verdict.findings import Findings, Unknown
 from skbatchbo.search.verdict.leaderboard import leaderboard
 from skbatchbo.space.same_value import same_value
@@ -29,6 +31,7 @@ class Summary:
                 },
                 "gain": _gain(findings),
                 "leaderboard": leaderboard(findings),
+                "ensemble": _ensemble(findings),
                 "rivals": _rivals(findings),
                 "importances": _importances(findings),
                 "notices": [asdict(notice) for notice in findings.notices],
@@ -58,7 +61,7 @@ def _winner(findings: Findings) -> dict[str, Any]:
         "standard_error": findings.score.standard_error,
         "n_folds": len(scores),
         "n_folds_scored": np.isfinite(scores).sum(),
-        "n_blocks": findings.parts.n_blocks,
+        "n_blocks": len(findings.parts.blocks),
         "seconds": findings.seconds(winner),
         "chosen_by_refit": winner != findings.ranking.winner,
         "best_score": result.best_score(),
@@ -70,8 +73,7 @@ def _winner(findings: Findings) -> dict[str, Any]:
     }
 
 
-def _gain(findings: Findings) -> dict[str, Any]:
-    gain = findings.gain
+def _with_interval(gain: Estimate | Unknown, findings: Findings) -> dict[str, Any]:
     known = dict.fromkeys(["value", "standard_error", "low", "high"], math.nan)
     if not isinstance(gain, Unknown):
         known = {
@@ -83,10 +85,15 @@ def _gain(findings: Findings) -> dict[str, Any]:
     return known | {
         "is_real": known["low"] > 0,
         "n_folds": len(findings.held_out.folds),
+        "reason": _reason(gain),
+    }
+
+
+def _gain(findings: Findings) -> dict[str, Any]:
+    return _with_interval(findings.gain, findings) | {
         "untuned_name": _untuned_name(findings.result),
         "untuned_score": findings.untuned_score,
         "untuned_score_on_those_folds": findings.untuned_score_where_held_out,
-        "reason": _reason(gain),
     }
 
 
@@ -98,6 +105,37 @@ def _untuned_name(result: SearchResult) -> str | None:
             if same_value(params, result.untuned[0].params):
                 return arm.name
     return None
+
+
+def _ensemble(findings: Findings) -> dict[str, Any] | None:
+    result, blend = findings.result, findings.result.blend
+    if blend is None:
+        return None
+    members = [
+        {
+            "index": member.index,
+            "name": member.name,
+            "weight": member.weight,
+            "score": findings.mean_score(member.index),
+            "predict_seconds": member.seconds,
+        }
+        for member in blend.members
+    ]
+    left_out = defaultdict(list)
+    for number, reason in blend.left_out.items():
+        left_out[result.arm_of(number).name, reason].append(number)
+    return {
+        "members": members,
+        "score": blend.score,
+        "gain": _with_interval(findings.blend_gain, findings),
+        "n_rows_timed": blend.n_rows_timed,
+        "was_short_of_time": blend.was_short_of_time,
+        "left_out": [
+            {"name": name, "indices": sorted(numbers), "reason": reason}
+            for (name, reason), numbers in left_out.items()
+        ],
+        "reason": blend.reason,
+    }
 
 
 def _rivals(findings: Findings) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Blending a search's candidates: choosing their weights, and refitting them."""

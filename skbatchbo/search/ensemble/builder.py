@@ -1,0 +1,196 @@
+"""From a finished search to a fitted ensemble, or to the reason why there is none."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from skbatchbo._compat import sklearn as compat
+from skbatchbo.cv.failures import first_line_of
+from skbatchbo.cv.fit_warnings import holding_back_warnings
+from skbatchbo.cv.problem import configure
+from skbatchbo.cv.runner import CVRunner
+from skbatchbo.engine.record import FoldResult
+from skbatchbo.execution.jobs import Candidate
+from skbatchbo.known.data_facts import count_rows
+from skbatchbo.search.ensemble.members import blended_methods, why_not_blended
+from skbatchbo.search.ensemble.refitting import ROWS_TO_TIME, model_of, refit_members
+from skbatchbo.search.ensemble.rule import Ensemble
+from skbatchbo.search.ensemble.selection import weights_of
+from skbatchbo.search.ensemble.voting import member_name, voting_estimator
+from skbatchbo.search.ensemble.weighing import Choice, Weighing
+from skbatchbo.search.result import Blend, Member, SearchResult
+from skbatchbo.search.verdict.metric_name import has_a_usual_score
+
+
+class _NoEnsembleError(Exception):
+    """Says why the winner has to be refitted alone."""
+
+
+@contextmanager
+def _blaming(culprit: str) -> Iterator[None]:
+    """A search must not lose its model to an error in what only an ensemble needs."""
+    try:
+        yield
+    except _NoEnsembleError:
+        raise
+    except Exception as error:
+        raise _NoEnsembleError(f"{culprit}: {type(error).__name__}: {error}") from error
+
+
+class EnsembleBuilder:
+    """Blends the `finished` candidates of a `runner`, which a `result` describes."""
+
+    def __init__(
+        self,
+        rule: Ensemble,
+        result: SearchResult,
+        runner: CVRunner,
+        finished: list[Candidate],
+    ) -> None:
+        self._rule = rule
+        self._result = result
+        self._runner = runner
+        self._problem = runner.problem
+        self._finished = finished
+        self._left_out: dict[int, str] = {}
+        self._was_short_of_time = False
+
+    def build(self, callback_context: Any) -> tuple[Any, Blend]:
+        """Return the voting estimator, if there is one, and its description."""
+        try:
+            return self._build(callback_context)
+        except _NoEnsembleError as error:
+            return None, Blend(left_out=self._left_out, reason=str(error))
+
+    def _build(self, callback_context: Any) -> tuple[Any, Blend]:
+        candidates, budget = self._blendable(), self._runner.budget
+        winner = candidates[0]
+        with holding_back_warnings(), _blaming("the scorer failed on predictions"):
+            weighing = Weighing(self._problem, self._result, candidates, self._allows)
+            self._check_the_metric(weighing, winner)
+            choice = weighing.choose(self._rule.max_size, budget.seconds_to_select)
+            choice = _guarded(choice, weighing, winner)
+            self._check_the_score(weighing.fold_scores(choice.picks), winner)
+        refits = self._refit([winner, *weights_of(choice.picks)], callback_context)
+        with holding_back_warnings(), _blaming("the members cannot vote"):
+            choice = choice.without(set(choice.picks) - refits.keys())
+            choice = _guarded(choice, weighing, winner)
+            members = [
+                Member(n, self._name(n), weight, refits[n].score_time)
+                for n, weight in weights_of(choice.picks).items()
+            ]
+            return self._voting_estimator(members, refits), Blend(
+                members=members,
+                score=float(weighing.fold_scores(choice.picks).mean()),
+                held_out=weighing.held_out_scores(choice),
+                n_rows_timed=min(count_rows(self._problem.X), ROWS_TO_TIME),
+                left_out=self._left_out,
+                was_short_of_time=self._was_short_of_time,
+            )
+
+    def _blendable(self) -> list[int]:
+        """The candidates that can be averaged with the winner, the best first."""
+        result, methods = self._result, blended_methods(self._problem.estimator)
+        ranking = result.ranking()
+        if not methods:
+            raise _NoEnsembleError("only classifiers and regressors can be blended")
+        if ranking.leader is None:
+            raise _NoEnsembleError("the winner failed on some folds")
+        is_alive = np.isfinite(result.fold_scores()[ranking.leader])
+
+        def folds_of(number: int) -> list[FoldResult]:
+            return [result.results[number][k] for k in np.flatnonzero(is_alive)]
+
+        for number in ranking.successes:
+            reason = why_not_blended(
+                folds_of(number), folds_of(ranking.leader), *methods
+            )
+            if reason and number == ranking.leader:
+                raise _NoEnsembleError(f"it has {reason}")
+            if reason:
+                self._left_out[number] = reason
+        return [number for number in ranking.successes if number not in self._left_out]
+
+    def _allows(self, members: Collection[int]) -> bool:
+        if len(members) > self._rule.max_size:
+            return False
+        can_refit = self._runner.budget.can_refit([self._finished[n] for n in members])
+        self._was_short_of_time |= not can_refit
+        return can_refit
+
+    def _own_scores(self, winner: int) -> np.ndarray:
+        scores = self._result.fold_scores()[winner]
+        return scores[np.isfinite(scores)]
+
+    def _check_the_metric(self, weighing: Weighing, winner: int) -> None:
+        """Refuse one that may look at more than predictions, and proves to."""
+        scorer = self._problem.scorer
+        is_known = compat.asks_for_predictions(scorer, {}) and (
+            not compat.calls_score(scorer) or has_a_usual_score(self._unfitted(winner))
+        )
+        scores = weighing.fold_scores((winner,))
+        if not is_known and not np.allclose(scores, self._own_scores(winner), 1e-4, 0):
+            raise _NoEnsembleError(
+                "its score cannot be had from its predictions. Pass a metric's name "
+                "as scoring"
+            )
+
+    def _check_the_score(self, blended: np.ndarray, winner: int) -> None:
+        """Refuse a blend that lacks what the winner has, such as its own threshold."""
+        own = self._own_scores(winner)
+        shortfall = own.mean() - blended.mean()
+        if shortfall > own.std() + 1e-4 * abs(own.mean()):
+            raise _NoEnsembleError(
+                f"averaged probabilities score {shortfall:.2g} below it"
+            )
+
+    def _refit(self, numbers: list[int], context: Any) -> dict[int, FoldResult]:
+        """Return the refits that succeeded."""
+        runner = self._runner
+        members = {number: self._finished[number] for number in numbers}
+        with _blaming("the members could not be refitted"):
+            results = refit_members(
+                list(members.values()),
+                self._problem,
+                runner.options,
+                runner.budget,
+                context,
+            )
+        refits = {}
+        for number, member in members.items():
+            result = results.get(member.number)
+            if result is None:
+                self._left_out[number] = "no time for the refit"
+            elif result.failed:
+                self._left_out[number] = f"a failed refit ({first_line_of(result)})"
+            else:
+                refits[number] = result
+        if not refits:
+            raise _NoEnsembleError("every member's refit failed")
+        return refits
+
+    def _name(self, number: int) -> str:
+        return member_name(self._result.arm_of(number).name, number)
+
+    def _unfitted(self, number: int) -> Any:
+        return configure(self._problem.estimator, self._result.settings[number])
+
+    def _voting_estimator(
+        self, members: list[Member], refits: dict[int, FoldResult]
+    ) -> Any:
+        return voting_estimator(
+            {member.name: model_of(refits[member.index]) for member in members},
+            {member.name: self._unfitted(member.index) for member in members},
+            [member.weight for member in members],
+            self._problem,
+        )
+
+
+def _guarded(choice: Choice, weighing: Weighing, winner: int) -> Choice:
+    """The choice or, if it gains nothing on held-out rows, the winner alone."""
+    others = set(choice.picks) - {winner}
+    if winner in choice.picks and (not others or weighing.loses_when_held_out(choice)):
+        return Choice((winner,), {}, {})
+    return choice

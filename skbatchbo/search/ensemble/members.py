@@ -1,0 +1,45 @@
+"""Which candidates can be blended, and which of them are worth trying."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier, is_regressor
+
+from skbatchbo.cv.predictions import CLASSES
+from skbatchbo.engine.record import FoldResult
+
+
+def blended_methods(estimator: Any) -> tuple[str, ...]:
+    """The method whose outputs a voting estimator averages, if there is one."""
+    if is_classifier(estimator):
+        return ("predict_proba",)
+    return ("predict",) if is_regressor(estimator) else ()
+
+
+def why_not_blended(
+    folds: Sequence[FoldResult], winner: Sequence[FoldResult], method: str
+) -> str | None:
+    """What keeps a candidate's predictions from being averaged with the winner's."""
+    for fold, other in zip(folds, winner, strict=True):
+        if not fold.predictions:
+            return "predictions beyond the limit of memory"
+        output = fold.predictions[method]
+        if output is None:
+            return f"no {method}"
+        if isinstance(output, list) or output.ndim != (1 if method == "predict" else 2):
+            return "more than one column of targets"
+        if not np.array_equal(fold.predictions[CLASSES], other.predictions[CLASSES]):
+            return "other classes than the winner's"
+    return None
+
+
+def by_turns(ranked: Sequence[int], arm_of: Mapping[int, int]) -> list[int]:
+    """Each arm's best, then each arm's second, and so on: unlike errors cancel best."""
+    n_taken: Counter[int] = Counter()
+    turns = {}
+    for number in ranked:
+        turns[number] = n_taken[arm_of[number]]
+        n_taken[arm_of[number]] += 1
+    return sorted(ranked, key=turns.__getitem__)

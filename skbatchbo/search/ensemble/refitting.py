@@ -1,0 +1,106 @@
+"""Fitting an ensemble's members on all the rows, side by side."""
+
+import time
+import traceback
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from typing_extensions import override
+
+from skbatchbo._compat.joblib import cloudpickle
+from skbatchbo.cv.fold import FoldTask
+from skbatchbo.cv.fold_model import FoldModel
+from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData
+from skbatchbo.cv.runner import RunOptions
+from skbatchbo.engine.record import FoldResult, Status
+from skbatchbo.execution.budget import Budget
+from skbatchbo.execution.jobs import Candidate, Job
+from skbatchbo.execution.pools import open_pool
+from skbatchbo.known.boosters.threads import sharing_the_cores, thread_settings_restored
+from skbatchbo.known.data_facts import count_rows
+
+ROWS_TO_TIME = 1000
+_MODEL = "model"  # among a result's extras
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """Carries a model back from a worker, even if its class was defined in a script."""
+
+    model: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load_fitted, (cloudpickle.dumps(self.model),)
+
+
+def _load_fitted(pickled: bytes) -> _Fitted:
+    return _Fitted(cloudpickle.loads(pickled))
+
+
+class _RefitTask(FoldTask):
+    """Fits on the problem's one split, and times a prediction for its test rows."""
+
+    @override
+    def _run(self, spec: FitSpec, fold: int) -> FoldResult:
+        model = spec.new_estimator(self.problem.estimator)
+        try:
+            data = FoldData(self.problem, spec, fold, model)
+            with (
+                thread_settings_restored(model),
+                sharing_the_cores(model, self.n_fits_at_once),
+            ):
+                FoldModel(model, data).fit()
+                X, start = data.X("test"), time.perf_counter()
+                model.predict(X)
+                seconds = time.perf_counter() - start
+        except Exception:
+            return FoldResult(status=Status.FAILED, error=traceback.format_exc())
+        return FoldResult(score_time=seconds, extras={_MODEL: _Fitted(model)})
+
+
+def model_of(result: FoldResult) -> Any:
+    """The fitted model of a refit that succeeded."""
+    return result.extras[_MODEL].model
+
+
+def refit_members(
+    members: Sequence[Candidate],
+    problem: CVProblem,
+    options: RunOptions,
+    budget: Budget,
+    callback_context: Any,
+) -> dict[int, FoldResult]:
+    """Refit them in this order, and return the results by their numbers.
+
+    Once one has succeeded, any that there is no time for have none.
+    """
+    rows = np.arange(count_rows(problem.X))
+    task = _RefitTask(replace(problem, splits=[(rows, rows[:ROWS_TO_TIME])]), 0)
+    n_jobs = options.n_jobs if len(members) > 1 else 1
+    waiting, n_running = deque(members), 0
+    results: dict[int, FoldResult] = {}
+    with open_pool(task, n_jobs, pre_dispatch=options.pre_dispatch) as pool:
+        while waiting or n_running:
+            has_a_model = any(not result.failed for result in results.values())
+            if has_a_model and budget.is_overdue(0):
+                break
+            while waiting and n_running < pool.n_workers:
+                member = waiting.popleft()
+                if has_a_model and budget.is_overdue(budget.seconds_for_refit(member)):
+                    continue
+                pool.submit(Job(member, 0, _spec(member, callback_context)))
+                n_running += 1
+            for job, result in pool.collect() if n_running else ():
+                results[job.candidate.number] = result
+                n_running -= 1
+    return results
+
+
+def _spec(member: Candidate, callback_context: Any) -> FitSpec:
+    if callback_context is None:
+        return FitSpec(member.params)
+    own = callback_context.subcontext(task_name="refit-member", task_id=member.number)
+    return FitSpec(member.params, callback_contexts=[own])
