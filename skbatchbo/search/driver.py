@@ -32,6 +32,7 @@ from skbatchbo.search.result import Blend, Ending, SearchResult, Targets, Timeke
 from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting
 from skbatchbo.search.source import SearchSource
+from skbatchbo.search.verdict.thresholds import minority_share
 from skbatchbo.search.winner_check import check_winner, cut_folds
 
 # A search that leaves less than this share of its timeout has ended at it.
@@ -59,6 +60,8 @@ class SearchDriver:
         self._plan = plan
         self._packed_splits = [(pack_rows(a), pack_rows(b)) for a, b in problem.splits]
         self._layout = SplitLayout.of(problem.splits)
+        self._minority_share = minority_share(problem)
+        self._targets = _targets(problem) if config.return_predictions else None
         self._new_runner = partial(
             CVRunner,
             problem,
@@ -203,7 +206,8 @@ class SearchDriver:
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
             counts=self._runner.counts,
             timekeeping=self._timekeeping(),
-            targets=_targets(problem) if self._config.return_predictions else None,
+            minority_share=self._minority_share,
+            targets=self._targets,
             search_arguments=list(without_none(metadata)),
             estimator_arguments=problem.fit_keywords(problem.estimator),
             arms=scheduler.describe_arms(),

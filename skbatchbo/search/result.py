@@ -30,7 +30,7 @@ _STORED_AS_THEY_ARE = (
     *("metric_names", "metric", "metric_label", "error_score", "batches", "batch_size"),
     *("finished_at", "scouted_at", "risks", "pairing_key", "diagnostics", "limits"),
     *("has_baseline", "read_rounds", "rounds_folds"),
-    *("search_arguments", "estimator_arguments", "splits"),
+    *("search_arguments", "estimator_arguments", "splits", "minority_share"),
 )
 _STORED_OF_AN_ARM = (
     *("name", "branches", "candidates", "untuned", "left_out", "fit_arguments"),
@@ -204,6 +204,8 @@ class SearchResult:
         What its fits cost.
     timekeeping : Timekeeping or None
         How it kept to its timeout, if it had one.
+    minority_share : float or None
+        With two classes, the share of the rows in the rarer.
     targets : Targets or None
         Given if the predictions were asked for. If not, `dump` leaves any out.
     blend : Blend or None
@@ -239,6 +241,7 @@ class SearchResult:
     ending: Ending | None
     counts: FitCounts | None
     timekeeping: Timekeeping | None
+    minority_share: float | None
     targets: Targets | None
     blend: Blend | None = None
     metric_label: str | None = None

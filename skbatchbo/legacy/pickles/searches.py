@@ -31,7 +31,8 @@ def migrate_search(state: State) -> State:
     fold = result.pop("rounds_fold")
     chooser = fold if result["read_rounds"] else None
     result["rounds_folds"] = [chooser] * len(result["results"])
-    result |= dict.fromkeys(["splits", "timekeeping", "targets", "blend"])
+    result |= dict.fromkeys(["splits", "timekeeping", "minority_share"])
+    result |= dict.fromkeys(["targets", "blend"])
     arms = result.pop("contenders") or [_only_arm(result)]
     keywords = {"fit_arguments": result["estimator_arguments"]}
     return state | {"_result": result | {"arms": [arm | keywords for arm in arms]}}

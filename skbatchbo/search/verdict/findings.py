@@ -19,6 +19,7 @@ from skbatchbo.search.verdict.held_out import HeldOut, held_out_blend, held_out_
 from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.parts import Parts
+from skbatchbo.search.verdict.thresholds import fixed_threshold
 
 
 @dataclass(frozen=True)
@@ -185,6 +186,7 @@ class Findings:
         steps = NextSteps(self.search, self.result)
         tie = notices.all_tie(steps)
         found = [notices.no_model(steps, self.winner), tie, notices.overran(steps)]
+        found.append(fixed_threshold(steps, self.winner, self.metric))
         error = float(np.nan_to_num(self.score.standard_error))
         best = self.ranking.leader
         if tie is None and best is not None:
