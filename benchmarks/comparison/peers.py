@@ -11,7 +11,7 @@ from sklearn import clone
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 
-from benchmarks.comparison.tasks import FAMILIES, SECONDS, Task
+from benchmarks.comparison.tasks import FAMILIES, Task
 from skbatchbo import Integer, Real, suggest_space
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -41,7 +41,7 @@ def _fit_automl(
         task="classification" if task.has_classes else "regression",
         metric="log_loss" if task.has_classes else "mse",
         estimator_list=learners,
-        time_budget=SECONDS,
+        time_budget=task.seconds,
         n_jobs=n_jobs,
         seed=seed,
         verbose=0,
@@ -75,7 +75,7 @@ def _flaml_learner(estimator: Any, task: Task) -> type:
 
 def tpe(task: Task, seed: int) -> tuple[Any, str]:
     """With the family as a choice, our suggested ranges, and the same five folds."""
-    deadline = time.process_time() + SECONDS
+    deadline = time.process_time() + task.seconds
     families = task.families()
     spaces = {name: suggest_space(e, task.X, task.y) for name, e in families.items()}
     splits = list(

@@ -10,14 +10,14 @@ from sklearn.pipeline import Pipeline
 from benchmarks import store
 from benchmarks.clock import on_processor_time
 from benchmarks.comparison.peers import PEERS
-from benchmarks.comparison.tasks import DESIGN, FAMILIES, HELD_OUT, SECONDS, Task
+from benchmarks.comparison.tasks import DESIGN, FAMILIES, HELD_OUT, Task
 from skbatchbo import BatchBOSearchCV, Estimators
 
 FOLDER = store.RESULTS / "comparison"
 HALVES = {"design": DESIGN, "held-out": HELD_OUT}
 
 
-def search(task: Task, seed: int, family: str | None = None, n_jobs: int = 1) -> Any:
+def search(task: Task, seed: int, family: str | None = None, **options: Any) -> Any:
     """Search one family alone, or else compare them all."""
     families = task.families()
     if family is None:
@@ -29,11 +29,11 @@ def search(task: Task, seed: int, family: str | None = None, n_jobs: int = 1) ->
         model,
         space,
         n_iter=None,
-        timeout=SECONDS,
+        timeout=task.seconds,
         prune=True,
         scoring=task.scoring,
-        n_jobs=n_jobs,
         random_state=seed,
+        **options,
     )
     return tuner.fit(task.X, task.y)
 

@@ -41,6 +41,8 @@ HELD_OUT = {
     "skillcraft1": False,
     "winequality_white": False,
 }
+# Three more, so that ensembles have eleven that no start was learned from.
+FOR_ENSEMBLES = {"optdigits": True, "page-blocks": True, "quake": False}
 FAMILIES = "lightgbm", "svm", "extra_trees", "neighbours", "linear"
 
 
@@ -55,14 +57,14 @@ class Task:
     y_test: np.ndarray
 
     @classmethod
-    def draw(cls, name: str, seed: int) -> "Task":
-        has_classes = (DESIGN | HELD_OUT)[name]
+    def draw(cls, name: str, seed: int, n_rows: int = N_TRAIN) -> "Task":
+        has_classes = (DESIGN | HELD_OUT | FOR_ENSEMBLES)[name]
         X, y = data.load_arrays(name, has_classes)
         X, X_test, y, y_test = train_test_split(
             X,
             y if has_classes else scale(y),
-            train_size=N_TRAIN,
-            test_size=min(len(y) - N_TRAIN, MOST_TEST_ROWS),
+            train_size=n_rows,
+            test_size=min(len(y) - n_rows, MOST_TEST_ROWS),
             stratify=y if has_classes else None,
             random_state=zlib.crc32(f"{name} {seed}".encode()),
         )
@@ -70,6 +72,11 @@ class Task:
         return cls(
             has_classes, scaler.transform(X), y, scaler.transform(X_test), y_test
         )
+
+    @property
+    def seconds(self) -> float:
+        """Every tuner's time, which follows the rows."""
+        return SECONDS * len(self.y) / N_TRAIN
 
     @property
     def scoring(self) -> str:

@@ -55,10 +55,12 @@ def print_times() -> None:
 def print_parts() -> None:
     names = [name for name in DESIGN if name != "Fertility"]  # on which all tie
     rows = [
-        [variant, geometric_mean(log_ratios(variant, "auto", names, BUDGETS[0]))]
+        [variant, n_fits, geometric_mean(log_ratios(variant, "auto", names, n_fits))]
         for variant in PARTS_TAKEN_AWAY
+        for n_fits in sorted({run["n_fits"] for run in stored(variant)})
     ]
-    print_table("With a part taken away", ["variant", "test loss over auto's"], rows)
+    header = ["variant", "fits", "test loss over auto's"]
+    print_table("With a part taken away", header, rows)
 
 
 def main() -> None:

@@ -12,14 +12,16 @@ from benchmarks import store
 from benchmarks.clock import on_processor_time
 from benchmarks.large.peers import PEERS
 from benchmarks.large.tasks import DESIGN, FOLDER, HELD_OUT, Task, untuned_fit
-from skbatchbo import BatchBOSearchCV
+from skbatchbo import BatchBOSearchCV, Ensemble
 
 HALVES = {"design": DESIGN, "held-out": HELD_OUT}
 BUDGETS = 25, 150  # in untuned fits
 _LONGEST_RUN = 600  # seconds
 
 
-def search(task: Task, seed: int, seconds: float, cv: Any) -> BatchBOSearchCV:
+def search(
+    task: Task, seed: int, seconds: float, cv: Any, refit: Any = True
+) -> BatchBOSearchCV:
     """Search the automatic space, and refit."""
     tuner = BatchBOSearchCV(
         task.untuned(),
@@ -27,6 +29,7 @@ def search(task: Task, seed: int, seconds: float, cv: Any) -> BatchBOSearchCV:
         timeout=seconds,
         prune=True,
         cv=cv,
+        refit=refit,
         scoring=task.scoring,
         random_state=seed,
     )
@@ -47,6 +50,7 @@ PARTS_TAKEN_AWAY = {
 TUNERS = (
     PEERS
     | {"auto": partial(search, cv="auto"), "five-folds": partial(search, cv=5)}
+    | {"ensemble": partial(search, cv="auto", refit=Ensemble())}
     | {name: partial(_without, *part) for name, part in PARTS_TAKEN_AWAY.items()}
 )
 

@@ -1,0 +1,1 @@
+"""Ensembles against AutoML systems, on the tasks of the comparison."""
