@@ -32,6 +32,7 @@ nav:
       - spaces.md
       - boosters.md
       - comparing.md
+      - ensembles.md
       - nested-cv.md
       - data.md
       - long-searches.md
