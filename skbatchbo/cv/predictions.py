@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from skbatchbo._compat import sklearn as compat
+from skbatchbo.known.labels import labels_of, method_behind_predict
 
 KEPT_METHODS = "predict_proba", "decision_function", "predict"
 # Among a result's predictions: the model's ``classes_``, which name their columns.
@@ -27,10 +28,15 @@ class PredictsOnce:
     ----------
     inputs : callable
         Returns the estimator and a copy of the rows, into which it may write.
+    kept_methods : list of str
+        Those whose outputs are to be kept.
     """
 
-    def __init__(self, inputs: Callable[[], tuple[Any, Any]]) -> None:
+    def __init__(
+        self, inputs: Callable[[], tuple[Any, Any]], kept_methods: Sequence[str]
+    ) -> None:
         self._inputs = inputs
+        self._kept_methods = kept_methods
         self._estimator, X = inputs()
         self._unused = [X]
         self._outputs: dict[str, Any] = {}
@@ -46,27 +52,40 @@ class PredictsOnce:
         return self._usual_score()(self, rows, y, **params)
 
     def _usual_score(self) -> Any:
-        final = self._estimator
-        while (owner := _owner_of_score(final)) is Pipeline:
-            final = final.steps[-1][1]
+        owner = _owner_of("score", self._final("score"))
         return owner.score if owner in (ClassifierMixin, RegressorMixin) else None
 
-    def to_keep(self, methods: Sequence[str]) -> dict[str, Any]:
+    def _final(self, method: str) -> Any:
+        """The estimator to which any pipelines hand a method on."""
+        final = self._estimator
+        while _owner_of(method, final) is Pipeline:
+            final = final.steps[-1][1]
+        return final
+
+    def to_keep(self) -> dict[str, Any]:
         """Each method's output, and the classes. What the model cannot give is None."""
-        kept = dict.fromkeys([*methods, CLASSES])
+        kept = dict.fromkeys([*self._kept_methods, CLASSES])
         with suppress(Exception):
             kept[CLASSES] = _as_arrays(self._estimator.classes_)
-        for method in methods:
+        for method in self._kept_methods:
             with suppress(Exception):  # the scorer had no need of it, so no fit fails
                 kept[method] = _as_arrays(self._output(method))
         return kept
 
     def _output(self, method: str) -> Any:
         if method not in self._outputs:
-            predict = getattr(self._estimator, method)
-            X = self._unused.pop() if self._unused else self._inputs()[1]
-            self._outputs[method] = predict(X)
+            self._outputs[method] = self._compute(method)
         return self._outputs[method]
+
+    def _compute(self, method: str) -> Any:
+        if method == "predict" and self._kept_methods:
+            final = self._final(method)
+            if (
+                scores := method_behind_predict(final)
+            ) and scores in self._kept_methods:
+                return labels_of(self._output(scores), final.classes_)
+        predict = getattr(self._estimator, method)
+        return predict(self._unused.pop() if self._unused else self._inputs()[1])
 
     def __sklearn_tags__(self) -> Any:
         return get_tags(self._estimator)
@@ -83,9 +102,9 @@ class PredictsOnce:
         return predict
 
 
-def _owner_of_score(estimator: Any) -> Any:
-    """The class that defines an estimator's ``score``, if any does."""
-    return next((c for c in type(estimator).__mro__ if "score" in vars(c)), None)
+def _owner_of(method: str, estimator: Any) -> Any:
+    """The class that defines an estimator's method, if any does."""
+    return next((c for c in type(estimator).__mro__ if method in vars(c)), None)
 
 
 def _is_by_target(outputs: Any) -> bool:

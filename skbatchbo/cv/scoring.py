@@ -44,7 +44,7 @@ def score_test_rows(model: FoldModel) -> FoldResult:
         scores, error = _score(model, "test")
         return FoldResult(scores=scores, error=error)
     params = data.score_params("test")
-    once = PredictsOnce(partial(model.scoring_inputs, "test"))
+    once = PredictsOnce(partial(model.scoring_inputs, "test"), problem.kept_methods)
     positions = np.arange(data.n_rows("test"))
     if suffices := once.suffices_for(problem.scorer, params):
         scores, error = _call(problem.scorer, once, positions, data.y["test"], params)
@@ -54,7 +54,7 @@ def score_test_rows(model: FoldModel) -> FoldResult:
     # What follows is not the score, so its trouble is none of the fit's.
     with leaving_the_generators_alone(), holding_back_warnings():
         if problem.kept_methods:
-            predictions = once.to_keep(problem.kept_methods)
+            predictions = once.to_keep()
         if problem.blocks:
             with suppress(Exception):
                 scored, X = (once, None) if suffices else model.scoring_inputs("test")

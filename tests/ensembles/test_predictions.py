@@ -23,15 +23,17 @@ from sklearn.model_selection import (
     ShuffleSplit,
     TimeSeriesSplit,
     cross_val_predict,
+    cross_val_score,
 )
 from sklearn.multiclass import OneVsRestClassifier
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
+from sklearn.svm import SVC, LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 from xgboost import XGBClassifier
 
 from skbatchbo import BatchBOSearchCV, Integer, Real
+from skbatchbo.known.labels import method_behind_predict
 
 METHODS = "predict", "predict_proba", "decision_function"
 C = {"C": Real(0.01, 10, log=True)}
@@ -111,6 +113,24 @@ def test_no_prediction_is_made_twice_and_no_score_changes(scoring):
     assert [CALLS.count(name) for name in ("fit", *METHODS[:2])] == [9, 9, 9]
     plain = clone(search).set_params(return_predictions=False).fit(X, Y)
     assert_array_equal(*(s.cv_results_["mean_test_score"] for s in (search, plain)))
+
+
+@pytest.mark.parametrize("y", [NAMES, Y == 0], ids=["text", "binary"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        RandomForestClassifier(4, random_state=0),  # whose votes often tie
+        LinearSVC(),
+        LGBMClassifier(n_estimators=5, verbose=-1, n_jobs=1),
+    ],
+    ids=["forest", "linear", "lightgbm"],
+)
+def test_labels_that_are_read_off_the_scores_are_the_librarys(model, y):
+    assert method_behind_predict(model)
+    pipeline = Pipeline([("scale", StandardScaler()), ("model", model)])
+    search = keeping(pipeline, {"scale__with_mean": [True]}).fit(X, y)
+    assert_like_sklearn(search, X, y)
+    assert search.best_score_ == cross_val_score(pipeline, X, y, cv=3).mean()
 
 
 def test_with_shared_steps_and_a_shared_kernel():

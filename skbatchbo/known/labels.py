@@ -1,0 +1,27 @@
+"""Classifiers whose ``predict`` only names the class with the highest score."""
+
+from typing import Any
+
+import numpy as np
+
+# By the package and the class that define ``predict``, the method that it calls.
+_SCORES = {
+    ("sklearn", "ForestClassifier"): "predict_proba",
+    ("sklearn", "LinearClassifierMixin"): "decision_function",
+    ("lightgbm", "LGBMClassifier"): "predict_proba",
+}
+
+
+def method_behind_predict(fitted: Any) -> str | None:
+    """The method from whose output `labels_of` gives what ``predict`` would."""
+    owner = next((c for c in type(fitted).__mro__ if "predict" in vars(c)), object)
+    method = _SCORES.get((owner.__module__.partition(".")[0], owner.__name__))
+    has_one_target = getattr(fitted, "n_outputs_", 1) == 1
+    # With an objective of the user's, LightGBM predicts raw scores.
+    has_own_objective = callable(getattr(fitted, "objective", None))
+    return method if has_one_target and not has_own_objective else None
+
+
+def labels_of(scores: Any, classes: np.ndarray) -> np.ndarray:
+    """The best class of each row. A single column is the second class's lead."""
+    return classes[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
