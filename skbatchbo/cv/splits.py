@@ -65,11 +65,11 @@ def _suits_a_hold_out(n_rows: int, labels: np.ndarray | None) -> bool:
 
 def class_labels(y: Any) -> np.ndarray | None:
     """Number each row's class, if y is one column of classes."""
-    if y is None or np.ndim(y) == 0 or np.shape(y)[1:] not in ((), (1,)):
-        return None
-    (codes,) = class_codes(y)
-    _, examples = np.unique(codes, return_index=True)
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError), np.errstate(invalid="ignore"):
+        if y is None or np.ndim(y) == 0 or np.shape(y)[1:] not in ((), (1,)):
+            return None
+        (codes,) = class_codes(y)
+        _, examples = np.unique(codes, return_index=True)
         if type_of_target(np.asarray(y)[examples[:20]]) in ("binary", "multiclass"):
             return codes
     return None

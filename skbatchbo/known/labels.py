@@ -1,8 +1,9 @@
-"""Classifiers whose ``predict`` only names the class with the highest score."""
+"""How classifiers get from scores to the labels that ``predict`` gives."""
 
 from typing import Any
 
 import numpy as np
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 
 # By the package and the class that define ``predict``, the method that it calls.
 _SCORES = {
@@ -25,3 +26,10 @@ def method_behind_predict(fitted: Any) -> str | None:
 def labels_of(scores: Any, classes: np.ndarray) -> np.ndarray:
     """The best class of each row. A single column is the second class's lead."""
     return classes[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
+
+
+def has_its_own_threshold(estimator: Any) -> bool:
+    """Whether it, or a part of it, cuts its scores elsewhere than at even odds."""
+    kinds = FixedThresholdClassifier, TunedThresholdClassifierCV
+    parts = estimator, *estimator.get_params().values()
+    return any(isinstance(part, kinds) for part in parts)

@@ -1,6 +1,7 @@
 """The stages of a search: recheck the checkpoint, scout, search, verify."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -60,7 +61,7 @@ class SearchDriver:
         self._plan = plan
         self._packed_splits = [(pack_rows(a), pack_rows(b)) for a, b in problem.splits]
         self._layout = SplitLayout.of(problem.splits)
-        self._minority_share = minority_share(problem)
+        self._minority_share = minority_share(problem, config.metric)
         self._targets = _targets(problem) if config.return_predictions else None
         self._new_runner = partial(
             CVRunner,
@@ -260,12 +261,12 @@ class SearchDriver:
 
 
 def _targets(problem: CVProblem) -> Targets:
-    n_rows, y = count_rows(problem.X), np.asarray(problem.y)
-    # A sparse y, which has no dimensions here, has a column for each label.
-    columns = (
-        y.reshape(n_rows, -1).T if is_classifier(problem.estimator) and y.ndim else ()
-    )
-    return Targets(n_rows, [np.unique(column) for column in columns])
+    n_rows, classes = count_rows(problem.X), []
+    with suppress(TypeError, ValueError):  # y is sparse, ragged or cannot be sorted
+        if is_classifier(problem.estimator):
+            columns = np.asarray(problem.y).reshape(n_rows, -1).T
+            classes = [np.unique(column) for column in columns]
+    return Targets(n_rows, classes)
 
 
 def _names_scored(candidates: list[Candidate]) -> list[str]:

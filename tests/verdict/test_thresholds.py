@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import f1_score, make_scorer
-from sklearn.model_selection import FixedThresholdClassifier
+from sklearn.metrics import f1_score, make_scorer, recall_score
+from sklearn.model_selection import FixedThresholdClassifier, KFold
 from sklearn.svm import LinearSVC
 
 from skbatchbo import BatchBOSearchCV, Ensemble
@@ -30,9 +31,8 @@ def searching(model=None, space=None, **options):
         {},
         {"model": LinearSVC()},
         {"scoring": {"auc": "roc_auc", "f1": F1}, "refit": "f1"},
-        {"scoring": {"auc": "roc_auc", "f1": F1}, "refit": Ensemble(metric="f1")},
     ],
-    ids=["plain", "no probabilities", "several metrics", "ensemble"],
+    ids=["plain", "no probabilities", "several metrics"],
 )
 def test_its_advice_gains_on_new_rows(options):
     search = searching(**options).fit(X, Y)
@@ -47,7 +47,42 @@ def test_with_fit_parameters_it_gives_the_scores_to_choose_by():
     assert follow(search, KIND, X, Y, sample_weight=weights)["scores"].shape == (800, 2)
 
 
-@pytest.mark.parametrize("scoring", [None, "accuracy", "roc_auc", "neg_log_loss"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"scoring": {"auc": "roc_auc", "f1": F1}, "refit": Ensemble(metric="f1")},
+        {"scoring": make_scorer(recall_score, pos_label="fraud")},
+    ],
+    ids=["ensemble", "recall"],
+)
+def test_so_it_does_where_no_tuner_of_thresholds_would_serve(options):
+    model = LogisticRegression(class_weight={"fraud": 2})
+    search = searching(model, **options).fit(X, Y)
+    assert follow(search, KIND, X, Y)["scores"].shape == (800, 2)
+
+
+def test_ragged_labels_are_no_trouble():
+    class Tagger(ClassifierMixin, BaseEstimator):
+        def __init__(self, n=1):
+            self.n = n
+
+        def fit(self, X, y):
+            self.classes_ = np.array(["a"])
+            return self
+
+        def predict(self, X):
+            return np.full(len(X), self.n)
+
+    y = [["a"] * (1 + i % 3) for i in range(30)]
+    scorer = make_scorer(lambda y, n: np.mean([len(tags) for tags in y]) - n[0])
+    options = {"scoring": scorer, "cv": KFold(3), "return_predictions": True}
+    search = searching(Tagger(), {"n": [1, 2]}, **options).fit(X[:30], y)
+    assert search.best_params_ == {"n": 1}
+
+
+@pytest.mark.parametrize(
+    "scoring", [None, "accuracy", "f1_micro", "roc_auc", "neg_log_loss"]
+)
 def test_other_metrics_get_none(scoring):
     assert KIND not in notices(searching(scoring=scoring).fit(X, Y))
 
