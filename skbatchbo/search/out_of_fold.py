@@ -35,6 +35,8 @@ class OutOfFold:
         if method not in ("predict", averaged):
             raise AttributeError(f"The ensemble has no {method}. Use {averaged}.")
         outputs = [self.of_candidate(member.index, averaged) for member in members]
+        if averaged == "predict":  # some members may give a column, and others not
+            outputs = list(map(np.ravel, outputs))
         mean = np.average(outputs, axis=0, weights=[m.weight for m in members])
         return mean if method == averaged else self._classes[0][mean.argmax(axis=1)]
 

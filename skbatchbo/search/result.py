@@ -130,6 +130,8 @@ class Blend:
         Those of the members' timed predictions.
     left_out : dict
         For each complete candidate that could not be a member, what it has against it.
+    errors : dict
+        For each whose refit failed, the start of the error.
     was_short_of_time : bool
         Whether any blend was passed over for the time that its refits would take.
     """
@@ -140,6 +142,7 @@ class Blend:
     held_out: Array | None = None
     n_rows_timed: int = 0
     left_out: dict[int, str]
+    errors: dict[int, str]
     was_short_of_time: bool = False
 
     @classmethod
@@ -205,7 +208,7 @@ class SearchResult:
     timekeeping : Timekeeping or None
         How it kept to its timeout, if it had one.
     minority_share : float or None
-        With two classes, the share of the rows in the rarer.
+        With two classes and a metric that needs a threshold, the rarer one's share.
     targets : Targets or None
         Given if the predictions were asked for. If not, `dump` leaves any out.
     blend : Blend or None

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from optuna import Study
 from sklearn.base import clone, is_classifier
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 from sklearn.utils.validation import check_is_fitted
@@ -44,7 +44,7 @@ from skbatchbo.pickling.rows import unpack_rows
 from skbatchbo.search import cv_results
 from skbatchbo.search.config import SearchConfig, steering_metric
 from skbatchbo.search.driver import SearchDriver
-from skbatchbo.search.ensemble.members import blended_methods
+from skbatchbo.search.ensemble.members import blended_method
 from skbatchbo.search.ensemble.methods import unless_blended
 from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.fit_params import requested_by_choices
@@ -552,8 +552,6 @@ class BatchBOSearchCV(SearchBase):
         cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
         splits = list_splits(cv, X, y, split_params)
         check_split_count(cv, X, y, split_params, splits)
-        is_blended = isinstance(self.refit, Ensemble)
-        to_blend = blended_methods(search.estimator) if is_blended else ()
         return CVProblem(
             clone(search.estimator),
             X,
@@ -565,11 +563,17 @@ class BatchBOSearchCV(SearchBase):
             split_params,
             compared_steps=tuple({s: None for arm in written for s in arm.chosen}),
             return_train_score=self.return_train_score,
-            kept_methods=KEPT_METHODS if self.return_predictions else to_blend,
+            kept_methods=search._kept_methods(self.refit),
             raise_errors=self.error_score == "raise",
             callback_owner=self if has_callbacks(self) else None,
             callback_params=for_hooks if has_callbacks(self) else {},
         )
+
+    def _kept_methods(self, refit: Any) -> tuple[str, ...]:
+        if self.return_predictions:
+            return KEPT_METHODS
+        method = isinstance(refit, Ensemble) and blended_method(self.estimator)
+        return (method,) if method else ()
 
     def _search(
         self,
@@ -713,6 +717,12 @@ class BatchBOSearchCV(SearchBase):
         weights = {m.index: m.weight for m in blend.members} or {self.best_index_: 1.0}
         self.ensemble_weights_ = np.zeros(len(result.results))
         self.ensemble_weights_[list(weights)] = list(weights.values())
+        for number, error in blend.errors.items():
+            warn_user(
+                f"The refit of candidate {number} failed, so it is left out of the "
+                f"ensemble: {error}",
+                FitFailedWarning,
+            )
 
     def _set_model(self, estimator: Any, refit_began_at: float) -> None:
         self.refit_time_ = time.perf_counter() - refit_began_at

@@ -15,7 +15,14 @@ from sklearn import clone, config_context
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_classification, make_friedman1
 from sklearn.ensemble import VotingClassifier, VotingRegressor
-from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import (
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    SGDClassifier,
+)
 from sklearn.metrics import get_scorer, make_scorer, mean_squared_error
 from sklearn.model_selection import (
     FixedThresholdClassifier,
@@ -28,6 +35,7 @@ from sklearn.model_selection import (
     cross_val_predict,
     cross_val_score,
 )
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -305,12 +313,34 @@ def test_boosters_get_their_own_fit_parameters_rounds_and_threads():
 @pytest.mark.parametrize(("dies", "n_jobs"), [(False, 1), (True, 2)])
 def test_a_member_whose_refit_fails_costs_only_itself(scales, dies, n_jobs):
     X, y = noisy_copies(scales)
-    search = of_columns(3, Column(fails_on=len(y), dies=dies), n_jobs=n_jobs).fit(X, y)
+    search = of_columns(3, Column(fails_on=len(y), dies=dies), n_jobs=n_jobs)
+    with pytest.warns(FitFailedWarning, match="left out of the ensemble"):
+        search.fit(X, y)
     assert_allclose(by_column(search), [0.5, 0, 0.5], atol=0.11)
     assert_allclose(search.predict(X), X @ by_column(search))
     (lost,) = told(search)["left_out"]
     assert ("died" if dies else "too many rows") in lost["reason"]
     assert search.expected_score_ == pytest.approx(search.score(X, y), abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+def test_the_runner_up_stands_in_for_a_lost_winner():
+    X, y = noisy_copies([0, 1, 2])
+    X[:, 0] = y + 1.1 * (X[:, 1] - y)  # the winner's errors, so no use beside it
+    search = of_columns(3, Column(fails_on=len(y))).fit(X, y)
+    assert_allclose(by_column(search), [0.77, 0, 0.23], atol=0.08)
+    search.set_params(refit=Ensemble(1)).fit(X, y)
+    assert by_column(search).tolist() == [1, 0, 0]
+    assert search.expected_score_ == pytest.approx(search.score(X, y))
+
+
+def test_a_frame_of_one_column_is_one_target():
+    choices = REGRESSORS | {"ridge": (LinearRegression(), {})}
+    search = blending(choices, return_predictions=True)
+    flat, column = (clone(search).fit(X, y) for y in (Y, pd.DataFrame(Y)))
+    assert np.count_nonzero(column.ensemble_weights_) > 1
+    assert_allclose(column.predict(X), flat.predict(X))
+    assert_allclose(column.cv_predict(), flat.cv_predict())
 
 
 def test_a_candidate_with_no_probabilities_is_left_out():
@@ -319,6 +349,11 @@ def test_a_candidate_with_no_probabilities_is_left_out():
     assert type(search.best_estimator_) is VotingClassifier
     text = " ".join(str(search.summary()).split())
     assert "Left out: 1 candidate of svm, with no predict_proba." in text
+
+
+class Eager(LogisticRegression):
+    def predict(self, X):
+        return self.classes_[(self.predict_proba(X)[:, 1] > 0.15).astype(int)]
 
 
 def small_coefficients(estimator, X, y):
@@ -333,6 +368,14 @@ RARE = make_classification(400, weights=[0.9], class_sep=0.5, random_state=0)
     [
         (SVC(), {"C": [1, 2]}, (XC, CODES), None, "it has no predict_proba"),
         (Ridge(), {"alpha": [1, 2]}, (X, X[:, :2]), None, "more than one column"),
+        (
+            OneVsRestClassifier(LogisticRegression()),
+            {"estimator__C": [1, 2]},
+            (X, X[:, :3] > 0.5),
+            None,
+            "more than one column",
+        ),
+        (Eager(), {"C": [1, 2]}, RARE, "recall", "below it"),
         (KMeans(n_init=1), {"n_clusters": [2, 3]}, (X,), None, "only classifiers"),
         (Ridge(), {"alpha": [1, 2]}, (X, Y), small_coefficients, "coef_"),
         (PoissonRegressor(), {"alpha": [1, 2]}, (X, Y), None, "cannot be had"),
@@ -340,8 +383,8 @@ RARE = make_classification(400, weights=[0.9], class_sep=0.5, random_state=0)
             FixedThresholdClassifier(LogisticRegression()),
             {"threshold": [0.05, 0.1]},
             RARE,
-            "recall",
-            "below it",
+            "neg_log_loss",
+            "a threshold of its own",
         ),
     ],
 )
@@ -373,6 +416,10 @@ def test_before_fit_it_offers_no_method_that_it_may_lack():
     for _ in "before", "after":
         assert [hasattr(search, name) for name in names] == [True, True, False, False]
         search.fit(XC, CODES)
+    losses = {"loss": ["log_loss", "hinge"]}
+    sgd = BatchBOSearchCV(SGDClassifier("log_loss"), losses, refit=Ensemble())
+    assert not hasattr(sgd, "predict_proba")
+    assert hasattr(sgd.set_params(param_distributions="auto"), "predict_proba")
     mixed = blending(CLASSIFIERS | {"svm": (SVC(), {})})
     assert not hasattr(mixed, "predict_proba")
     assert hasattr(mixed.set_params(refit=True), "decision_function")

@@ -14,7 +14,8 @@ from skbatchbo.cv.runner import CVRunner
 from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.known.data_facts import count_rows
-from skbatchbo.search.ensemble.members import blended_methods, why_not_blended
+from skbatchbo.known.labels import has_its_own_threshold
+from skbatchbo.search.ensemble.members import blended_method, why_not_blended
 from skbatchbo.search.ensemble.refitting import ROWS_TO_TIME, model_of, refit_members
 from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.ensemble.selection import weights_of
@@ -22,6 +23,10 @@ from skbatchbo.search.ensemble.voting import member_name, voting_estimator
 from skbatchbo.search.ensemble.weighing import Choice, Weighing
 from skbatchbo.search.result import Blend, Member, SearchResult
 from skbatchbo.search.verdict.metric_name import has_a_usual_score
+
+# If so many choices in a row have a member that fails, others will too.
+_MOST_CHOICES = 3
+_ROUNDING = 1e-4  # relative, as of a model in single precision
 
 
 class _NoEnsembleError(Exception):
@@ -55,6 +60,8 @@ class EnsembleBuilder:
         self._problem = runner.problem
         self._finished = finished
         self._left_out: dict[int, str] = {}
+        self._errors: dict[int, str] = {}
+        self._refits: dict[int, FoldResult] = {}  # those that succeeded
         self._was_short_of_time = False
 
     def build(self, callback_context: Any) -> tuple[Any, Blend]:
@@ -62,56 +69,73 @@ class EnsembleBuilder:
         try:
             return self._build(callback_context)
         except _NoEnsembleError as error:
-            return None, Blend(left_out=self._left_out, reason=str(error))
+            return None, Blend(
+                left_out=self._left_out, errors=self._errors, reason=str(error)
+            )
 
     def _build(self, callback_context: Any) -> tuple[Any, Blend]:
-        candidates, budget = self._blendable(), self._runner.budget
+        candidates = self._blendable()
         winner = candidates[0]
-        with holding_back_warnings(), _blaming("the scorer failed on predictions"):
-            weighing = Weighing(self._problem, self._result, candidates, self._allows)
-            self._check_the_metric(weighing, winner)
-            choice = weighing.choose(self._rule.max_size, budget.seconds_to_select)
-            choice = _guarded(choice, weighing, winner)
-            self._check_the_score(weighing.fold_scores(choice.picks), winner)
-        refits = self._refit([winner, *weights_of(choice.picks)], callback_context)
+        for _ in range(_MOST_CHOICES):
+            best = candidates[0]
+            weighing, choice = self._choose(candidates)
+            self._refit([best, *weights_of(choice.picks)], callback_context)
+            candidates = [number for number in candidates if number not in self._errors]
+            if not candidates or self._errors.keys().isdisjoint(choice.picks):
+                break
+        if best not in self._refits:
+            raise _NoEnsembleError("the best members' refits failed")
         with holding_back_warnings(), _blaming("the members cannot vote"):
-            choice = choice.without(set(choice.picks) - refits.keys())
-            choice = _guarded(choice, weighing, winner)
+            choice = choice.without(set(choice.picks) - self._refits.keys())
+            choice = _guarded(choice, weighing, best)
             members = [
-                Member(n, self._name(n), weight, refits[n].score_time)
+                Member(n, self._name(n), weight, self._refits[n].score_time)
                 for n, weight in weights_of(choice.picks).items()
             ]
-            return self._voting_estimator(members, refits), Blend(
+            is_the_winner = choice.picks == (winner,)
+            return self._voting_estimator(members), Blend(
                 members=members,
                 score=float(weighing.fold_scores(choice.picks).mean()),
-                held_out=weighing.held_out_scores(choice),
+                held_out=None if is_the_winner else weighing.held_out_scores(choice),
                 n_rows_timed=min(count_rows(self._problem.X), ROWS_TO_TIME),
                 left_out=self._left_out,
+                errors=self._errors,
                 was_short_of_time=self._was_short_of_time,
             )
 
     def _blendable(self) -> list[int]:
         """The candidates that can be averaged with the winner, the best first."""
-        result, methods = self._result, blended_methods(self._problem.estimator)
+        result, method = self._result, blended_method(self._problem.estimator)
         ranking = result.ranking()
-        if not methods:
+        if method is None:
             raise _NoEnsembleError("only classifiers and regressors can be blended")
         if ranking.leader is None:
             raise _NoEnsembleError("the winner failed on some folds")
-        is_alive = np.isfinite(result.fold_scores()[ranking.leader])
-
-        def folds_of(number: int) -> list[FoldResult]:
-            return [result.results[number][k] for k in np.flatnonzero(is_alive)]
-
+        with _blaming("y is no column"):
+            if np.shape(self._problem.y)[1:] not in ((), (1,)):
+                raise _NoEnsembleError("y has more than one column")
+        alive = np.flatnonzero(np.isfinite(result.fold_scores()[ranking.leader]))
+        winner = [result.results[ranking.leader][k] for k in alive]
         for number in ranking.successes:
-            reason = why_not_blended(
-                folds_of(number), folds_of(ranking.leader), *methods
-            )
+            folds = [result.results[number][k] for k in alive]
+            reason = why_not_blended(folds, winner, method)
+            if method != "predict" and has_its_own_threshold(self._unfitted(number)):
+                reason = "a threshold of its own"
             if reason and number == ranking.leader:
                 raise _NoEnsembleError(f"it has {reason}")
             if reason:
                 self._left_out[number] = reason
         return [number for number in ranking.successes if number not in self._left_out]
+
+    def _choose(self, candidates: list[int]) -> tuple[Weighing, Choice]:
+        best, seconds = candidates[0], self._runner.budget.seconds_to_select
+        with holding_back_warnings(), _blaming("the scorer failed on predictions"):
+            weighing = Weighing(self._problem, self._result, candidates, self._allows)
+            self._check_the_metric(weighing, best)
+            choice = weighing.choose(self._rule.max_size, seconds)
+            choice = _guarded(choice, weighing, best)
+            self._check_the_score(weighing.fold_scores(choice.picks), best)
+        return weighing, choice
 
     def _allows(self, members: Collection[int]) -> bool:
         if len(members) > self._rule.max_size:
@@ -131,25 +155,29 @@ class EnsembleBuilder:
             not compat.calls_score(scorer) or has_a_usual_score(self._unfitted(winner))
         )
         scores = weighing.fold_scores((winner,))
-        if not is_known and not np.allclose(scores, self._own_scores(winner), 1e-4, 0):
+        if not is_known and not np.allclose(
+            scores, self._own_scores(winner), _ROUNDING, 0
+        ):
             raise _NoEnsembleError(
                 "its score cannot be had from its predictions. Pass a metric's name "
                 "as scoring"
             )
 
     def _check_the_score(self, blended: np.ndarray, winner: int) -> None:
-        """Refuse a blend that lacks what the winner has, such as its own threshold."""
-        own = self._own_scores(winner)
-        shortfall = own.mean() - blended.mean()
-        if shortfall > own.std() + 1e-4 * abs(own.mean()):
+        """Refuse a blend that loses to labels that do not follow the probabilities."""
+        own = self._own_scores(winner).mean()
+        shortfall = own - blended.mean()
+        if shortfall > _ROUNDING * abs(own):
             raise _NoEnsembleError(
                 f"averaged probabilities score {shortfall:.2g} below it"
             )
 
-    def _refit(self, numbers: list[int], context: Any) -> dict[int, FoldResult]:
-        """Return the refits that succeeded."""
+    def _refit(self, numbers: list[int], context: Any) -> None:
+        """Refit those that are not yet, the first of them whatever the time."""
         runner = self._runner
-        members = {number: self._finished[number] for number in numbers}
+        members = {n: self._finished[n] for n in numbers if n not in self._refits}
+        if not members:
+            return
         with _blaming("the members could not be refitted"):
             results = refit_members(
                 list(members.values()),
@@ -158,18 +186,15 @@ class EnsembleBuilder:
                 runner.budget,
                 context,
             )
-        refits = {}
         for number, member in members.items():
+            self._left_out.pop(number, None)
             result = results.get(member.number)
             if result is None:
                 self._left_out[number] = "no time for the refit"
             elif result.failed:
-                self._left_out[number] = f"a failed refit ({first_line_of(result)})"
+                self._errors[number] = first_line_of(result)
             else:
-                refits[number] = result
-        if not refits:
-            raise _NoEnsembleError("every member's refit failed")
-        return refits
+                self._refits[number] = result
 
     def _name(self, number: int) -> str:
         return member_name(self._result.arm_of(number).name, number)
@@ -177,20 +202,17 @@ class EnsembleBuilder:
     def _unfitted(self, number: int) -> Any:
         return configure(self._problem.estimator, self._result.settings[number])
 
-    def _voting_estimator(
-        self, members: list[Member], refits: dict[int, FoldResult]
-    ) -> Any:
+    def _voting_estimator(self, members: list[Member]) -> Any:
         return voting_estimator(
-            {member.name: model_of(refits[member.index]) for member in members},
+            {member.name: model_of(self._refits[member.index]) for member in members},
             {member.name: self._unfitted(member.index) for member in members},
             [member.weight for member in members],
             self._problem,
         )
 
 
-def _guarded(choice: Choice, weighing: Weighing, winner: int) -> Choice:
-    """The choice or, if it gains nothing on held-out rows, the winner alone."""
-    others = set(choice.picks) - {winner}
-    if winner in choice.picks and (not others or weighing.loses_when_held_out(choice)):
-        return Choice((winner,), {}, {})
+def _guarded(choice: Choice, weighing: Weighing, best: int) -> Choice:
+    """The choice or, if it gains nothing on held-out rows, the `best` alone."""
+    if set(choice.picks) == {best} or weighing.loses_when_held_out(choice):
+        return choice.only(best)
     return choice

@@ -11,11 +11,11 @@ from skbatchbo.cv.predictions import CLASSES
 from skbatchbo.engine.record import FoldResult
 
 
-def blended_methods(estimator: Any) -> tuple[str, ...]:
+def blended_method(estimator: Any) -> str | None:
     """The method whose outputs a voting estimator averages, if there is one."""
     if is_classifier(estimator):
-        return ("predict_proba",)
-    return ("predict",) if is_regressor(estimator) else ()
+        return "predict_proba"
+    return "predict" if is_regressor(estimator) else None
 
 
 def why_not_blended(
@@ -28,8 +28,8 @@ def why_not_blended(
         output = fold.predictions[method]
         if output is None:
             return f"no {method}"
-        if isinstance(output, list) or output.ndim != (1 if method == "predict" else 2):
-            return "more than one column of targets"
+        if method == "predict" and output.size != len(output):
+            return "several predictions for a row"
         if not np.array_equal(fold.predictions[CLASSES], other.predictions[CLASSES]):
             return "other classes than the winner's"
     return None

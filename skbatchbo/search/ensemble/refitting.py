@@ -23,6 +23,7 @@ from skbatchbo.known.boosters.threads import sharing_the_cores, thread_settings_
 from skbatchbo.known.data_facts import count_rows
 
 ROWS_TO_TIME = 1000
+_QUICK = 0.02  # seconds
 _MODEL = "model"  # among a result's extras
 
 
@@ -53,12 +54,20 @@ class _RefitTask(FoldTask):
                 sharing_the_cores(model, self.n_fits_at_once),
             ):
                 FoldModel(model, data).fit()
-                X, start = data.X("test"), time.perf_counter()
-                model.predict(X)
-                seconds = time.perf_counter() - start
+                seconds = _time_a_prediction(model, data)
         except Exception:
             return FoldResult(status=Status.FAILED, error=traceback.format_exc())
         return FoldResult(score_time=seconds, extras={_MODEL: _Fitted(model)})
+
+
+def _time_a_prediction(model: Any, data: FoldData) -> float:
+    """A first call can be slow, so a quick one is repeated."""
+    timings: list[float] = []
+    while len(timings) < 2 and sum(timings) < _QUICK:
+        X, start = data.X("test"), time.perf_counter()
+        model.predict(X)
+        timings.append(time.perf_counter() - start)
+    return min(timings)
 
 
 def model_of(result: FoldResult) -> Any:
@@ -75,21 +84,23 @@ def refit_members(
 ) -> dict[int, FoldResult]:
     """Refit them in this order, and return the results by their numbers.
 
-    Once one has succeeded, any that there is no time for have none.
+    The first is waited for, however late. Any other that there is no time for has none.
     """
     rows = np.arange(count_rows(problem.X))
-    task = _RefitTask(replace(problem, splits=[(rows, rows[:ROWS_TO_TIME])]), 0)
+    # Given a column, some regressors predict one, which a voting estimator cannot read.
+    y = np.ravel(problem.y) if np.ndim(problem.y) > 1 else problem.y
+    task = _RefitTask(replace(problem, y=y, splits=[(rows, rows[:ROWS_TO_TIME])]), 0)
     n_jobs = options.n_jobs if len(members) > 1 else 1
     waiting, n_running = deque(members), 0
     results: dict[int, FoldResult] = {}
     with open_pool(task, n_jobs, pre_dispatch=options.pre_dispatch) as pool:
         while waiting or n_running:
-            has_a_model = any(not result.failed for result in results.values())
-            if has_a_model and budget.is_overdue(0):
+            may_hurry = members[0].number in results
+            if may_hurry and budget.is_overdue(0):
                 break
             while waiting and n_running < pool.n_workers:
                 member = waiting.popleft()
-                if has_a_model and budget.is_overdue(budget.seconds_for_refit(member)):
+                if may_hurry and budget.is_overdue(budget.seconds_for_refit(member)):
                     continue
                 pool.submit(Job(member, 0, _spec(member, callback_context)))
                 n_running += 1

@@ -33,7 +33,7 @@ def voting_estimator(
         voting = VotingClassifier(frozen, voting="soft", weights=weights)
     else:
         voting = VotingRegressor(frozen, weights=weights)
-    voting.fit(problem.X, problem.y)
+    voting.fit(problem.X, np.ravel(problem.y))
     for model in fitted.values() if is_classifier(voting) else ():
         if not np.array_equal(model.classes_, voting.classes_):
             raise ValueError("a member's classes_ are not the sorted labels of y")

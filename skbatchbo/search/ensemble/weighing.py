@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 from sklearn.base import is_classifier
 
-from skbatchbo._compat import sklearn as compat
 from skbatchbo._typing import Array
 from skbatchbo.cv.predictions import CLASSES
 from skbatchbo.cv.problem import CVProblem
-from skbatchbo.search.ensemble.members import blended_methods, by_turns
+from skbatchbo.engine.record import FoldResult
+from skbatchbo.search.ensemble.members import by_turns
 from skbatchbo.search.ensemble.scorers import RowScorer, quickest_metrics
 from skbatchbo.search.ensemble.selection import GreedySelection, Picks, average
 from skbatchbo.search.result import SearchResult
@@ -47,11 +47,16 @@ class Choice:
         held_out = {part: kept(own) or picks for part, own in self.held_out.items()}
         return type(self)(picks, held_out, self.held_out_winners)
 
+    def only(self, winner: int) -> Self:
+        """The choice of single candidates, in place of blends."""
+        winners = self.held_out_winners
+        return type(self)((winner,), {k: (n,) for k, n in winners.items()}, winners)
+
 
 class Weighing:
-    """Blends some `candidates` of a `result`, of which the winner is the first.
+    """Blends some `candidates` of a `result`, the best first.
 
-    The parts are the folds that the winner scored on, or the blocks of a single one.
+    The parts are the folds that the best scored on, or the blocks of a single one.
     `is_allowed` says whether some candidates may be refitted together.
     """
 
@@ -66,8 +71,12 @@ class Weighing:
         self._parts = parts = Parts.of(result)
         self._columns = np.flatnonzero(np.isfinite(parts.scores[candidates[0]]))
         self._arm_of = {n: k for k, a in enumerate(result.arms) for n in a.candidates}
+        folds = [0] if parts.blocks else self._columns.tolist()
+        self._by_fold = {
+            number: [_predictions(problem, result.results[number][k]) for k in folds]
+            for number in candidates
+        }
         winner = result.results[candidates[0]]
-        (method,) = blended_methods(problem.estimator)
 
         def scorer(fold: int, positions: np.ndarray | slice) -> RowScorer:
             rows = np.asarray(problem.splits[fold][1])[positions]
@@ -75,24 +84,19 @@ class Weighing:
             classes = winner[fold].predictions[CLASSES] if has_classes else None
             return RowScorer(problem, result.metric, rows, classes)
 
-        folds = [0] if parts.blocks else self._columns.tolist()
-        self._by_fold = by_part = {
-            number: [result.results[number][k].predictions[method] for k in folds]
-            for number in candidates
-        }
-        self._fold_scorers = scorers = [scorer(fold, slice(None)) for fold in folds]
+        self._fold_scorers = [scorer(fold, slice(None)) for fold in folds]
         if blocks := [problem.blocks[k] for k in parts.blocks]:
             scorers = [scorer(0, block) for block in blocks]
             by_part = {
-                number: [compat.take(whole, block) for block in blocks]
+                number: [whole[block] for block in blocks]
                 for number, (whole,) in self._by_fold.items()
             }
+        else:
+            scorers, by_part = self._fold_scorers, self._by_fold
         self._all_parts = range(len(scorers))
-        examples = tuple(candidates[:1]), tuple(candidates[:_N_STEPS])
-        metrics = quickest_metrics(
-            scorers,
-            [[average(by_part, each, k) for each in examples] for k in self._all_parts],
-        )
+        blends = (candidates[0],), tuple(candidates[:_POOL_SIZE])
+        examples = [[average(by_part, b, k) for b in blends] for k in self._all_parts]
+        metrics = quickest_metrics(scorers, examples)
         self._selection = GreedySelection(by_part, metrics, is_allowed)
 
     def fold_scores(self, picks: Picks) -> Array:
@@ -167,3 +171,9 @@ class Weighing:
             (whole,) = self.fold_scores(choice.picks)
             row += whole - score(choice.picks, self._all_parts)
         return row
+
+
+def _predictions(problem: CVProblem, fold: FoldResult) -> Array:
+    if is_classifier(problem.estimator):
+        return fold.predictions["predict_proba"]
+    return fold.predictions["predict"].ravel()

@@ -15,18 +15,7 @@ _LONGEST_REASON = 200
 _LEAST_SHARE_SHOWN = 0.05
 # For each parameter. With fewer, one that does nothing can get a large share by chance.
 _RESULTS_TO_TRUST_A_SHARE = 10
-_SHORT_FORM = (
-    *(
-        "Winner",
-        "Score",
-        "Ensemble",
-        "Expected",
-        "Gain",
-        "Compared",
-        "Left out",
-        "Cost",
-    ),
-)
+_LONG_FORM_ONLY = "Rivals", "Matters", "Kept"
 _ENDINGS = {
     "n_iter": "It ended at n_iter.",
     "timeout": "It ended at its timeout.",
@@ -59,7 +48,7 @@ def as_text(data: Data, *, short: bool = False) -> str:
     """Lay the summary out for a terminal. Code is never wrapped."""
     lines = []
     for label, text, code, table in _rows(data):
-        if short and code is None and label not in _SHORT_FORM:
+        if short and label in _LONG_FORM_ONLY:
             continue
         lines += textwrap.wrap(
             text,
@@ -208,7 +197,7 @@ def _ensemble(data: Data, part: str, decimals: int | None) -> list[_Row]:
         reason = _shortened(ensemble["reason"])
         sentences.append(f"None: the winner was refitted alone, since {reason}.")
     elif [member["index"] for member in members] == [data["winner"]["index"]]:
-        sentences.append("The winner alone, since no blend proved better.")
+        sentences.append("The winner alone: no blend that could be made did better.")
     else:
         score = _named(data["metric"], ensemble["score"], decimals)
         seconds = _seconds(sum(member["predict_seconds"] for member in members))

@@ -122,7 +122,8 @@ def _ensemble(findings: Findings) -> dict[str, Any] | None:
         for member in blend.members
     ]
     left_out = defaultdict(list)
-    for number, reason in blend.left_out.items():
+    failed = {n: f"a failed refit ({error})" for n, error in blend.errors.items()}
+    for number, reason in (blend.left_out | failed).items():
         left_out[result.arm_of(number).name, reason].append(number)
     return {
         "members": members,
