@@ -13,6 +13,8 @@ from skbatchbo.search.promise import expected_gain, prior_scale
 _LONGEST_FIRST_CANDIDATE = 1 / 2
 # Roughly what it takes to propose and run a candidate whose fits cost nothing.
 _OVERHEAD_SECONDS = 0.03
+# On the design sets of benchmarks/comparison, 1 spent the time on cheap, poor arms.
+_COST_EXPONENT = 0.5
 
 
 def longest_first_fit(budget: Budget) -> float:
@@ -116,17 +118,27 @@ class Allocation:
         """Whether it lacks a first try or a user's start, or else a start or a value.
 
         Listed values are assured to an arm that has only failed. Those last two must
-        fit in an even share of any timeout.
+        fit in its share of any timeout.
         """
-        n_tried, budget = self._n_tried(arm), self._budget
+        n_tried = self._n_tried(arm)
         if n_tried < max(arm.plan.n_first, 1):
             return True
         is_lacking = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
-        even_share = budget.timeout * budget.n_workers / len(self._losses)
-        return is_lacking and self._seconds_given(arm, n_more=1) <= even_share
+        return is_lacking and self._seconds_given(arm, n_more=1) <= self._share(arm)
+
+    def _share(self, arm: Arm) -> float:
+        """Half of the time for an arm in the better half, and otherwise an even share.
+
+        A booster is often second untuned, the slowest, and the best once it is tuned.
+        """
+        bests = [own.min() for own in self._losses.values() if len(own)]
+        own = self._losses[arm]
+        is_promising = len(own) > 0 and own.min() <= np.median(bests)
+        n_shares = 2 if is_promising else len(self._losses)
+        return self._budget.timeout * self._budget.n_workers / n_shares
 
     def _promise(self, arm: Arm) -> float:
-        """The expected gain of its next candidate; under a timeout, for each second."""
+        """The expected gain of its next candidate; under a timeout, for its cost."""
         if not len(self._all_losses):
             return 0.0
         # An arm that has only failed counts as the worst, and so is tried now and then.
@@ -136,4 +148,5 @@ class Allocation:
         gain = expected_gain(losses, self._n_tried(arm), best, self._scale)
         if not self._budget.is_limited:
             return gain
-        return gain / (self._seconds[arm] * self._budget.n_folds + _OVERHEAD_SECONDS)
+        seconds = self._seconds[arm] * self._budget.n_folds + _OVERHEAD_SECONDS
+        return gain / seconds**_COST_EXPONENT

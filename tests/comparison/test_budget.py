@@ -35,10 +35,17 @@ def test_a_poor_default_is_not_dropped_and_a_hopeless_family_gets_little(seed):
 
 
 @pytest.mark.parametrize(("cheap", "dear"), [(1.0, 1.001), (1.001, 1.0)])
-def test_under_a_timeout_the_cheap_get_more(cheap, dear, made_up_time):
+def test_under_a_timeout_the_dear_get_half_only_if_they_lead(cheap, dear, made_up_time):
     choices = Bowl(dear, cost=1), Bowl(cheap, cost=0.05)
     search = compare(*choices, timeout=100, n_iter=24).fit(X, y)
-    assert tops(search).count(cheap) > tops(search).count(dear)
+    assert tops(search).count(cheap) >= tops(search).count(dear) + (cheap > dear)
+
+
+def test_a_slow_runner_up_gets_its_starts(made_up_time):
+    quick = [Bowl(top, depth=0.001, cost=0.01) for top in (1.0, 0.5, 0.4, 0.3)]
+    tunable = Bowl(1.6, depth=1, cost=2)  # 0.96 untuned, in a fifth of the time
+    search = compare(*quick, tunable, n_iter=None, timeout=20).fit(X, y)
+    assert search.best_params_["m"].top == 1.6
 
 
 def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
