@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks import store
 from benchmarks.clock import on_processor_time
-from benchmarks.comparison.tasks import DESIGN, FOR_ENSEMBLES, HELD_OUT, N_TRAIN, Task
+from benchmarks.comparison.tasks import FOR_ENSEMBLES, HELD_OUT, N_TRAIN, Task
 
 FOLDER = store.RESULTS / "ensemble"
 _LEARNED_FROM = "banana", "chess", "twonorm"
@@ -23,7 +23,7 @@ def run_from_the_command_line(
     """Store the named tuners' test losses, with whatever else `describe` finds."""
     parser = argparse.ArgumentParser()
     parser.add_argument("tuners", nargs="+", choices=tuners)
-    parser.add_argument("--design", action="store_true", help="use the design sets")
+    parser.add_argument("--sets", nargs="+", default=UNSEEN)
     parser.add_argument("--rows", type=int, default=N_TRAIN)
     parser.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
@@ -41,6 +41,6 @@ def run_from_the_command_line(
         jobs = [
             {"tuner": tuner, "name": name, "n_rows": args.rows, "seed": seed}
             for seed in range(args.seeds)
-            for name in (DESIGN if args.design else UNSEEN)
+            for name in args.sets
         ]
         store.run_missing(FOLDER / f"{tuner}.jsonl", run, jobs)

@@ -48,10 +48,6 @@ class Runs:
         share = SHARES[reached.argmax()] if reached.any() else NEVER
         return share * self.budget(task)
 
-    def best_peer(self, task: str) -> str:
-        peers = [peer for peer in PEERS if self.records[peer, task]]
-        return max(peers, key=lambda peer: self.median_curve(peer, task)[-1])
-
     def speedup(self, tuner: str, peers: dict[str, str]) -> float:
         """How much sooner than each task's peer it has that peer's final score."""
         return gmean(
@@ -84,7 +80,6 @@ def time_table(runs: Runs, title: str, tasks: list[str]) -> None:
     comparisons = {
         "than TPE, on boosters": {task: "tpe" for task in tasks if TASKS[task].rounds},
         "than TPE": dict.fromkeys(tasks, "tpe"),
-        "than the best peer": {task: runs.best_peer(task) for task in tasks},
     }
     rows = [
         [
@@ -95,9 +90,8 @@ def time_table(runs: Runs, title: str, tasks: list[str]) -> None:
         for tuner in runs.tuners(tasks)
     ]
     print_table(title, ["tuner", *tasks, *comparisons], rows)
-    print("\nThe best peers:", comparisons["than the best peer"])
     counts = [np.median([r["complete"] for r in runs.records["tpe", t]]) for t in tasks]
-    print("TPE's candidates:", *counts)
+    print("\nTPE's candidates:", *counts)
 
 
 def score_table(runs: Runs, title: str, tasks: list[str], field: str) -> None:
@@ -143,15 +137,24 @@ def draw(runs: Runs) -> None:
     figure.savefig(FIGURE, dpi=100)
 
 
+def load(folder: Path) -> Runs:
+    return Runs(
+        [run for path in sorted(folder.glob("*.jsonl")) for run in store.load(path)]
+    )
+
+
 def main() -> None:
-    paths = sorted(FOLDER.glob("*.jsonl"))
-    runs = Runs([record for path in paths for record in store.load(path)])
-    for half, all_tasks in (("design", DESIGN), ("held-out", HELD_OUT)):
+    ours, peers = load(FOLDER), load(FOLDER / "peers")
+    for runs, half, all_tasks in (
+        (ours, "design", DESIGN),
+        (ours, "held-out", HELD_OUT),
+        (peers, "peers on the held-out", HELD_OUT),
+    ):
         tasks = [task for task in all_tasks if runs.records["tpe", task]]
         time_table(runs, f"Seconds to TPE's final score, {half} tasks", tasks)
         score_table(runs, f"Final CV score, {half} tasks", tasks, "cv")
         score_table(runs, f"Final test score, {half} tasks", tasks, "test")
-    draw(runs)
+    draw(ours)
 
 
 if __name__ == "__main__":
