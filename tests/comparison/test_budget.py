@@ -42,10 +42,10 @@ def test_under_a_timeout_the_dear_get_half_only_if_they_lead(cheap, dear, made_u
 
 
 def test_a_slow_runner_up_gets_its_starts(made_up_time):
-    quick = [Bowl(top, depth=0.001, cost=0.01) for top in (1.0, 0.5, 0.4, 0.3)]
-    tunable = Bowl(1.6, depth=1, cost=2)  # 0.96 untuned, in a fifth of the time
-    search = compare(*quick, tunable, n_iter=None, timeout=20).fit(X, y)
-    assert search.best_params_["m"].top == 1.6
+    quick = [Bowl(top, cost=0.001) for top in (1.7, 0.9, 0.8, 0.7)]
+    tunable = Bowl(3, depth=4, cost=2)  # second untuned, in a fifth of the time
+    search = compare(*quick, tunable, n_iter=30, timeout=20).fit(X, y)
+    assert search.best_params_["m"].top == 3
 
 
 def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
