@@ -1,6 +1,5 @@
 """Our search, whole and with one part of pruning taken away at a time."""
 
-import math
 from contextlib import ExitStack
 from typing import Any
 from unittest.mock import patch
@@ -17,7 +16,10 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "prune": ({}, {}),
     "prune-no-sharing": ({"cache_size": 0}, {}),
     "no-prune": ({"prune": False}, {}),
-    "prune-no-scouting": ({}, {"skbatchbo.search.scouting._FEWEST_ROWS": math.inf}),
+    "prune-no-scouting": (
+        {},
+        {"skbatchbo.search.scouting.Scouting.rank_settings": lambda _: None},
+    ),
     "prune-search-rounds": (
         {},
         {"skbatchbo.search.boosting.followed_rounds": lambda *_: None},
