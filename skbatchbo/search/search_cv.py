@@ -45,7 +45,7 @@ from skbatchbo.search import cv_results
 from skbatchbo.search.config import SearchConfig, steering_metric
 from skbatchbo.search.driver import SearchDriver
 from skbatchbo.search.ensemble.members import blended_method
-from skbatchbo.search.ensemble.methods import unless_blended
+from skbatchbo.search.ensemble.methods import UnlessBlended
 from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.fit_params import requested_by_choices
 from skbatchbo.search.out_of_fold import OutOfFold
@@ -339,12 +339,12 @@ class BatchBOSearchCV(SearchBase):
             changes["refit"] = steering_metric(self.refit, self.scoring) or True
         return copy(self).set_params(**changes) if changes else self
 
-    decision_function = unless_blended("decision_function")
-    inverse_transform = unless_blended("inverse_transform")
-    predict_log_proba = unless_blended("predict_log_proba")
-    predict_proba = unless_blended("predict_proba")
-    score_samples = unless_blended("score_samples")
-    transform = unless_blended("transform")
+    decision_function = UnlessBlended()
+    inverse_transform = UnlessBlended()
+    predict_log_proba = UnlessBlended()
+    predict_proba = UnlessBlended()
+    score_samples = UnlessBlended()
+    transform = UnlessBlended()
 
     def score(self, X: Any, y: Any = None, **params: Any) -> float:
         """Score `best_estimator_` by the metric that chose it.

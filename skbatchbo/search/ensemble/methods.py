@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from inspect import getattr_static
 from typing import Any
-
-from sklearn.utils.metaestimators import available_if
 
 from skbatchbo._compat.sklearn import SearchBase
 from skbatchbo._typing import Params
@@ -15,17 +14,23 @@ from skbatchbo.space.axes import Choices
 from skbatchbo.space.named import Space
 
 
-def unless_blended(name: str) -> Any:
-    """A method of scikit-learn's searches, less where an `Ensemble` may lack it."""
-    inherited = vars(SearchBase.__base__)[name]
+class UnlessBlended:
+    """A method of scikit-learn's searches, hidden where an `Ensemble` may lack it."""
 
-    def check(search: Any) -> bool:
-        inherited.__get__(search, type(search))  # raises where it is not offered
-        if not isinstance(search.refit, Ensemble) or "best_estimator_" in vars(search):
-            return True
-        return name == "predict_proba" and _every_choice_has(search, name)
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+        self._inherited = getattr_static(SearchBase, name)
 
-    return available_if(check)(getattr(SearchBase, name))
+    def __get__(self, search: Any, owner: type | None = None) -> Any:
+        method = self._inherited.__get__(search, owner)
+        is_blended = isinstance(getattr(search, "refit", None), Ensemble)
+        if not is_blended or "best_estimator_" in vars(search):
+            return method
+        if self._name == "predict_proba" and _every_choice_has(search, self._name):
+            return method
+        raise AttributeError(
+            f"The search has no {self._name} yet, since its ensemble may lack it."
+        )
 
 
 def _every_choice_has(search: Any, name: str) -> bool:
