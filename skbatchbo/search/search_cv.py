@@ -563,16 +563,16 @@ class BatchBOSearchCV(SearchBase):
             split_params,
             compared_steps=tuple({s: None for arm in written for s in arm.chosen}),
             return_train_score=self.return_train_score,
-            kept_methods=search._kept_methods(self.refit),
+            kept_methods=self._kept_methods(search.estimator),
             raise_errors=self.error_score == "raise",
             callback_owner=self if has_callbacks(self) else None,
             callback_params=for_hooks if has_callbacks(self) else {},
         )
 
-    def _kept_methods(self, refit: Any) -> tuple[str, ...]:
+    def _kept_methods(self, estimator: Any) -> tuple[str, ...]:
         if self.return_predictions:
             return KEPT_METHODS
-        method = isinstance(refit, Ensemble) and blended_method(self.estimator)
+        method = isinstance(self.refit, Ensemble) and blended_method(estimator)
         return (method,) if method else ()
 
     def _search(

@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from lightgbm import LGBMClassifier, LGBMRegressor
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import clone, config_context
@@ -109,6 +110,8 @@ def test_the_searchs_metric_chooses():
 
 @pytest.mark.parametrize("routing", [False, True])
 def test_the_rows_weights_count(routing):
+    if not routing and sklearn.__version__.startswith("1.6."):
+        pytest.skip("1.6 gives no scorer the weights")
     X, y = noisy_copies([1, 1, 1])
     weights = np.arange(len(y)) % 2
     X[weights == 0, 2] += 50
@@ -375,7 +378,7 @@ RARE = make_classification(400, weights=[0.9], class_sep=0.5, random_state=0)
             None,
             "more than one column",
         ),
-        (Eager(), {"C": [1, 2]}, RARE, "recall", "below it"),
+        (Eager(), {"C": [1, 2]}, RARE, "recall", "above its probabilities"),
         (KMeans(n_init=1), {"n_clusters": [2, 3]}, (X,), None, "only classifiers"),
         (Ridge(), {"alpha": [1, 2]}, (X, Y), small_coefficients, "coef_"),
         (PoissonRegressor(), {"alpha": [1, 2]}, (X, Y), None, "cannot be had"),

@@ -134,7 +134,13 @@ class EnsembleBuilder:
             self._check_the_metric(weighing, best)
             choice = weighing.choose(self._rule.max_size, seconds)
             choice = _guarded(choice, weighing, best)
-            self._check_the_score(weighing.fold_scores(choice.picks), best)
+            # A blend that is better on each block can be worse on the whole split.
+            if self._shortfall(weighing, choice, best):
+                choice = choice.only(best)
+            if shortfall := self._shortfall(weighing, choice, best):
+                raise _NoEnsembleError(
+                    f"its labels score {shortfall:.2g} above its probabilities"
+                )
         return weighing, choice
 
     def _allows(self, members: Collection[int]) -> bool:
@@ -163,14 +169,11 @@ class EnsembleBuilder:
                 "as scoring"
             )
 
-    def _check_the_score(self, blended: np.ndarray, winner: int) -> None:
-        """Refuse a blend that loses to labels that do not follow the probabilities."""
-        own = self._own_scores(winner).mean()
-        shortfall = own - blended.mean()
-        if shortfall > _ROUNDING * abs(own):
-            raise _NoEnsembleError(
-                f"averaged probabilities score {shortfall:.2g} below it"
-            )
+    def _shortfall(self, weighing: Weighing, choice: Choice, best: int) -> float:
+        """How far a vote falls short of a candidate's own score, beyond rounding."""
+        own = self._own_scores(best).mean()
+        shortfall = own - weighing.fold_scores(choice.picks).mean()
+        return shortfall if shortfall > _ROUNDING * abs(own) else 0.0
 
     def _refit(self, numbers: list[int], context: Any) -> None:
         """Refit those that are not yet, the first of them whatever the time."""
