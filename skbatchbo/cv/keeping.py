@@ -1,9 +1,9 @@
 """Keeping the best candidates' predictions, within a limit of memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from skbatchbo.cv.predictions import count_bytes
-from skbatchbo.engine.record import FoldResult
+from skbatchbo.engine.record import FoldResult, Status
 
 MOST_BYTES_KEPT = 500 * 10**6
 
@@ -26,14 +26,23 @@ class PredictionKeeper:
         self._sizes: dict[int, int] = {}
         self._n_seen = 0
 
-    def update(self, finished: Sequence[Sequence[FoldResult]], best: list[int]) -> None:
-        """Keep the first of the `best` that fit in the limit, and always one."""
+    def update(
+        self, finished: Sequence[Sequence[FoldResult]], best: Callable[[], list[int]]
+    ) -> None:
+        """Keep the first of the `best` that fit in the limit, and always one.
+
+        They are asked for only if some may have to go, since ranking takes time.
+        """
         new = range(self._n_seen, len(finished))
         self._sizes |= {number: bytes_kept(finished[number]) for number in new}
         self._n_seen = len(finished)
+        statuses = {result.status for number in new for result in finished[number]}
+        has_room = sum(self._sizes.values()) <= MOST_BYTES_KEPT
+        if has_room and statuses <= {Status.COMPLETE}:
+            return
         kept: dict[int, int] = {}
         total = 0
-        for number in filter(self._sizes.__contains__, best):
+        for number in filter(self._sizes.__contains__, best()):
             total += self._sizes[number]
             if kept and total > MOST_BYTES_KEPT:
                 break

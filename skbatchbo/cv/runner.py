@@ -23,7 +23,7 @@ from skbatchbo.cv.racing import make_race
 from skbatchbo.cv.rounds.reviewer import Attempt, RoundsReviewer
 from skbatchbo.cv.rounds.second_tries import SecondTries
 from skbatchbo.cv.rounds.state import CUT, CurveRequest, Unread, unread_in
-from skbatchbo.cv.selection import Ranking, rank_candidates
+from skbatchbo.cv.selection import Ranking, by_turns, rank_candidates
 from skbatchbo.cv.subsample import Subsample, Subsampler
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status, mean_score
@@ -227,8 +227,7 @@ class CVRunner:
     def follows_the_leader(self) -> bool:
         """Whether anything needs to know who is best before the end."""
         is_shown = bool(self.options.verbose) and self.options.has_one_objective
-        is_needed = self.budget.is_limited or bool(self.problem.kept_methods)
-        return is_shown or is_needed or self.race is not None
+        return is_shown or self.budget.is_limited or self.race is not None
 
     def run(
         self,
@@ -301,20 +300,22 @@ class CVRunner:
             self._reader.put(len(self.results), results)
             self.results.append(results)
             self._arms.append(arm)
-        if not self.follows_the_leader:
-            return
+        if self.problem.kept_methods:
+            self._keeper.update(
+                self.results, lambda: by_turns(self.ranking().successes, self._arms)
+            )
+        if self.follows_the_leader:
+            self._follow_the_leader()
+
+    def _follow_the_leader(self) -> None:
         ranking = self.ranking()
         leader = ranking.leader
         best_of_arms = {self._arms[n]: n for n in reversed(ranking.successes)}
         if self.race is not None:
             self.race.update(self.results, leader, best_of_arms)
-        if self.problem.kept_methods:
-            is_an_arms_best = set(best_of_arms.values()).__contains__
-            best = sorted(ranking.successes, key=is_an_arms_best, reverse=True)
-            self._keeper.update(self.results, best)
-            if self.options.n_refits > 1:
-                members = best[: self.options.n_refits]
-                self.budget.set_aside_for([self._candidates[n] for n in members])
+        if self.problem.kept_methods and self.options.n_refits > 1:
+            members = by_turns(ranking.successes, self._arms)[: self.options.n_refits]
+            self.budget.set_aside_for([self._candidates[n] for n in members])
         if leader is not None:
             self.budget.has_result = True
             self.budget.leader = self._candidates.get(leader)

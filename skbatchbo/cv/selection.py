@@ -1,6 +1,7 @@
 """Who is best. Everything that needs to know calls `rank_candidates`."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -145,6 +146,18 @@ def rank_campaign(campaign: Campaign) -> Ranking:
     return rank_candidates(
         campaign.reader, allowed=campaign.allowed(), risks=campaign.risks()
     )
+
+
+def by_turns(
+    ranked: Sequence[int], arm_of: Sequence[int] | Mapping[int, int]
+) -> list[int]:
+    """Each arm's best, then each arm's second, and so on: unlike errors cancel best."""
+    n_taken: Counter[int] = Counter()
+    turns = {}
+    for number in ranked:
+        turns[number] = n_taken[arm_of[number]]
+        n_taken[arm_of[number]] += 1
+    return sorted(ranked, key=turns.__getitem__)
 
 
 def _key_of_a_failure(

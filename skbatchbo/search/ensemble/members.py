@@ -1,7 +1,6 @@
-"""Which candidates can be blended, and which of them are worth trying."""
+"""Which candidates can be blended."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,13 +32,3 @@ def why_not_blended(
         if not np.array_equal(fold.predictions[CLASSES], other.predictions[CLASSES]):
             return "other classes than the winner's"
     return None
-
-
-def by_turns(ranked: Sequence[int], arm_of: Mapping[int, int]) -> list[int]:
-    """Each arm's best, then each arm's second, and so on: unlike errors cancel best."""
-    n_taken: Counter[int] = Counter()
-    turns = {}
-    for number in ranked:
-        turns[number] = n_taken[arm_of[number]]
-        n_taken[arm_of[number]] += 1
-    return sorted(ranked, key=turns.__getitem__)

@@ -12,8 +12,8 @@ from sklearn.base import is_classifier
 from skbatchbo._typing import Array
 from skbatchbo.cv.predictions import CLASSES
 from skbatchbo.cv.problem import CVProblem
+from skbatchbo.cv.selection import by_turns
 from skbatchbo.engine.record import FoldResult
-from skbatchbo.search.ensemble.members import by_turns
 from skbatchbo.search.ensemble.scorers import RowScorer, quickest_metrics
 from skbatchbo.search.ensemble.selection import GreedySelection, Picks, average
 from skbatchbo.search.result import SearchResult
