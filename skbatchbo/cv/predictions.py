@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from skbatchbo._compat import sklearn as compat
+from skbatchbo.known.family import owner_of
 from skbatchbo.known.labels import labels_of, method_behind_predict
 
 KEPT_METHODS = "predict_proba", "decision_function", "predict"
@@ -52,13 +53,13 @@ class PredictsOnce:
         return self._usual_score()(self, rows, y, **params)
 
     def _usual_score(self) -> Any:
-        owner = _owner_of("score", self._final("score"))
+        owner = owner_of("score", self._final("score"))
         return owner.score if owner in (ClassifierMixin, RegressorMixin) else None
 
     def _final(self, method: str) -> Any:
         """The estimator to which any pipelines hand a method on."""
         final = self._estimator
-        while _owner_of(method, final) is Pipeline:
+        while owner_of(method, final) is Pipeline:
             final = final.steps[-1][1]
         return final
 
@@ -100,11 +101,6 @@ class PredictsOnce:
             return _take(self._output(name), rows)
 
         return predict
-
-
-def _owner_of(method: str, estimator: Any) -> Any:
-    """The class that defines an estimator's method, if any does."""
-    return next((c for c in type(estimator).__mro__ if method in vars(c)), None)
 
 
 def _is_by_target(outputs: Any) -> bool:

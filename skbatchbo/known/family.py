@@ -82,7 +82,11 @@ class Family:
         return next(own, None)
 
 
+def owner_of(method: str, estimator: Any) -> Any:
+    """The class that defines an estimator's method, or `object` if none does."""
+    return next((c for c in type(estimator).__mro__ if method in vars(c)), object)
+
+
 def has_fit_of(estimator: Any, *packages: str) -> bool:
     """Whether an estimator's ``fit`` is defined in one of these packages."""
-    owners = (cls for cls in type(estimator).__mro__ if "fit" in vars(cls))
-    return next(owners, object).__module__.partition(".")[0] in packages
+    return owner_of("fit", estimator).__module__.partition(".")[0] in packages

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 
+from skbatchbo.known.family import owner_of
+
 # By the package and the class that define ``predict``, the method that it calls.
 _SCORES = {
     ("sklearn", "ForestClassifier"): "predict_proba",
@@ -15,7 +17,7 @@ _SCORES = {
 
 def method_behind_predict(fitted: Any) -> str | None:
     """The method from whose output `labels_of` gives what ``predict`` would."""
-    owner = next((c for c in type(fitted).__mro__ if "predict" in vars(c)), object)
+    owner = owner_of("predict", fitted)
     method = _SCORES.get((owner.__module__.partition(".")[0], owner.__name__))
     has_one_target = getattr(fitted, "n_outputs_", 1) == 1
     # With an objective of the user's, LightGBM predicts raw scores.
