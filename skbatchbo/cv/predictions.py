@@ -63,6 +63,11 @@ class PredictsOnce:
             final = final.steps[-1][1]
         return final
 
+    def has_more_to_predict(self) -> bool:
+        """Whether `to_keep` will call on the estimator."""
+        lacking = (name for name in self._kept_methods if name not in self._outputs)
+        return any(hasattr(self._estimator, name) for name in lacking)
+
     def to_keep(self) -> dict[str, Any]:
         """Each method's output, and the classes. What the model cannot give is None."""
         kept = dict.fromkeys([*self._kept_methods, CLASSES])
@@ -110,6 +115,8 @@ def _is_by_target(outputs: Any) -> bool:
 
 def _take(outputs: Any, rows: Any) -> Any:
     """Copy some rows."""
+    if isinstance(outputs, np.ndarray):
+        return outputs[rows]
     if _is_by_target(outputs):
         return [compat.take(part, rows) for part in outputs]
     return compat.take(outputs, rows)

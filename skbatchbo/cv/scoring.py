@@ -50,6 +50,8 @@ def score_test_rows(model: FoldModel) -> FoldResult:
         scores, error = _call(problem.scorer, once, positions, data.y["test"], params)
     else:
         scores, error = _score(model, "test")
+    if not problem.blocks and not once.has_more_to_predict():
+        return FoldResult(scores=scores, error=error, predictions=once.to_keep())
     extras, predictions = {}, {}
     # What follows is not the score, so its trouble is none of the fit's.
     with leaving_the_generators_alone(), holding_back_warnings():
