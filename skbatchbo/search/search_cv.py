@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from optuna import Study
 from sklearn.base import clone, is_classifier
-from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 from sklearn.utils.validation import check_is_fitted
@@ -24,13 +24,10 @@ from skbatchbo._compat.sklearn import (
     named_scorers,
     with_options,
 )
-from skbatchbo._typing import Mask, Params
-from skbatchbo._warnings import warn_user
+from skbatchbo._typing import Params
 from skbatchbo.cv import callbacks
 from skbatchbo.cv.failures import report_failures
 from skbatchbo.cv.fit_arguments import is_routed
-from skbatchbo.cv.fit_warnings import report_warnings
-from skbatchbo.cv.keeping import MOST_BYTES_KEPT
 from skbatchbo.cv.predictions import KEPT_METHODS
 from skbatchbo.cv.problem import CVProblem, check_split_count, configure, list_splits
 from skbatchbo.cv.splits import AutoSplit
@@ -42,6 +39,7 @@ from skbatchbo.optuna.export import export_study
 from skbatchbo.pickling.plain import State, with_version, without_version
 from skbatchbo.pickling.rows import unpack_rows
 from skbatchbo.search import cv_results
+from skbatchbo.search.closing_warnings import warn_of_lost_members, warn_of_the_fits
 from skbatchbo.search.config import SearchConfig, steering_metric
 from skbatchbo.search.driver import SearchDriver
 from skbatchbo.search.ensemble.members import blended_method
@@ -51,6 +49,7 @@ from skbatchbo.search.fit_params import requested_by_choices
 from skbatchbo.search.out_of_fold import OutOfFold
 from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.planning import plan_search
+from skbatchbo.search.refit_function import ask_refit_function
 from skbatchbo.search.result import SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked
@@ -604,10 +603,10 @@ class BatchBOSearchCV(SearchBase):
             except BaseException as error:
                 with suppress(Exception):  # the first error is the one to report
                     self._store_result(driver.result(error), problem)
-                    _report_warnings(result_of(self))
+                    warn_of_the_fits(result_of(self))
                 raise
         # These come last, since the user's filters may turn a warning into an error.
-        _report_warnings(result)
+        warn_of_the_fits(result)
         report_failures(
             result.results,
             f"Their scores are set to error_score={self.error_score}.",
@@ -654,31 +653,14 @@ class BatchBOSearchCV(SearchBase):
             return
         if callable(self.refit):
             if chosen is None:
-                chosen = self._ask_refit_function(result)
+                chosen = ask_refit_function(
+                    self._choose_by_function, self.cv_results_, result
+                )
             self.best_index_ = chosen
         else:
             self.best_index_ = winner
             self.best_score_ = self.cv_results_[f"mean_test_{result.metric}"][winner]
         self.best_params_ = self.cv_results_["params"][self.best_index_]
-
-    def _ask_refit_function(self, result: SearchResult) -> int:
-        """Return the candidate that a callable `refit` picks.
-
-        It is never shown a pruned candidate, whose NaN `np.argmax` would take for the
-        best. If it picks one with a failed score, it is asked again without those.
-        """
-        picked = self._pick_among(self.cv_results_, ~result.pruned)
-        failed = {name: ~result.ranking(name).complete for name in result.all_metrics}
-        has_a_score = ~np.logical_and.reduce(list(failed.values()))
-        if has_a_score.any() and any(mask[picked] for mask in failed.values()):
-            table = cv_results.with_failures_lowest(self.cv_results_, failed)
-            with suppress(LookupError, ValueError):  # it looks for that very candidate
-                return self._pick_among(table, has_a_score)
-        return picked
-
-    def _pick_among(self, table: dict[str, Any], shown: Mask) -> int:
-        index = self._choose_by_function(cv_results.select_candidates(table, shown))
-        return int(np.flatnonzero(shown)[index])
 
     def _refit(self, problem: CVProblem, root: Any) -> None:
         """Fit the best candidate on all the data."""
@@ -717,29 +699,10 @@ class BatchBOSearchCV(SearchBase):
         weights = {m.index: m.weight for m in blend.members} or {self.best_index_: 1.0}
         self.ensemble_weights_ = np.zeros(len(result.results))
         self.ensemble_weights_[list(weights)] = list(weights.values())
-        for number, error in blend.errors.items():
-            warn_user(
-                f"The refit of candidate {number} failed, so it is left out of the "
-                f"ensemble: {error}",
-                FitFailedWarning,
-            )
+        warn_of_lost_members(blend)
 
     def _set_model(self, estimator: Any, refit_began_at: float) -> None:
         self.refit_time_ = time.perf_counter() - refit_began_at
         self.best_estimator_ = estimator
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_
-
-
-def _report_warnings(result: SearchResult) -> None:
-    """Report those of the candidates' fits, and of a baseline's."""
-    fits = list(result.results)
-    if result.untuned and result.has_baseline:
-        fits.append(result.untuned)
-    report_warnings(fits)
-    if result.targets is not None and (dropped := result.without_predictions):
-        warn_user(
-            f"The predictions would take over {MOST_BYTES_KEPT / 1e6:g} MB, so only "
-            f"the best are kept. cv_predict has none for {len(dropped)} of the "
-            f"{len(result.results)} candidates."
-        )
