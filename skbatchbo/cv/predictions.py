@@ -66,7 +66,9 @@ class PredictsOnce:
     def has_more_to_predict(self) -> bool:
         """Whether `to_keep` will call on the estimator."""
         lacking = (name for name in self._kept_methods if name not in self._outputs)
-        return any(hasattr(self._estimator, name) for name in lacking)
+        with suppress(Exception):  # a property may raise anything
+            return any(hasattr(self._estimator, name) for name in lacking)
+        return True
 
     def to_keep(self) -> dict[str, Any]:
         """Each method's output, and the classes. What the model cannot give is None."""
