@@ -3,10 +3,10 @@
 import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -50,7 +50,7 @@ from skbatchbo.search.out_of_fold import OutOfFold
 from skbatchbo.search.plan import SearchPlan
 from skbatchbo.search.planning import plan_search
 from skbatchbo.search.refit_function import ask_refit_function
-from skbatchbo.search.result import SearchResult, result_of
+from skbatchbo.search.result import Blend, SearchResult, result_of
 from skbatchbo.search.resume import open_checkpoint
 from skbatchbo.search.tracking import tracked
 from skbatchbo.search.verdict.display import as_text
@@ -422,9 +422,10 @@ class BatchBOSearchCV(SearchBase):
             with untracked():
                 plan = plan_search(config, problem, written)
                 driver, result = self._search(problem, config, plan, clock, root)
-                if isinstance(self.refit, Ensemble):
-                    self._refit_ensemble(driver, result, problem, root)
-            if self.refit and not isinstance(self.refit, Ensemble):
+            if isinstance(self.refit, Ensemble):
+                build = partial(driver.build_ensemble, result)
+                self._refit_ensemble(build, untracked, problem, root)
+            elif self.refit:
                 self._refit(problem, root)
         if self.verbose:
             print(as_text(self.summary().to_dict(), short=True))
@@ -683,7 +684,11 @@ class BatchBOSearchCV(SearchBase):
         self._set_model(estimator, start)
 
     def _refit_ensemble(
-        self, driver: SearchDriver, result: SearchResult, problem: CVProblem, root: Any
+        self,
+        build: Callable[[Any], tuple[Any, Blend]],
+        untracked: Callable[[], AbstractContextManager[Any]],
+        problem: CVProblem,
+        root: Any,
     ) -> None:
         """Blend the best candidates or, if that cannot be done, refit the winner."""
         context = root and root.subcontext(
@@ -691,13 +696,14 @@ class BatchBOSearchCV(SearchBase):
         )
         start = time.perf_counter()
         with callbacks.callback_task(context, self):
-            estimator, blend = driver.build_ensemble(result, context)
+            with untracked():
+                estimator, blend = build(context)
             if estimator is None:
                 self._refit(problem, context)
         self._result = replace(result_of(self), blend=blend).dump()
         self._set_model(self.best_estimator_ if estimator is None else estimator, start)
         weights = {m.index: m.weight for m in blend.members} or {self.best_index_: 1.0}
-        self.ensemble_weights_ = np.zeros(len(result.results))
+        self.ensemble_weights_ = np.zeros(len(self.cv_results_["params"]))
         self.ensemble_weights_[list(weights)] = list(weights.values())
         warn_of_lost_members(blend)
 

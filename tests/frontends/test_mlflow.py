@@ -17,7 +17,7 @@ os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{pathlib.Path.cwd() / 'runs.db'}
 import mlflow, mlflow.sklearn
 from sklearn.datasets import load_iris
 from sklearn.svm import SVC
-from skbatchbo import BatchBOSearchCV, Log2
+from skbatchbo import BatchBOSearchCV, Ensemble, Log2
 
 def fit(space={"C": Log2(-5, 5)}, **options):
     search = BatchBOSearchCV(SVC(), space, n_iter=6, cv=2, random_state=0, **options)
@@ -45,6 +45,7 @@ report = {}
 for name, case in {
     "plain": fit,
     "no refit": lambda: fit(refit=False),
+    "no blend": lambda: fit(refit=Ensemble()),
     "own run": in_own_run,
     "failure": after_a_failure,
     "off": switched_off,
@@ -75,8 +76,9 @@ def assert_holds_the_best(run, best):
     assert run["metrics"]["best_cv_score"] == best["score"]
 
 
-def test_a_search_is_one_run_with_its_best_values_and_its_refit(logged):
-    best, (run,) = logged["plain"]
+@pytest.mark.parametrize("case", ["plain", "no blend"])
+def test_a_search_is_one_run_with_its_best_values_and_its_refit(logged, case):
+    best, (run,) = logged[case]
     assert_holds_the_best(run, best)
     assert float(run["params"]["C"]) == best["C"]
     assert "training_score" in run["metrics"]
