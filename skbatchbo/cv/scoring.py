@@ -89,7 +89,7 @@ def _score(model: FoldModel, part: Part) -> tuple[Scores, str | None]:
     scores = data.problem.scorer(estimator, X, *targets, **params)
 
     metrics = compat.metric_names(data.problem.scorer)
-    if len(metrics) > 1 and model.is_scored_on_raw_rows and _differ(X, data.X(part)):
+    if len(metrics) > 1 and model.is_scored_on_raw_rows and differ(X, data.X(part)):
         # A step with copy=False wrote into the rows, so later metrics saw wrong ones.
         for name in metrics:
             scorer = compat.scorer_of(
@@ -107,7 +107,7 @@ def _checked(part: Part, scores: Any) -> tuple[Scores, str | None]:
     return {name: score for name, (score, _) in checked.items()}, errors or None
 
 
-def _differ(first: Any, second: Any) -> bool:
+def differ(first: Any, second: Any) -> bool:
     """Whether two copies of the same rows no longer hold the same values."""
     if sparse.issparse(first) and first.format in ("csr", "csc"):
         first, second = first.data, second.data

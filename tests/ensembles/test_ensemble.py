@@ -40,7 +40,7 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeRegressor
 
@@ -271,7 +271,29 @@ def test_the_model_needs_only_scikit_learn():
     assert names == {"ridge", "tree", "near_by"}
 
 
-def test_a_member_that_writes_into_x_spoils_no_other():
+def in_place(frame):
+    frame["x0"] *= 10
+    return frame
+
+
+@pytest.mark.parametrize(
+    "step", [StandardScaler(copy=False), FunctionTransformer(in_place)]
+)
+def test_a_member_that_writes_into_x_spoils_no_others_prediction(step):
+    rows = X if isinstance(step, StandardScaler) else pd.DataFrame(X).add_prefix("x")
+    choices = REGRESSORS | {"ridge": (make_pipeline(step, Ridge()), {})}
+    search = blending(choices).fit(rows, Y)
+    expected = sum(
+        weight * member.fit(rows.copy(), Y).predict(rows.copy())
+        for member, weight in members_of(search)
+    )
+    assert search.ensemble_weights_.max() < 1
+    assert_allclose(search.predict(rows), expected)
+    assert_array_equal(rows, X)
+    assert search.n_features_in_ == 5
+
+
+def test_a_member_that_writes_into_x_spoils_no_others_fit():
     scaled = make_pipeline(StandardScaler(copy=False), Ridge())
     given = X.copy()
     search = blending(REGRESSORS | {"ridge": (scaled, {})}).fit(given, Y)

@@ -11,12 +11,16 @@ from skbatchbo.cv.failures import first_line_of
 from skbatchbo.cv.fit_warnings import holding_back_warnings
 from skbatchbo.cv.problem import configure
 from skbatchbo.cv.runner import CVRunner
-from skbatchbo.engine.record import FoldResult
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.known.data_facts import count_rows
 from skbatchbo.known.labels import has_its_own_threshold
 from skbatchbo.search.ensemble.members import blended_method, why_not_blended
-from skbatchbo.search.ensemble.refitting import ROWS_TO_TIME, model_of, refit_members
+from skbatchbo.search.ensemble.refitting import (
+    ROWS_TO_TIME,
+    Refit,
+    refit_in,
+    refit_members,
+)
 from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.ensemble.selection import weights_of
 from skbatchbo.search.ensemble.voting import member_name, voting_estimator
@@ -61,7 +65,7 @@ class EnsembleBuilder:
         self._finished = finished
         self._left_out: dict[int, str] = {}
         self._errors: dict[int, str] = {}
-        self._refits: dict[int, FoldResult] = {}  # those that succeeded
+        self._refits: dict[int, Refit] = {}
         self._was_short_of_time = False
 
     def build(self, callback_context: Any) -> tuple[Any, Blend]:
@@ -89,7 +93,7 @@ class EnsembleBuilder:
             choice = choice.without(set(choice.picks) - self._refits.keys())
             choice = _guarded(choice, weighing, best)
             members = [
-                Member(n, self._name(n), weight, self._refits[n].score_time)
+                Member(n, self._name(n), weight, self._refits[n].seconds)
                 for n, weight in weights_of(choice.picks).items()
             ]
             is_the_winner = choice.picks == (winner,)
@@ -197,7 +201,7 @@ class EnsembleBuilder:
             elif result.failed:
                 self._errors[number] = first_line_of(result)
             else:
-                self._refits[number] = result
+                self._refits[number] = refit_in(result)
 
     def _name(self, number: int) -> str:
         return member_name(self._result.arm_of(number).name, number)
@@ -207,7 +211,7 @@ class EnsembleBuilder:
 
     def _voting_estimator(self, members: list[Member]) -> Any:
         return voting_estimator(
-            {member.name: model_of(self._refits[member.index]) for member in members},
+            {member.name: self._refits[member.index] for member in members},
             {member.name: self._unfitted(member.index) for member in members},
             [member.weight for member in members],
             self._problem,

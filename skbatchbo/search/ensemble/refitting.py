@@ -15,6 +15,7 @@ from skbatchbo.cv.fold import FoldTask
 from skbatchbo.cv.fold_model import FoldModel
 from skbatchbo.cv.problem import CVProblem, FitSpec, FoldData
 from skbatchbo.cv.runner import RunOptions
+from skbatchbo.cv.scoring import differ
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.budget import Budget
 from skbatchbo.execution.jobs import Candidate, Job
@@ -24,21 +25,24 @@ from skbatchbo.known.data_facts import count_rows
 
 ROWS_TO_TIME = 1000
 _QUICK = 0.02  # seconds
-_MODEL = "model"  # among a result's extras
+_REFIT = "refit"  # among a result's extras
 
 
 @dataclass(frozen=True)
-class _Fitted:
-    """Carries a model back from a worker, even if its class was defined in a script."""
+class Refit:
+    """A member's fitted `model`, and what its `predict` does with some rows."""
 
     model: Any
+    seconds: float
+    writes_into_X: bool
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _load_fitted, (cloudpickle.dumps(self.model),)
+        """Come back from a worker, even with a class that was defined in a script."""
+        return _load_refit, (cloudpickle.dumps(vars(self)),)
 
 
-def _load_fitted(pickled: bytes) -> _Fitted:
-    return _Fitted(cloudpickle.loads(pickled))
+def _load_refit(pickled: bytes) -> Refit:
+    return Refit(**cloudpickle.loads(pickled))
 
 
 class _RefitTask(FoldTask):
@@ -54,25 +58,25 @@ class _RefitTask(FoldTask):
                 sharing_the_cores(model, self.n_fits_at_once),
             ):
                 FoldModel(model, data).fit()
-                seconds = _time_a_prediction(model, data)
+                refit = _try_out(model, data)
         except Exception:
             return FoldResult(status=Status.FAILED, error=traceback.format_exc())
-        return FoldResult(score_time=seconds, extras={_MODEL: _Fitted(model)})
+        return FoldResult(extras={_REFIT: refit})
 
 
-def _time_a_prediction(model: Any, data: FoldData) -> float:
-    """A first call can be slow, so a quick one is repeated."""
+def _try_out(model: Any, data: FoldData) -> Refit:
+    """Predict the test rows. A first call can be slow, so a quick one is repeated."""
     timings: list[float] = []
     while len(timings) < 2 and sum(timings) < _QUICK:
         X, start = data.X("test"), time.perf_counter()
         model.predict(X)
         timings.append(time.perf_counter() - start)
-    return min(timings)
+    return Refit(model, min(timings), differ(X, data.X("test")))
 
 
-def model_of(result: FoldResult) -> Any:
-    """The fitted model of a refit that succeeded."""
-    return result.extras[_MODEL].model
+def refit_in(result: FoldResult) -> Refit:
+    """What came of a refit that succeeded."""
+    return result.extras[_REFIT]
 
 
 def refit_members(

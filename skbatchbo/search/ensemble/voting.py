@@ -1,14 +1,18 @@
 """Putting fitted members into one of scikit-learn's voting estimators."""
 
 import re
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skbatchbo.cv.problem import CVProblem
+from skbatchbo.search.ensemble.refitting import Refit
 
 
 def member_name(arm_name: str | None, index: int) -> str:
@@ -17,17 +21,23 @@ def member_name(arm_name: str | None, index: int) -> str:
 
 
 def voting_estimator(
-    fitted: dict[str, Any],
+    refits: dict[str, Refit],
     unfitted: dict[str, Any],
     weights: list[float],
     problem: CVProblem,
 ) -> Any:
-    """A voting estimator whose members, by their names, are `fitted` already.
+    """A voting estimator whose members, by their names, are fitted already.
 
     Its own ``fit`` would recode y, and refuse most fit parameters. So it is given
     frozen members. They are thawed afterwards, or a clone would learn nothing from new
     rows, and would seem to do well in a cross-validation on these.
     """
+    fitted = {name: refit.model for name, refit in refits.items()}
+    for name in (name for name, refit in refits.items() if refit.writes_into_X):
+        # Each member is handed the same X, so the next would get this one's changes.
+        copier = FunctionTransformer(deepcopy).fit(problem.X)
+        fitted[name] = Pipeline([("copy", copier), ("member", fitted[name])])
+        unfitted[name] = Pipeline([("copy", clone(copier)), ("member", unfitted[name])])
     frozen = [(name, FrozenEstimator(model)) for name, model in fitted.items()]
     if is_classifier(problem.estimator):
         voting = VotingClassifier(frozen, voting="soft", weights=weights)
