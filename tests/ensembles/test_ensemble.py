@@ -359,6 +359,39 @@ def test_the_runner_up_stands_in_for_a_lost_winner():
     assert search.expected_score_ == pytest.approx(search.score(X, y))
 
 
+class RunsOutOfMemory(KNeighborsRegressor):
+    def fit(self, X, y):
+        if len(X) == len(Y):
+            raise MemoryError("too many rows")
+        return super().fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+def test_a_family_whose_refits_all_fail_leaves_the_blend_of_the_others():
+    sound = {
+        "ridge": (Ridge(300), {}),
+        "tree": (DecisionTreeRegressor(max_depth=2, random_state=0), {}),
+        "deep": (DecisionTreeRegressor(max_features=1, random_state=0), {}),
+    }
+    failing = {"near": (RunsOutOfMemory(), {"n_neighbors": list(range(2, 14))})}
+    search = blending(sound | failing, refit=Ensemble(2)).fit(X, Y)
+    assert "near" in search.summary().to_dict()["ensemble"]["left_out"][0]["name"]
+    expected = blending(sound, refit=Ensemble(2)).fit(X, Y)
+    assert expected.ensemble_weights_.max() < 1
+    assert_allclose(search.predict(X), expected.predict(X))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+def test_a_member_that_was_refitted_outlasts_any_number_of_failures():
+    space = [
+        {"model": [RunsOutOfMemory(k) for k in range(2, 14)]},
+        {"model": [DecisionTreeRegressor(max_depth=4, random_state=0)]},
+    ]
+    search = BatchBOSearchCV(Pipeline([("model", Ridge())]), space, refit=Ensemble())
+    (member,) = search.set_params(n_iter=13).fit(X, Y).best_estimator_.estimators_
+    assert isinstance(member[-1], DecisionTreeRegressor)
+
+
 def test_a_frame_of_one_column_is_one_target():
     choices = REGRESSORS | {"ridge": (LinearRegression(), {})}
     search = blending(choices, return_predictions=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -80,15 +81,13 @@ class EnsembleBuilder:
     def _build(self, callback_context: Any) -> tuple[Any, Blend]:
         candidates = self._blendable()
         winner = candidates[0]
-        for _ in range(_MOST_CHOICES):
+        for n_choices in count(1):
             best = candidates[0]
             weighing, choice = self._choose(candidates)
             self._refit([best, *weights_of(choice.picks)], callback_context)
-            candidates = [number for number in candidates if number not in self._errors]
-            if not candidates or self._errors.keys().isdisjoint(choice.picks):
+            if self._errors.keys().isdisjoint([best, *choice.picks]):
                 break
-        if best not in self._refits:
-            raise _NoEnsembleError("the best members' refits failed")
+            candidates = self._worth_another_choice(candidates, n_choices)
         with holding_back_warnings(), _blaming("the members cannot vote"):
             choice = choice.without(set(choice.picks) - self._refits.keys())
             choice = _guarded(choice, weighing, best)
@@ -106,6 +105,19 @@ class EnsembleBuilder:
                 errors=self._errors,
                 was_short_of_time=self._was_short_of_time,
             )
+
+    def _worth_another_choice(self, candidates: list[int], n_choices: int) -> list[int]:
+        """Those that are left after failed refits. Each time, fewer are trusted."""
+        left = [number for number in candidates if number not in self._errors]
+        if n_choices >= _MOST_CHOICES:
+            left = [number for number in left if number in self._refits]
+        elif n_choices > 1:
+            arm_of = self._result.arm_of
+            failing = {n for number in self._errors for n in arm_of(number).candidates}
+            left = [n for n in left if n in self._refits or n not in failing] or left
+        if not left:
+            raise _NoEnsembleError("the best members' refits failed")
+        return left
 
     def _blendable(self) -> list[int]:
         """The candidates that can be averaged with the winner, the best first."""
@@ -150,7 +162,8 @@ class EnsembleBuilder:
     def _allows(self, members: Collection[int]) -> bool:
         if len(members) > self._rule.max_size:
             return False
-        can_refit = self._runner.budget.can_refit([self._finished[n] for n in members])
+        lacking = [self._finished[n] for n in members if n not in self._refits]
+        can_refit = not lacking or self._runner.budget.can_refit(lacking)
         self._was_short_of_time |= not can_refit
         return can_refit
 
