@@ -128,6 +128,8 @@ class Blend:
         For each fold or block, the score of the blend that the others chose.
     n_rows_timed : int
         Those of the members' timed predictions.
+    share_relabelled : float
+        That of those rows where the best candidate's label is not its likeliest class.
     left_out : dict
         For each complete candidate that could not be a member, what it has against it.
     errors : dict
@@ -141,6 +143,7 @@ class Blend:
     score: float = math.nan
     held_out: Array | None = None
     n_rows_timed: int = 0
+    share_relabelled: float = 0.0
     left_out: dict[int, str]
     errors: dict[int, str]
     was_short_of_time: bool = False

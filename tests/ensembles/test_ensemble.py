@@ -456,6 +456,20 @@ def test_a_winner_that_cannot_be_blended_is_refitted_alone(
     assert len(search.predict(data[0])) == len(data[0])
 
 
+class Eager(LogisticRegression):
+    def predict(self, X):
+        return (self.predict_proba(X)[:, 1] > 0.15).astype(int)
+
+
+@pytest.mark.parametrize("model", [Eager(), LogisticRegression()])
+def test_the_summary_says_where_a_vote_changes_the_winners_labels(model):
+    y = CODES % 2
+    search = BatchBOSearchCV(model, {"C": [1.0]}, scoring="roc_auc", refit=Ensemble())
+    changed = np.mean(search.fit(XC, y).predict(XC) != model.fit(XC, y).predict(XC))
+    assert told(search)["share_relabelled"] == changed
+    assert ("likeliest" in str(search.summary())) == isinstance(model, Eager)
+
+
 def test_a_function_that_looks_at_x_can_choose_the_weights():
     def scores(estimator, X, y):
         errors = (estimator.predict(X) - y) ** 2

@@ -101,6 +101,7 @@ class EnsembleBuilder:
                 score=float(weighing.fold_scores(choice.picks).mean()),
                 held_out=None if is_the_winner else weighing.held_out_scores(choice),
                 n_rows_timed=min(count_rows(self._problem.X), ROWS_TO_TIME),
+                share_relabelled=self._refits[best].share_relabelled,
                 left_out=self._left_out,
                 errors=self._errors,
                 was_short_of_time=self._was_short_of_time,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 from typing_extensions import override
 
 from skbatchbo._compat.joblib import cloudpickle
@@ -22,6 +23,7 @@ from skbatchbo.execution.jobs import Candidate, Job
 from skbatchbo.execution.pools import open_pool
 from skbatchbo.known.boosters.threads import sharing_the_cores, thread_settings_restored
 from skbatchbo.known.data_facts import count_rows
+from skbatchbo.known.labels import labels_of
 
 ROWS_TO_TIME = 1000
 _QUICK = 0.02  # seconds
@@ -30,11 +32,15 @@ _REFIT = "refit"  # among a result's extras
 
 @dataclass(frozen=True)
 class Refit:
-    """A member's fitted `model`, and what its `predict` does with some rows."""
+    """A member's fitted `model`, and what its ``predict`` does with some rows.
+
+    To a `share_relabelled` of them, a vote would give another class than it does.
+    """
 
     model: Any
     seconds: float
     writes_into_X: bool
+    share_relabelled: float
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Come back from a worker, even with a class that was defined in a script."""
@@ -69,9 +75,15 @@ def _try_out(model: Any, data: FoldData) -> Refit:
     timings: list[float] = []
     while len(timings) < 2 and sum(timings) < _QUICK:
         X, start = data.X("test"), time.perf_counter()
-        model.predict(X)
+        predicted = model.predict(X)
         timings.append(time.perf_counter() - start)
-    return Refit(model, min(timings), differ(X, data.X("test")))
+    relabelled = 0.0
+    if is_classifier(model):
+        voted = labels_of(
+            model.predict_proba(data.X("test")), np.asarray(model.classes_)
+        )
+        relabelled = float(np.mean(voted != np.ravel(predicted)))
+    return Refit(model, min(timings), differ(X, data.X("test")), relabelled)
 
 
 def refit_in(result: FoldResult) -> Refit:

@@ -215,6 +215,11 @@ def _ensemble(data: Data, part: str, decimals: int | None) -> list[_Row]:
             ]
             for member in members
         ]
+    if share := ensemble["share_relabelled"]:
+        sentences.append(
+            "A vote predicts the likeliest class, which is not the best candidate's "
+            f"own label on {share:.1%} of the rows. For that label, use refit=True."
+        )
     if ensemble["was_short_of_time"]:
         sentences.append("The timeout left no room to refit some others.")
     for each in ensemble["left_out"]:

@@ -130,6 +130,7 @@ def _ensemble(findings: Findings) -> dict[str, Any] | None:
         "score": blend.score,
         "gain": _with_interval(findings.blend_gain, findings),
         "n_rows_timed": blend.n_rows_timed,
+        "share_relabelled": blend.share_relabelled,
         "was_short_of_time": blend.was_short_of_time,
         "left_out": [
             {"name": name, "indices": sorted(numbers), "reason": reason}
