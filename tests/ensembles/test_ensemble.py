@@ -206,13 +206,14 @@ def test_many_folds_are_held_out_in_groups():
     assert search.expected_score_ > search.best_score_
 
 
-def test_on_few_rows_it_is_not_clearly_worse_than_the_winner():
+@pytest.mark.parametrize("cv", [5, ShuffleSplit(10, test_size=0.25, random_state=0)])
+def test_on_few_rows_it_is_not_clearly_worse_than_the_winner(cv):
     # Shares of the poorer columns can only seem to help.
     ratios = []
     for seed in range(6):
         X, y = noisy_copies([1] + [0] * 11, n_rows=4030, seed=seed)
         X[:, 1:] = X[:, :1] + noisy_copies([1] * 11, 4030, seed + 100)[0]
-        search = of_columns(12).fit(X[:30], y[:30])
+        search = of_columns(12, cv=cv).fit(X[:30], y[:30])
         alone = mean_squared_error(y[30:], X[30:, search.best_params_["column"]])
         ratios.append(-search.score(X[30:], y[30:]) / alone)
     assert np.mean(ratios) < 1.03

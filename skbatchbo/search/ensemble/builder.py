@@ -234,6 +234,6 @@ class EnsembleBuilder:
 
 def _guarded(choice: Choice, weighing: Weighing, best: int) -> Choice:
     """The choice or, if it gains nothing on held-out rows, the `best` alone."""
-    if set(choice.picks) == {best} or weighing.loses_when_held_out(choice):
+    if set(choice.picks) == {best} or weighing.is_overfitted(choice, best):
         return choice.only(best)
     return choice

@@ -24,6 +24,8 @@ from skbatchbo.search.verdict.parts import Parts
 _POOL_SIZE, _N_STEPS = 20, 12
 # More folds than this are held out in groups, or the work would grow as their square.
 _MOST_HELD_OUT = 10
+# In standard deviations, not errors: more splits of the same rows are no more evidence.
+_CLEAR_LEAD = 1.0
 
 
 @dataclass(frozen=True)
@@ -151,9 +153,15 @@ class Weighing:
             ranked = sorted(sorted(ranked), key=lambda number: -means[number])
         return by_turns(ranked, self._arm_of)
 
-    def loses_when_held_out(self, choice: Choice) -> bool:
-        """Whether single candidates do better than blends on parts that had no say."""
+    def is_overfitted(self, choice: Choice, best: int) -> bool:
+        """Whether single candidates do better than blends on parts that had no say.
+
+        Where all have a say, the blend's lead over the `best` must be clear instead.
+        """
         score = self._selection.score
+        if not choice.held_out and len(parts := self._all_parts) > 1:
+            own = [score(choice.picks, [k]) - score((best,), [k]) for k in parts]
+            return not np.mean(own) > _CLEAR_LEAD * np.std(own, ddof=1)
         leads = (
             score(picks, [part]) - score((choice.held_out_winners[part],), [part])
             for part, picks in choice.held_out.items()
