@@ -27,6 +27,18 @@ def is_too_slow(arm: int, budget: Budget) -> bool:
     return budget.cheapest_fit(arm) > longest_first_fit(budget)
 
 
+def _better_half(losses: dict[Arm, Array]) -> tuple[list[Arm], list[Arm]]:
+    """The arms that tie for the best result, and the others down to the median."""
+    bests = {arm: own.min() for arm, own in losses.items() if len(own)}
+    if not bests:
+        return [], []
+    best, median = np.quantile(list(bests.values()), [0, 0.5])
+    return (
+        [arm for arm, own in bests.items() if own == best],
+        [arm for arm, own in bests.items() if best < own <= median],
+    )
+
+
 class Allocation:
     """Shares out one batch: first each arm's assured candidates, then by promise.
 
@@ -52,6 +64,7 @@ class Allocation:
         self._n_untried = {arm: arm.n_values_untried for arm in losses}
         self._seconds = {arm: budget.seconds_a_fit(arm.number) for arm in losses}
         self._turns: Counter[Arm] = Counter()
+        self._leaders, self._runners_up = _better_half(losses)
 
     def share_out(self, n: int) -> list[Arm]:
         """The arm of each of up to `n` candidates."""
@@ -65,9 +78,10 @@ class Allocation:
         """The arm whose turn it is, or None if the batch is to end here."""
         ready = self._ready()
         lacking = list(filter(self._lacks_assured_candidates, ready))
-        if all(self._n_tried(arm) >= max(arm.plan.n_first, 1) for arm in lacking):
-            for arm in filter(self._is_a_leader_short_of_time, ready):
-                return arm
+        leaders = [arm for arm in ready if arm in self._leaders]
+        is_each_tried = all(self._n_tried(a) >= max(a.plan.n_first, 1) for a in lacking)
+        if leaders and is_each_tried and self._are_leaders_short_of_time():
+            return min(leaders, key=self._seconds_given)
         if lacking:
             return min(lacking, key=self._order_of_starts)
         return max(
@@ -103,14 +117,10 @@ class Allocation:
         cost = self._seconds[arm] if self._budget.is_limited else plan.cost_rank
         return not has_the_winner, not has_a_start, n_tried, cost
 
-    def _is_a_leader_short_of_time(self, arm: Arm) -> bool:
-        """Whether it has the best result, but under half of the time and the tries."""
-        own = self._losses[arm]
-        is_best = len(own) > 0 and own.min() == self._all_losses.min()
-        if not self._budget.is_limited or not is_best:
-            return False
-        return all(
-            2 * measure(arm) < sum(map(measure, self._losses))
+    def _are_leaders_short_of_time(self) -> bool:
+        """Whether they have had under half of the time, and of the tries."""
+        return self._budget.is_limited and all(
+            2 * sum(map(measure, self._leaders)) < sum(map(measure, self._losses))
             for measure in (self._seconds_given, self._n_tried)
         )
 
@@ -124,18 +134,21 @@ class Allocation:
         if n_tried < max(arm.plan.n_first, 1):
             return True
         is_lacking = n_tried < arm.n_assured or self._turns[arm] < self._n_untried[arm]
-        return is_lacking and self._seconds_given(arm, n_more=1) <= self._share(arm)
+        return is_lacking and self._can_afford_a_start(arm)
 
-    def _share(self, arm: Arm) -> float:
-        """Half of the time for an arm in the better half, and otherwise an even share.
+    def _can_afford_a_start(self, arm: Arm) -> bool:
+        """Whether it fits in an even share of the time, or in half with its peers'.
 
-        A booster is often second untuned, the slowest, and the best once it is tuned.
+        The leaders have a half, and the runners-up the other: a booster is often second
+        untuned, the slowest, and the best once it is tuned.
         """
-        bests = [own.min() for own in self._losses.values() if len(own)]
-        own = self._losses[arm]
-        is_promising = len(own) > 0 and own.min() <= np.median(bests)
-        n_shares = 2 if is_promising else len(self._losses)
-        return self._budget.timeout * self._budget.n_workers / n_shares
+        whole = self._budget.timeout * self._budget.n_workers
+        own = self._seconds_given(arm, n_more=1)
+        for peers in self._leaders, self._runners_up:
+            others = (self._seconds_given(peer) for peer in peers if peer is not arm)
+            if arm in peers and own + sum(others) <= whole / 2:
+                return True
+        return own <= whole / len(self._losses)
 
     def _promise(self, arm: Arm) -> float:
         """The expected gain of its next candidate; under a timeout, for its cost."""

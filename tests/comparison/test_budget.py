@@ -1,5 +1,6 @@
 """Who gets the candidates, and the time."""
 
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -8,6 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from skbatchbo.known import costs
 from skbatchbo.known.families import FAMILIES
+from skbatchbo.search.allocation import Allocation
 from skbatchbo.search.promise import expected_gain
 from tests.comparison.toys import Bowl, X, board, compare, tops, y
 
@@ -46,6 +48,40 @@ def test_a_slow_runner_up_gets_its_starts(made_up_time):
     tunable = Bowl(3, depth=4, cost=2)  # second untuned, in a fifth of the time
     search = compare(*quick, tunable, n_iter=30, timeout=20).fit(X, y)
     assert search.best_params_["m"].top == 3
+
+
+@pytest.mark.parametrize(
+    ("costs", "n_starts"), [((7, 0.01), [3]), ((10, 0.01), [2]), ((7, 7), [2, 1])]
+)
+def test_the_runners_up_share_half_of_the_time_for_their_starts(
+    costs, n_starts, made_up_time, monkeypatch
+):
+    # The leader gets all that goes by promise. An even share is 20 s, for two folds.
+    monkeypatch.setattr(Allocation, "_promise", lambda _, arm: arm.number == 0)
+    runners_up = [Bowl(0.5 - k / 100, cost=c) for k, c in enumerate(costs)]
+    poor = [Bowl(top, depth=0, cost=0.01) for top in (-1, -2)]
+    search = compare(Bowl(9, cost=1), *runners_up, *poor, timeout=100, n_iter=None)
+    tried = tops(search.fit(X, y))
+    slow = [tried.count(each.top) for each in runners_up if each.cost > 1]
+    assert sorted(slow, reverse=True) == n_starts
+
+
+def test_the_leader_goes_before_the_others_starts(made_up_time):
+    choices = Bowl(0.5, cost=1), Bowl(0.4, cost=1), Bowl(2.0, cost=1)
+    search = compare(*choices, timeout=100, n_iter=6, batch_size=1).fit(X, y)
+    assert tops(search).count(2.0) == 3
+
+
+class Flat(Bowl):
+    def score(self, X, y=None):
+        return 0.5
+
+
+def test_leaders_that_tie_starve_no_other(made_up_time):
+    tied = Flat(0.51, cost=0.5), Flat(0.52, cost=0.5)
+    tunable = Bowl(1.0, depth=1, cost=0.5)  # the worst, untuned
+    search = compare(*tied, tunable, timeout=100, n_iter=30).fit(X, y)
+    assert search.best_score_ > 0.9
 
 
 def test_a_slow_family_is_judged_on_subsamples_and_left_out(made_up_time):
