@@ -10,6 +10,7 @@ from skbatchbo.known.family import owner_of
 # By the package and the class that define ``predict``, the method that it calls.
 _SCORES = {
     ("sklearn", "ForestClassifier"): "predict_proba",
+    ("sklearn", "HistGradientBoostingClassifier"): "decision_function",
     ("sklearn", "LinearClassifierMixin"): "decision_function",
     ("lightgbm", "LGBMClassifier"): "predict_proba",
 }

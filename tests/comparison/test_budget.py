@@ -1,6 +1,5 @@
 """Who gets the candidates, and the time."""
 
-
 import numpy as np
 import pytest
 from scipy import integrate, stats

@@ -15,7 +15,10 @@ from sklearn.datasets import (
     make_multilabel_classification,
     make_regression,
 )
-from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    RandomForestClassifier,
+)
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
     KFold,
@@ -122,8 +125,9 @@ def test_no_prediction_is_made_twice_and_no_score_changes(scoring):
         RandomForestClassifier(4, random_state=0),  # whose votes often tie
         LinearSVC(),
         LGBMClassifier(n_estimators=5, verbose=-1, n_jobs=1),
+        HistGradientBoostingClassifier(max_iter=5),
     ],
-    ids=["forest", "linear", "lightgbm"],
+    ids=["forest", "linear", "lightgbm", "histogram"],
 )
 def test_labels_that_are_read_off_the_scores_are_the_librarys(model, y):
     assert method_behind_predict(model)
