@@ -22,7 +22,7 @@ from benchmarks.ensemble.jobs import FOLDER
 from benchmarks.tables import column, print_table
 from skbatchbo import BatchBOSearchCV
 
-N_ROWS, N_SEEDS = 3000, 3
+N_ROWS, N_SEEDS = 3000, 5
 _QUIET = {"n_jobs": 1, "verbose": -1, "random_state": 0}
 # Each with its candidates, so that a search takes a few seconds.
 ESTIMATORS = {
