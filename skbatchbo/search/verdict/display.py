@@ -1,6 +1,7 @@
 """Putting a summary's plain data into words, as text or as HTML."""
 
 import math
+import re
 import textwrap
 from collections import defaultdict
 from html import escape
@@ -12,6 +13,7 @@ _WIDTH = 88
 _LABEL_WIDTH = 11
 _LONGEST_VALUE = 80
 _LONGEST_REASON = 200
+_CLASS_NAME = re.compile(r"\b[A-Z]\w*(?=\()")
 _LEAST_SHARE_SHOWN = 0.05
 # For each parameter. With fewer, one that does nothing can get a large share by chance.
 _RESULTS_TO_TRUST_A_SHARE = 10
@@ -140,16 +142,20 @@ def _named(metric: str, value: Any, decimals: int | None) -> str:
 
 
 def _setting(params: Data) -> str:
-    def shown(value: Any) -> str:
-        text = f"{value:.4g}" if isinstance(value, float) else str(value)
-        if len(text) <= _LONGEST_VALUE:
-            return text
-        # A pipeline names its model at the end.
-        half = _LONGEST_VALUE // 2
-        return f"{text[:half]}...{text[-half:]}"
-
-    pairs = (f"{name}={shown(value)}" for name, value in params.items())
+    pairs = (f"{name}={_value(value)}" for name, value in params.items())
     return ", ".join(pairs) or "the estimator as given"
+
+
+def _value(value: Any) -> str:
+    """Where it is long, an estimator is cut to its classes, and other text halved."""
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    if len(text) <= _LONGEST_VALUE:
+        return text
+    if _CLASS_NAME.match(text):
+        outer, *inner = _CLASS_NAME.findall(text)
+        return f"{outer}({', '.join(inner) or '...'})"
+    half = _LONGEST_VALUE // 2
+    return f"{text[:half]}...{text[-half:]}"
 
 
 def _seconds(seconds: float) -> str:
