@@ -121,7 +121,9 @@ class Surface:
             raise TooFewResultsError("every result is the same")
         errors = self._model.leave_one_out_errors()
         if np.mean(errors**2) > (1 - _LEAST_EXPLAINED) * self._targets.y.var():
-            raise TooFewResultsError("there are too few results to show a pattern")
+            raise TooFewResultsError(
+                f"the surrogate fits the {n_results} results poorly"
+            )
 
     def _anchors(self) -> Array:
         """The points of the settings that did well."""

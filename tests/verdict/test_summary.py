@@ -158,12 +158,15 @@ def test_a_parameter_that_matters_only_among_poor_settings_gets_little():
 
 
 @pytest.mark.parametrize(
-    ("formula", "n_iter"),
-    [(lambda a, b, c: a, 6), (lambda a, b, c: np.sin(1e6 * (a + b + c)), 30)],
+    ("formula", "n_iter", "reason"),
+    [
+        (lambda a, b, c: a, 6, "too few results"),
+        (lambda a, b, c: np.sin(1e6 * (a + b + c)), 30, "fits the 30 results poorly"),
+    ],
     ids=["few", "noise"],
 )
-def test_it_says_when_there_are_too_few_results_to_tell(formula, n_iter):
-    assert "too few results" in str(formula_search(formula, n_iter=n_iter).summary())
+def test_it_says_why_it_cannot_tell_what_matters(formula, n_iter, reason):
+    assert reason in str(formula_search(formula, n_iter=n_iter).summary())
 
 
 @pytest.mark.parametrize(
