@@ -139,6 +139,8 @@ class CVRunner:
         The time that is left, and what fits cost.
     counts : FitCounts
         What the fits have cost.
+    unfinished : set of int
+        The candidates that have had a fit on a whole fold, but have not ended.
     rounds : RoundsReviewer
         What is known of the boosters' rounds.
     """
@@ -166,6 +168,7 @@ class CVRunner:
         self._arms: list[int] = []  # of those candidates
         self._candidates: dict[int, Candidate] = {}  # those that ran here
         self.counts = FitCounts()
+        self.unfinished: set[int] = set()
         self._reader = Reader.of_scores(metric=metric)
         self._keeper = PredictionKeeper()
         self._loop: Loop | None = None
@@ -247,7 +250,7 @@ class CVRunner:
         is_full = subsample is None
         # Under a timeout, a scout is too brief to leave workers waiting for its batch.
         is_hurried = not is_full and options.timeout is not None
-        tell = partial(self._tell, source) if is_ranked else source.tell
+        tell = partial(self._tell, source, is_ranked)
         self._wait_for_running()
         self.rounds.budget = budget = budget or self.budget
         self._loop = Loop(
@@ -394,6 +397,8 @@ class CVRunner:
 
     def _fold_finished(self, candidate: Candidate, result: FoldResult) -> None:
         self.counts.add(result)
+        if candidate.train_fraction == 1:
+            self.unfinished.add(candidate.number)
         if result.status == Status.ABANDONED:
             return
         if self.checkpoint is not None:
@@ -424,8 +429,14 @@ class CVRunner:
         else:
             source.give_up(candidate)
 
-    def _tell(self, source: CandidateSource, candidate: Candidate) -> None:
+    def _tell(
+        self, source: CandidateSource, is_ranked: bool, candidate: Candidate
+    ) -> None:
+        if candidate.train_fraction == 1:
+            self.unfinished.discard(candidate.number)
         source.tell(candidate)
+        if not is_ranked:
+            return
         if candidate.train_fraction < 1:
             self.progress.scout_finished()
             return

@@ -19,6 +19,12 @@ class FitCounts:
         Those that were taken from a checkpoint.
     n_checks : int
         Further fits, which only chose or checked a booster's rounds.
+    n_rechecks : int
+        Further fits, which only checked that a checkpoint's scores still hold.
+    n_unfinished : int
+        The candidates that had a fit, but never got to their last.
+    seconds : float or None
+        The whole of a search's time before its refit.
     """
 
     n_run: int = 0
@@ -26,6 +32,9 @@ class FitCounts:
     seconds_saved: float = 0.0
     n_recalled: int = 0
     n_checks: int = 0
+    n_rechecks: int = 0
+    n_unfinished: int = 0
+    seconds: float | None = None
 
     def add(self, result: FoldResult) -> None:
         """Count a fit that ran."""

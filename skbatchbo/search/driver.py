@@ -18,6 +18,7 @@ from skbatchbo.cv.racing import is_worth_pruning
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.engine.record import UNNAMED, FoldResult
 from skbatchbo.execution.budget import Clock
+from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate
 from skbatchbo.known.data_facts import count_rows
 from skbatchbo.pickling.rows import pack_rows
@@ -71,6 +72,7 @@ class SearchDriver:
             check_metrics=config.check_metrics,
             checkpoint=checkpoint,
         )
+        self._clock = clock
         self._runner = self._new_runner(clock=clock)
         self._scouted_at: list[float] = []
         self._source: SearchSource | None = None
@@ -90,7 +92,9 @@ class SearchDriver:
             if recheck.winner_holds(result.settings[winner]):
                 return result
         # The stored scores were stale, so it searches again, with a new timeout.
+        spent = replace(self._runner.counts, n_recalled=0)
         self._runner = self._new_runner(clock=Clock())
+        self._runner.counts = spent
         self._source = None
         with self._runner:
             result, _ = self._choose(self._search(callback_context=None), choose)
@@ -205,7 +209,7 @@ class SearchDriver:
             limits={k: (r.lowest, r.highest) for k, r in leader.space.ranges.items()},
             ending=self._ending
             or (Ending.INTERRUPTED if is_interrupted else Ending.ERROR),
-            counts=self._runner.counts,
+            counts=self.counts(),
             timekeeping=self._timekeeping(),
             minority_share=self._minority_share,
             targets=self._targets,
@@ -213,6 +217,11 @@ class SearchDriver:
             estimator_arguments=problem.fit_keywords(problem.estimator),
             arms=scheduler.describe_arms(),
         )
+
+    def counts(self) -> FitCounts:
+        """What the search has cost so far."""
+        counts, n_unfinished = self._runner.counts, len(self._runner.unfinished)
+        return replace(counts, n_unfinished=n_unfinished, seconds=self._clock())
 
     def _timekeeping(self) -> Timekeeping | None:
         budget = self._runner.budget

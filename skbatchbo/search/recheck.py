@@ -239,6 +239,7 @@ class Recheck:
                 with_train_scores=stored.train_scores is not None,
             ),
         )
+        self._runner.counts.n_rechecks += 1
         return self._runner.fit_once(spec, fold)
 
 

@@ -126,6 +126,8 @@ class Blend:
         The blend's mean over the folds.
     held_out : ndarray or None
         For each fold or block, the score of the blend that the others chose.
+    n_refits : int
+        The members' refits that ended, well or not, whether or not they stayed.
     n_rows_timed : int
         Those of the members' timed predictions.
     share_relabelled : float
@@ -142,6 +144,7 @@ class Blend:
     reason: str | None = None
     score: float = math.nan
     held_out: Array | None = None
+    n_refits: int = 0
     n_rows_timed: int = 0
     share_relabelled: float = 0.0
     left_out: dict[int, str]

@@ -606,6 +606,7 @@ class BatchBOSearchCV(SearchBase):
                     self._store_result(driver.result(error), problem)
                     warn_of_the_fits(result_of(self))
                 raise
+        self._result = replace(result_of(self), counts=driver.counts()).dump()
         # These come last, since the user's filters may turn a warning into an error.
         warn_of_the_fits(result)
         report_failures(

@@ -74,9 +74,15 @@ class EnsembleBuilder:
         try:
             return self._build(callback_context)
         except _NoEnsembleError as error:
-            return None, Blend(
-                left_out=self._left_out, errors=self._errors, reason=str(error)
-            )
+            return None, self._blend(reason=str(error))
+
+    def _blend(self, **description: Any) -> Blend:
+        return Blend(
+            n_refits=len(self._refits) + len(self._errors),
+            left_out=self._left_out,
+            errors=self._errors,
+            **description,
+        )
 
     def _build(self, callback_context: Any) -> tuple[Any, Blend]:
         candidates = self._blendable()
@@ -96,14 +102,12 @@ class EnsembleBuilder:
                 for n, weight in weights_of(choice.picks).items()
             ]
             is_the_winner = choice.picks == (winner,)
-            return self._voting_estimator(members), Blend(
+            return self._voting_estimator(members), self._blend(
                 members=members,
                 score=float(weighing.fold_scores(choice.picks).mean()),
                 held_out=None if is_the_winner else weighing.held_out_scores(choice),
                 n_rows_timed=min(count_rows(self._problem.X), ROWS_TO_TIME),
                 share_relabelled=self._refits[best].share_relabelled,
-                left_out=self._left_out,
-                errors=self._errors,
                 was_short_of_time=self._was_short_of_time,
             )
 

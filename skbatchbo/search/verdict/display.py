@@ -28,6 +28,14 @@ _ENDINGS = {
     "interrupted": "It was interrupted.",
     "error": "An error ended it.",
 }
+_OTHER_COSTS = [
+    ("n_pruned", "Pruned", "candidate"),
+    ("n_unfinished", "Unfinished", "more candidate"),
+    ("n_scouts", "Scouted on a subsample", "setting"),
+    ("n_checks", "Checking the rounds", "more fit"),
+    ("n_resumed", "Reused from the checkpoint", "fit"),
+    ("n_rechecks", "Checking the checkpoint", "more fit"),
+]
 # Colours are the page's own or translucent, so that they suit light and dark themes.
 _CELL = "text-align:left;vertical-align:top;padding:0.3em 0.8em 0.3em 0;border:none"
 _NUMBER = _CELL.replace("left", "right")
@@ -380,29 +388,24 @@ def _predictions(kept: Data | None) -> list[_Row]:
 
 
 def _cost(cost: Data) -> str:
-    text = _count(cost["n_candidates"], "candidate")
+    work = [_count(cost["n_candidates"], "candidate")]
+    if cost["has_baseline"]:
+        work.append("the baseline")
     if cost["n_fits"] is not None:
-        text += f" and {_count(cost['n_fits'], 'fit')}"
-    sentences = [
-        f"{text} in {_seconds(cost['seconds'])}.",
-        _ENDINGS.get(cost["ending"], ""),
+        work.append(_count(cost["n_fits"], "fit"))
+    if n_refits := cost["n_refits"]:
+        work.append("the refit" if n_refits == 1 else f"{n_refits} refits")
+    listed = " and ".join(filter(None, [", ".join(work[:-1]), work[-1]]))
+    seconds = _seconds(cost["seconds"] + (cost["refit_seconds"] or 0))
+    sentences = [f"{listed} in {seconds}.", _ENDINGS.get(cost["ending"], "")]
+    sentences += [
+        f"{label}: {_count(cost[key], noun)}."
+        for key, label, noun in _OTHER_COSTS
+        if cost[key]
     ]
-    details = []
-    if cost["n_pruned"]:
-        details.append(f"Pruned: {_count(cost['n_pruned'], 'candidate')}.")
-    if cost["n_scouts"]:
-        details.append(
-            f"Scouted on a subsample: {_count(cost['n_scouts'], 'setting')}."
-        )
-    if cost["n_checks"]:
-        details.append(f"Checking the rounds: {_count(cost['n_checks'], 'more fit')}.")
-    if cost["n_resumed"]:
-        details.append(
-            f"Reused from the checkpoint: {_count(cost['n_resumed'], 'fit')}."
-        )
     if cost["n_shared"]:
-        details.append(
+        sentences.append(
             f"{cost['n_shared']} of {cost['n_fits']} fits reused shared work, which "
             f"saved {_seconds(cost['seconds_saved'])}."
         )
-    return " ".join(filter(None, sentences + details))
+    return " ".join(filter(None, sentences))

@@ -178,6 +178,10 @@ def _predictions(result: SearchResult) -> dict[str, Any] | None:
 
 def _cost(findings: Findings) -> dict[str, Any]:
     result, counts = findings.result, findings.result.counts
+    refit_seconds = getattr(findings.search, "refit_time_", None)
+    n_refits = int(refit_seconds is not None)
+    if result.blend is not None:
+        n_refits = result.blend.n_refits + (not result.blend.members)
     return {
         "n_candidates": len(result.results),
         "n_pruned": result.pruned.sum(),
@@ -186,8 +190,13 @@ def _cost(findings: Findings) -> dict[str, Any]:
         "n_shared": counts and counts.n_shared,
         "seconds_saved": counts and counts.seconds_saved,
         "n_checks": counts and counts.n_checks,
+        "n_rechecks": counts and counts.n_rechecks,
+        "n_unfinished": counts and counts.n_unfinished,
+        "has_baseline": result.has_baseline,
         "n_resumed": counts and counts.n_recalled,
-        "seconds": np.max(result.finished_at),
+        "seconds": (counts and counts.seconds) or np.max(result.finished_at),
+        "n_refits": n_refits,
+        "refit_seconds": refit_seconds,
         "ending": result.ending and result.ending.value,
     }
 
