@@ -7,7 +7,12 @@ import pytest
 from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning, NotFittedError
-from sklearn.model_selection import RepeatedKFold, ShuffleSplit, cross_val_score
+from sklearn.model_selection import (
+    RepeatedKFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 from sklearn.svm import SVC
 
 from skbatchbo import BatchBOSearchCV
@@ -69,6 +74,13 @@ def test_the_fold_that_chose_the_rounds_is_left_out():
     expected = min(held_out_picks(table)[1:].mean(), search.best_score_)
     assert search.expected_score_ == pytest.approx(expected)
     assert search.summary().to_dict()["gain"]["n_folds"] == 3
+
+
+def test_in_time_order_the_latest_fold_counts_although_it_chose_the_rounds():
+    search = boosters.search_of(boosters.booster("lightgbm"), cv=TimeSeriesSplit(3))
+    results = search.fit(boosters.X, boosters.y).cv_results_
+    table = np.array([results[f"split{k}_test_score"] for k in range(3)]).T
+    assert search.expected_score_ == pytest.approx(held_out_picks(table).mean())
 
 
 def test_a_candidate_that_failed_on_a_fold_is_never_picked():

@@ -111,7 +111,11 @@ def _spent_folds(result: SearchResult, picks: list[int]) -> list[int]:
 
     One chooses the rounds of any booster among the `picks`. And a candidate that was
     pruned on the first fold alone might have been the pick on the others.
+
+    In time order none is spent: no other period can stand in for one that is left out.
     """
+    if result.layout is not None and result.layout.is_in_time_order:
+        return []
     choosers = (result.rounds_folds[pick] for pick in picks)
     spent = [fold for fold in choosers if fold is not None]
     for results in result.results:
