@@ -223,8 +223,11 @@ class SearchPlan:
 
     def is_as_given(self, params: Params) -> bool:
         """Whether a setting leaves the search's estimator as the user gave it."""
-        is_plainly_untuned = not self.compares and self.arms[0].is_untuned(params)
-        return is_plainly_untuned or leaves_as_given(self.estimator, params)
+        if arm := next((arm for arm in self.arms if arm.is_untuned(params)), None):
+            # An untuned setting may put our early stopping in place of its own.
+            own = tuple(f"{step}__" for step in arm.chosen) if self.compares else ("",)
+            params = {k: v for k, v in params.items() if not k.startswith(own)}
+        return leaves_as_given(self.estimator, params)
 
     def listed_values(self) -> list[Any]:
         """The choices and the untuned values, which a stored setting may hold."""
