@@ -34,6 +34,7 @@ from skbatchbo.search.result import Blend, Ending, SearchResult, Targets, Timeke
 from skbatchbo.search.scheduler import Scheduler
 from skbatchbo.search.scouting import Scouting
 from skbatchbo.search.source import SearchSource
+from skbatchbo.search.verdict.constant import constant_scores
 from skbatchbo.search.verdict.thresholds import minority_share
 from skbatchbo.search.winner_check import check_winner, cut_folds
 
@@ -63,6 +64,7 @@ class SearchDriver:
         self._packed_splits = [(pack_rows(a), pack_rows(b)) for a, b in problem.splits]
         self._layout = SplitLayout.of(problem.splits)
         self._minority_share = minority_share(problem, config.metric)
+        self._constant_scores = constant_scores(problem, config.metric)
         self._targets = _targets(problem) if config.return_predictions else None
         self._new_runner = partial(
             CVRunner,
@@ -212,6 +214,7 @@ class SearchDriver:
             counts=self.counts(),
             timekeeping=self._timekeeping(),
             minority_share=self._minority_share,
+            constant_scores=self._constant_scores,
             targets=self._targets,
             search_arguments=list(without_none(metadata)),
             estimator_arguments=problem.fit_keywords(problem.estimator),

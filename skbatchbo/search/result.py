@@ -29,7 +29,7 @@ from skbatchbo.space.named import Space
 _STORED_AS_THEY_ARE = (
     *("metric_names", "metric", "metric_label", "error_score", "batches", "batch_size"),
     *("finished_at", "scouted_at", "risks", "pairing_key", "diagnostics", "limits"),
-    *("has_baseline", "read_rounds", "rounds_folds"),
+    *("has_baseline", "read_rounds", "rounds_folds", "constant_scores"),
     *("search_arguments", "estimator_arguments", "splits", "minority_share"),
 )
 _STORED_OF_AN_ARM = (
@@ -215,6 +215,8 @@ class SearchResult:
         How it kept to its timeout, if it had one.
     minority_share : float or None
         With two classes and a metric that needs a threshold, the rarer one's share.
+    constant_scores : list of float or None
+        Those of a constant prediction, on each fold.
     targets : Targets or None
         Given if the predictions were asked for. If not, `dump` leaves any out.
     blend : Blend or None
@@ -251,6 +253,7 @@ class SearchResult:
     counts: FitCounts | None
     timekeeping: Timekeeping | None
     minority_share: float | None
+    constant_scores: list[float] | None
     targets: Targets | None
     blend: Blend | None = None
     metric_label: str | None = None

@@ -14,6 +14,7 @@ class ByRow(BaseEstimator):
         self.column = column
 
     def fit(self, X, y=None):
+        self.is_fitted_ = True
         return self
 
     def score(self, X, y=None):

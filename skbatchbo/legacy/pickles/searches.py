@@ -32,7 +32,7 @@ def migrate_search(state: State) -> State:
     chooser = fold if result["read_rounds"] else None
     result["rounds_folds"] = [chooser] * len(result["results"])
     result |= dict.fromkeys(["splits", "timekeeping", "minority_share"])
-    result |= dict.fromkeys(["targets", "blend"])
+    result |= dict.fromkeys(["constant_scores", "targets", "blend"])
     arms = result.pop("contenders") or [_only_arm(result)]
     keywords = {"fit_arguments": result["estimator_arguments"]}
     return state | {"_result": result | {"arms": [arm | keywords for arm in arms]}}

@@ -11,6 +11,7 @@ Data = dict[str, Any]
 
 _WIDTH = 88
 _LABEL_WIDTH = 11
+_MOST_DECIMALS = 8
 _LONGEST_VALUE = 80
 _LONGEST_REASON = 200
 _CLASS_NAME = re.compile(r"\b[A-Z]\w*(?=\()")
@@ -136,6 +137,15 @@ def _decimals(winner: Data) -> int | None:
     return max(1 - math.floor(math.log10(error)), 0)
 
 
+def _enough_for(decimals: int | None, *values: Any) -> int | None:
+    """More decimals, if any of these would look like zero without being so."""
+    sizes = [abs(value) for value in values if isinstance(value, float) and value]
+    if decimals is None or not sizes:
+        return decimals
+    needed = -math.floor(math.log10(min(sizes)))
+    return max(decimals, needed) if needed <= _MOST_DECIMALS else None
+
+
 def _number(value: Any, decimals: int | None, sign: str = "") -> str:
     if not isinstance(value, float):
         return "unknown" if value is None else str(value)
@@ -196,6 +206,9 @@ def _score(winner: Data, metric: str, decimals: int | None) -> str:
         text += (
             f", with a standard error of {_number(winner['standard_error'], decimals)}"
         )
+    if winner["is_like_a_constant"]:
+        constant = _number(winner["constant_score"], decimals)
+        text += f". That is not clearly above the {constant} of a constant prediction"
     others = [f"{k} {_number(v, None)}" for k, v in winner["other_metrics"].items()]
     return f"{text}. Also {', '.join(others)}." if others else f"{text}."
 
@@ -246,6 +259,7 @@ def _ensemble(data: Data, part: str, decimals: int | None) -> list[_Row]:
 def _blend_gain(gain: Data, part: str, decimals: int | None) -> str:
     if gain["value"] is None:
         return f"Its gain over the winner alone is unknown: {gain['reason']}."
+    decimals = _enough_for(decimals, gain["value"], gain["low"])
     value, low, high = (
         _number(gain[k], decimals, "+") for k in ("value", "low", "high")
     )
@@ -269,34 +283,40 @@ def _expected(data: Data, decimals: int | None) -> str:
 
 
 def _gain(gain: Data, part: str, decimals: int | None) -> str:
-    untuned = _number(gain["untuned_score"], decimals)
     if gain["value"] is None:
         text = f"Not compared: {gain['reason']}."
+        untuned = _number(gain["untuned_score"], decimals)
         is_scored = gain["untuned_score"] is not None
         return f"{text} The untuned estimator scores {untuned}." if is_scored else text
+    decimals = _enough_for(decimals, gain["value"], gain["low"])
     value, low, high = (
         _number(gain[k], decimals, "+") for k in ("value", "low", "high")
     )
-    where_held_out = _number(gain["untuned_score_on_those_folds"], decimals)
-    if where_held_out != untuned:
-        untuned += f", or {where_held_out} on the held-out {part}s"
-    name = gain["untuned_name"] or "estimator"
-    text = f"{value} over the untuned {name}, which scores {untuned}"
-    if gain["low"] == gain["high"] == 0:
-        return f"{text}. Tuning changed nothing on any held-out {part}."
-    if gain["low"] is None:
-        return f"{text}. One held-out fold cannot tell that from chance."
-    text += (
-        f". On {gain['n_folds']} held-out {part}s, the 95% interval is {low} to {high}."
+    tuned, untuned = (
+        _number(gain[f"{k}_score_on_those_folds"], decimals)
+        for k in ("tuned", "untuned")
     )
+    text = (
+        f"{value} over the untuned {gain['untuned_name'] or 'estimator'}, with {tuned} "
+        f"against {untuned} on {_count(gain['n_folds'], f'held-out {part}')}."
+    )
+    cause = "Tuning"
+    if not gain["is_tuned"]:
+        text, cause = f"Nothing was tuned, only chosen. {text}", "The choice"
+    if gain["low"] == gain["high"] == 0:
+        return f"{text} {cause} changed nothing on any held-out {part}."
+    if gain["low"] is None:
+        return f"{text} One {part} cannot tell that from chance."
+    text += f" The 95% interval is {low} to {high}."
     if gain["is_real"]:
-        return f"{text} Tuning helped."
+        return f"{text} {cause} helped."
     return f"{text} That could be chance." if gain["value"] > 0 else text
 
 
 def _leaderboard(rows: list[Data], winner: Data, decimals: int | None) -> list[_Row]:
     """A table of the estimators that have a score, and why each other has none."""
     table = [["", "best", "against winner", "untuned", "tried", "fitting"]]
+    decimals = _enough_for(decimals, *(r["difference"] for r in rows if r["is_real"]))
     left_out = []
     for row in rows:
         if row["index"] is None:

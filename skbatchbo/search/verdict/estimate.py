@@ -3,11 +3,26 @@
 import math
 from dataclasses import dataclass
 
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from skbatchbo._typing import Array
 
 CONFIDENCE = 0.95
+
+
+def error_of_a_share(share: float, n_rows: float) -> float:
+    """That of a share of the rows, with Agresti and Coull's (1998) four more."""
+    adjusted = (share * n_rows + 2) / (n_rows + 4)
+    return math.sqrt(adjusted * (1 - adjusted) / (n_rows + 4))
+
+
+def least_error_of_a_lead(lead: float, n_rows: float) -> float:
+    """That of one share's lead over another, if no row goes the other way.
+
+    Agresti and Min (2005) add half a row to each of the four ways that a row can go.
+    """
+    n_ahead, n = min(abs(lead), 1) * n_rows, n_rows + 2
+    return math.sqrt(n_ahead + 1 - n_ahead**2 / n) / n
 
 
 @dataclass(frozen=True)
@@ -35,6 +50,15 @@ class Estimate:
         error = math.sqrt((1 / n_folds + test_to_train) * values.var(ddof=1))
         quantile = float(stdtrit(n_folds - 1, (1 + CONFIDENCE) / 2))
         return cls(float(values.mean()), error, quantile * error)
+
+    def with_least_error(self, error: float) -> "Estimate":
+        """Widen it to a standard `error` that is known, and not just estimated."""
+        if math.isnan(self.margin):
+            return self
+        margin = float(ndtri((1 + CONFIDENCE) / 2)) * error
+        return Estimate(
+            self.mean, max(self.standard_error, error), max(self.margin, margin)
+        )
 
     @property
     def low(self) -> float:

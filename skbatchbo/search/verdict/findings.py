@@ -1,25 +1,35 @@
 """Working out what a summary says."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.surface import Surface, TooFewResultsError
+from skbatchbo.pickling.rows import unpack_rows
 from skbatchbo.search.result import Part, result_of
 from skbatchbo.search.verdict import notices
 from skbatchbo.search.verdict.bounds import open_bounds
-from skbatchbo.search.verdict.estimate import Estimate
+from skbatchbo.search.verdict.estimate import (
+    Estimate,
+    error_of_a_share,
+    least_error_of_a_lead,
+)
 from skbatchbo.search.verdict.held_out import HeldOut, held_out_blend, held_out_scores
 from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.parts import Parts
 from skbatchbo.search.verdict.thresholds import fixed_threshold
+from skbatchbo.space.same_value import same_value
+
+_MOST_ERRATIC = 10
 
 
 @dataclass(frozen=True)
@@ -66,10 +76,51 @@ class Findings:
             return Estimate(math.nan, math.nan, math.nan)
         return Estimate.of(values, layout.test_to_train)
 
+    def _within_the_rows(
+        self, by_fold: np.ndarray, error_of: Callable[[float, float], float]
+    ) -> Estimate:
+        """The same, but no surer than its test rows allow, however the folds agree."""
+        estimate = self._estimate(by_fold)
+        if self._rows_of_a_share is None or math.isnan(estimate.mean):
+            return estimate
+        n_distinct, n_a_part = self._rows_of_a_share
+        n_rows = min(n_distinct, n_a_part * np.isfinite(by_fold).sum())
+        return estimate.with_least_error(error_of(estimate.mean, n_rows))
+
+    @cached_property
+    def _rows_of_a_share(self) -> tuple[int, float] | None:
+        """If the score is like a share of the rows, how many all and one part test."""
+        splits, scores = self.result.splits, self.result.fold_scores()
+        is_out_of_range = ((scores < 0) | (scores > 1)).any()
+        if not splits or is_out_of_range or not is_classifier(self.search):
+            return None
+        tested = np.concatenate([unpack_rows(test) for _, test in splits])
+        return len(np.unique(tested)), len(tested) / self._scores.shape[1]
+
+    def _difference(self, by_fold: np.ndarray, is_with_itself: bool) -> Estimate:
+        if is_with_itself:
+            return self._estimate(by_fold)
+        return self._within_the_rows(by_fold, least_error_of_a_lead)
+
     @cached_property
     def score(self) -> Estimate:
         """The winner's."""
-        return self._estimate(self._scores[self.winner])
+        return self._within_the_rows(self._scores[self.winner], error_of_a_share)
+
+    @property
+    def constant_score(self) -> float:
+        """The mean score of a constant prediction, or NaN."""
+        return float(np.mean(self.result.constant_scores or math.nan))
+
+    @property
+    def is_like_a_constant(self) -> bool:
+        """Whether the winner leads that by no more than a standard error."""
+        if self.result.constant_scores is None:
+            return False
+        leads = self.result.fold_scores()[self.winner] - self.result.constant_scores
+        lead = self._difference(leads, is_with_itself=False)
+        error = self.score.standard_error if self.parts.blocks else lead.standard_error
+        return bool(lead.mean <= np.nan_to_num(error))
 
     @cached_property
     def held_out(self) -> HeldOut:
@@ -87,12 +138,19 @@ class Findings:
         if blended.reason is not None:
             return Unknown(blended.reason)
         is_shared = np.isin(alone.folds, blended.folds)
-        return self._estimate(blended.scores - alone.scores[is_shared])
+        return self._difference(
+            blended.scores - alone.scores[is_shared], blended is alone
+        )
 
     @property
     def untuned_score(self) -> float:
         """The mean score of the estimator as given, or NaN."""
         return self._estimate(self.parts.untuned).mean
+
+    @property
+    def tuned_score_where_held_out(self) -> float:
+        """The mean score that the gain is taken from."""
+        return self._estimate(self.held_out.scores).mean
 
     @property
     def untuned_score_where_held_out(self) -> float:
@@ -102,8 +160,30 @@ class Findings:
         return self._estimate(self.parts.untuned[self.held_out.folds]).mean
 
     @cached_property
+    def _as_given(self) -> list[int]:
+        """The candidates, if any, that are the estimator as given."""
+        if self.result.untuned is None:
+            return []
+        params, settings = self.result.untuned[0].params, self.result.settings
+        return [n for n, setting in enumerate(settings) if same_value(setting, params)]
+
+    @cached_property
+    def _tried(self) -> set[int]:
+        """The candidates that were judged: the winner, and all that did not fail."""
+        is_judged = self.ranking.complete | self.result.pruned
+        return {self.winner, *np.flatnonzero(is_judged).tolist()}
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether any of them is more than some estimator as it was given."""
+        untuned = {*self._as_given, *(arm.untuned for arm in self.result.arms)}
+        return not self._tried <= untuned
+
+    @cached_property
     def gain(self) -> Estimate | Unknown:
         """The lead of each fold's held-out pick over the estimator as given."""
+        if self._tried <= set(self._as_given):
+            return Unknown("nothing was tuned, since no other setting got a score")
         if self.result.untuned is None:
             if self.search.baseline:
                 return Unknown("the untuned estimator's folds did not finish")
@@ -117,30 +197,31 @@ class Findings:
             return Unknown("the untuned estimator failed")
         # Means of equal scores can differ by rounding, which is no gain and no loss.
         is_a_tie = abs(gains.mean()) <= 1e-12 * np.abs(self.held_out.scores).max()
-        estimate = self._estimate(gains)
+        is_untuned = self.winner in self._as_given and not gains.any()
+        estimate = self._difference(gains, is_untuned)
         return replace(estimate, mean=0.0) if is_a_tie else estimate
 
     @cached_property
     def rivals(self) -> list[int] | Unknown:
-        """The other complete candidates that cannot be told from the winner.
-
-        Their paired difference has zero in its interval. An erratic candidate's would,
-        however bad it is, so their mean must lie in the winner's own interval too.
-        """
+        """The other complete candidates that cannot be told from the winner."""
         if math.isnan(self.score.margin) or not self.ranking.complete[self.winner]:
             return Unknown("it takes a winner with scores on two folds or more")
-        found = []
-        for number in self.ranking.successes:
-            lead = self.lead(self.winner, number)
-            if number != self.winner and abs(lead.mean) <= min(
-                lead.margin, self.score.margin
-            ):
-                found.append(number)
-        return found
+        others = (number for number in self.ranking.successes if number != self.winner)
+        return [number for number in others if not self.differs_clearly(number)]
+
+    def differs_clearly(self, number: int) -> bool:
+        """Whether the interval of a candidate's lead over the winner excludes zero.
+
+        One that diverges on a fold never would, however bad it is. So the margin has a
+        limit, which follows the winner's own.
+        """
+        lead = self.lead(number, self.winner)
+        return abs(lead.mean) > min(lead.margin, _MOST_ERRATIC * self.score.margin)
 
     def lead(self, number: int, other: int) -> Estimate:
         """One candidate's lead over another, paired by fold."""
-        return self._estimate(self._scores[number] - self._scores[other])
+        leads = self._scores[number] - self._scores[other]
+        return self._difference(leads, number == other)
 
     def _paired_error(self, number: int, other: int) -> float:
         """The standard error of that lead, or zero where one fold cannot give one."""
@@ -202,13 +283,19 @@ class Findings:
                 notices.still_improving(steps, error, paired_error),
             ]
             # A refit function may give up the gain on purpose.
-            if best == self.winner and self._is_no_better_than_untuned():
-                found.append(notices.no_gain(steps))
+            if (
+                best == self.winner
+                and self.is_tuned
+                and self._is_no_better_than_untuned()
+            ):
+                found.append(notices.no_gain(steps, self.is_tuned))
         found += [notices.many_failed(steps), notices.many_warned(steps, self.winner)]
         return [notice for notice in found if notice is not None]
 
     def _is_no_better_than_untuned(self) -> bool:
         """By the gain or, where there is none, even by the winner's flattered score."""
+        if self._tried <= set(self._as_given):
+            return False
         if isinstance(self.gain, Estimate):
             return self.gain.mean <= 0
         is_scored = bool(np.isfinite(self.parts.untuned).all())

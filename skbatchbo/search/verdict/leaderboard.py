@@ -42,7 +42,7 @@ def _row(findings: Findings, arm: ArmResult) -> dict[str, Any]:
         "score": findings.mean_score(best),
         "difference": lead.mean,
         "standard_error": lead.standard_error,
-        "is_real": abs(lead.mean) > lead.margin,
+        "is_real": findings.differs_clearly(best),
     }
 
 

@@ -159,8 +159,8 @@ def on_a_bound(
     )
 
 
-def no_gain(steps: NextSteps) -> Notice | None:
-    """Tuning did no better than the estimator as given."""
+def no_gain(steps: NextSteps, is_tuned: bool) -> Notice | None:
+    """Tuning, or a mere choice of estimator, did no better than the estimator as given."""
     if steps.result.untuned is None:
         return None
     estimator = steps.search.estimator
@@ -180,7 +180,8 @@ def no_gain(steps: NextSteps) -> Notice | None:
         )
     return Notice(
         "no_gain",
-        "Tuning did not help: luck aside, the untuned estimator does at least as well.",
+        f"{'Tuning' if is_tuned else 'The choice'} did not help: luck aside, the "
+        "untuned estimator does at least as well.",
         code,
     )
 

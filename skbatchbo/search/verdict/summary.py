@@ -65,6 +65,8 @@ def _winner(findings: Findings) -> dict[str, Any]:
         "seconds": findings.seconds(winner),
         "chosen_by_refit": winner != findings.ranking.winner,
         "best_score": result.best_score(),
+        "constant_score": findings.constant_score,
+        "is_like_a_constant": findings.is_like_a_constant,
         "other_metrics": {
             name: np.mean([fold.score(name) for fold in result.results[winner]])
             for name in result.metric_names
@@ -91,8 +93,10 @@ def _with_interval(gain: Estimate | Unknown, findings: Findings) -> dict[str, An
 
 def _gain(findings: Findings) -> dict[str, Any]:
     return _with_interval(findings.gain, findings) | {
+        "is_tuned": findings.is_tuned,
         "untuned_name": _untuned_name(findings.result),
         "untuned_score": findings.untuned_score,
+        "tuned_score_on_those_folds": findings.tuned_score_where_held_out,
         "untuned_score_on_those_folds": findings.untuned_score_where_held_out,
     }
 
