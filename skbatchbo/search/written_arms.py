@@ -37,6 +37,8 @@ class WrittenArm:
         The dimensions that were written beside `Estimators`.
     name : str or None
         Its name in a comparison.
+    place, keys
+        Which of a list's dicts it was written in, and where in each step's choices.
     """
 
     own: Any
@@ -44,6 +46,8 @@ class WrittenArm:
     chosen: Params = field(default_factory=dict)
     beside: Dimensions = field(default_factory=dict)
     name: str | None = None
+    place: int = 0
+    keys: dict[str, str | int] = field(default_factory=dict)
 
     def dimensions(self, suggested: Dimensions) -> Any:
         """Its whole space, given the dimensions that we suggest."""
@@ -63,6 +67,7 @@ class _Choice:
     estimator: Any
     branches: list[Dimensions] | None
     name: str | None = None
+    position: int = 0
 
 
 def list_arms(estimator: Any, dimensions: Any) -> list[WrittenArm]:
@@ -72,7 +77,7 @@ def list_arms(estimator: Any, dimensions: Any) -> list[WrittenArm]:
     if not _has_estimators(dimensions):
         return [WrittenArm(dimensions, to_suggest=[])]
     arms, to_name = [], []
-    for branch in _as_a_list(dimensions):
+    for place, branch in enumerate(_as_a_list(dimensions)):
         if not isinstance(branch, Mapping):
             raise TypeError(
                 "Estimators belongs in a dict, under the name of a pipeline's step, as "
@@ -83,7 +88,7 @@ def list_arms(estimator: Any, dimensions: Any) -> list[WrittenArm]:
         beside = {k: v for k, v in branch.items() if k not in compared}
         by_step = [_read(estimator, step, each) for step, each in compared.items()]
         for choices in product(*by_step):
-            arms.append(_combine(choices, beside))
+            arms.append(replace(_combine(choices, beside), place=place))
             to_name.append([c.name or c.estimator for c in choices] or [estimator])
     names = name_arms(to_name)
     return [replace(arm, name=name) for arm, name in zip(arms, names, strict=True)]
@@ -137,6 +142,7 @@ def _combine(choices: tuple[_Choice, ...], beside: Dimensions) -> WrittenArm:
         to_suggest=[f"{c.step}__" for c in choices if c.branches is None],
         chosen={choice.step: choice.estimator for choice in choices},
         beside=beside,
+        keys={choice.step: choice.name or choice.position for choice in choices},
     )
 
 
@@ -153,8 +159,8 @@ def _read(estimator: Any, step: str, compared: Estimators) -> list[_Choice]:
         )
     try:
         choices = [
-            replace(_read_choice(step, choice), name=name)
-            for name, choice in _with_names(compared.choices)
+            replace(_read_choice(step, choice), name=name, position=position)
+            for position, (name, choice) in enumerate(_with_names(compared.choices))
         ]
         _check_kinds(steps[step], [choice.estimator for choice in choices])
     except (TypeError, ValueError) as error:

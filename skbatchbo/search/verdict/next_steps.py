@@ -1,11 +1,12 @@
 """Writing a next step as code, in which ``search``, ``X`` and ``y`` are the user's."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from skbatchbo._typing import Params
-from skbatchbo.search.result import SearchResult
+from skbatchbo.search.result import Ending, SearchResult
 
 _IMPORT_CLONE = "from sklearn import clone"
 
@@ -17,9 +18,28 @@ class NextSteps:
     search: Any
     result: SearchResult
 
-    def search_again(self, arguments: str, preparation: Sequence[str] = ()) -> str:
-        """Run a copy of the search with any other `arguments`."""
-        change = f".set_params({arguments})" if arguments else ""
+    @property
+    def was_only_read(self) -> bool:
+        """Whether all of its results came from a checkpoint."""
+        return self.result.counts is not None and not self.result.counts.n_run
+
+    @property
+    def timeout(self) -> float | None:
+        """The search's or, if that left no time for a fit, what the stored fits took."""
+        timeout = self.search.timeout
+        if not timeout or not self.was_only_read:
+            return timeout
+        if self.search.n_iter is not None and self.result.ending == Ending.N_ITER:
+            return None
+        seconds = sum(fit.seconds for fits in self.result.results for fit in fits)
+        return max(timeout, math.ceil(seconds))
+
+    def search_again(self, preparation: Sequence[str] = (), **arguments: Any) -> str:
+        """Run a copy of the search with any other `arguments`, given as their code."""
+        if self.timeout != self.search.timeout:
+            arguments.setdefault("timeout", self.timeout)
+        listed = ", ".join(f"{name}={code}" for name, code in arguments.items())
+        change = f".set_params({listed})" if arguments else ""
         return "\n".join(
             [
                 _IMPORT_CLONE,

@@ -19,6 +19,7 @@ from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
 from skbatchbo.search.verdict.bounds import OpenBound
 from skbatchbo.search.verdict.next_steps import NextSteps
+from skbatchbo.search.verdict.wider_space import code_of_wider_space
 from skbatchbo.space.same_value import same_value
 
 # Two settings can tie by chance, where a score is a count.
@@ -53,7 +54,7 @@ def no_model(steps: NextSteps, winner: int) -> Notice | None:
 def overran(steps: NextSteps) -> Notice | None:
     """A fit that could not be stopped took the search well past its timeout."""
     kept = steps.result.timekeeping
-    if kept is None:
+    if kept is None or steps.was_only_read:
         return None
     refit = getattr(steps.search, "refit_time_", 0.0)
     seconds, setting = kept.late_fit or (0.0, "")
@@ -70,7 +71,7 @@ def overran(steps: NextSteps) -> Notice | None:
         f"The search took {kept.seconds + refit:.3g} s, against timeout="
         f"{kept.timeout:g}: {' and '.join(causes)}. With fit_timeout, a slow fold is "
         "stopped, and its setting cannot win.",
-        steps.search_again(f"fit_timeout={kept.timeout / (n_folds + 1):.2g}"),
+        steps.search_again(fit_timeout=f"{kept.timeout / (n_folds + 1):.2g}"),
     )
 
 
@@ -105,7 +106,7 @@ def _cause_of_a_tie(steps: NextSteps, params: Params) -> tuple[str, str]:
             ]
             return (
                 f"The estimator has no {name!r}. Did you mean {close[0]!r}?",
-                steps.search_again("param_distributions=space", renaming),
+                steps.search_again(renaming, param_distributions="space"),
             )
     cause = "The parameters do nothing in these ranges, or the metric cannot see it."
     has_probabilities = is_classifier(estimator) and hasattr(estimator, "predict_proba")
@@ -114,9 +115,9 @@ def _cause_of_a_tie(steps: NextSteps, params: Params) -> tuple[str, str]:
         and not result.metric_names
         and search.scoring != "neg_log_loss"
     ):
-        return cause, steps.search_again("scoring='neg_log_loss'")
+        return cause, steps.search_again(scoring="'neg_log_loss'")
     if find(search.estimator) and not choices and not result.limits:
-        return cause, steps.search_again("param_distributions='auto'")
+        return cause, steps.search_again(param_distributions="'auto'")
     return cause, "print(search.param_distributions_)  # widen these, or search others"
 
 
@@ -138,24 +139,15 @@ def on_a_bound(
         f"({bound.end:.4g})"
         for bound in bounds
     )
-    wider = repr({bound.name: bound.wider for bound in bounds})
-    kinds = sorted({type(bound.wider).__name__ for bound in bounds} - {"list"})
-    lines = [f"from skbatchbo import {', '.join(kinds)}"] if kinds else []
-    if isinstance(steps.search.param_distributions_, list | tuple):
-        branch = f"space[{bounds[0].branch}]"
-        lines += [
-            "space = [*search.param_distributions_]",
-            f"{branch} = {branch} | {wider}",
-        ]
-    else:
-        lines += [f"space = search.param_distributions_ | {wider}"]
-    arguments = "param_distributions=space, initial_params=search"
-    if steps.result.limits:  # the automatic space's untuned candidate stays behind
-        arguments += ", baseline=True"
+    arguments = {"param_distributions": "space", "initial_params": "search"}
+    # The automatic space's untuned candidate stays behind, but a choice's does not.
+    if steps.result.limits and not steps.result.compared:
+        arguments["baseline"] = "True"
+    lines = code_of_wider_space(steps.search, steps.result, bounds)
     return Notice(
         "on_a_bound",
         f"{subject} is at {places}, and the score still rises there.",
-        steps.search_again(arguments, lines),
+        steps.search_again(lines, **arguments),
     )
 
 
@@ -209,19 +201,19 @@ def still_improving(
     late_gain = losses[-n_late - 1] - losses[-1]
     if late_gain <= max(_LATE_GAIN * error, paired_error(early[0])):
         return None
-    changes = []
+    changes: Params = {}
     if result.ending == Ending.N_ITER:
-        changes.append(f"n_iter={2 * n_candidates}")
-    elif is_out_of_time and search.timeout:
-        changes.append(f"timeout={2 * search.timeout:g}")
+        changes["n_iter"] = 2 * n_candidates
+    elif is_out_of_time and steps.timeout:
+        changes["timeout"] = f"{2 * steps.timeout:g}"
     # A checkpoint resumes by itself, and other starts would make it another search.
     if not search.checkpoint:
-        changes.append("initial_params=search")
+        changes["initial_params"] = "search"
     return Notice(
         "still_improving",
         f"The search was still improving: its last {n_late} candidates gained "
         f"{late_gain:.2g}.",
-        steps.search_again(", ".join(changes)),
+        steps.search_again((), **changes),
     )
 
 
@@ -237,7 +229,7 @@ def many_failed(steps: NextSteps) -> Notice | None:
         "many_failed",
         f"{len(failures)} of {len(fits)} fits failed, the first with: "
         + _quote(error[-1]),
-        steps.search_again("error_score='raise'"),
+        steps.search_again(error_score="'raise'"),
     )
 
 

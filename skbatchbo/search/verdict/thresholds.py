@@ -67,19 +67,19 @@ def _tune_and_cut(steps: NextSteps, winner: int, method: str) -> str:
     """Code that searches for a `method`'s scores, and sets or prepares a threshold."""
     search, result = steps.search, steps.result
     scoring = "neg_log_loss" if method == "predict_proba" else "roc_auc"
-    arguments, lines = f"scoring={scoring!r}", []
+    arguments, lines = {"scoring": repr(scoring)}, []
     if is_blended := isinstance(search.refit, Ensemble):
-        arguments += f", refit=Ensemble({search.refit.max_size})"
+        arguments["refit"] = f"Ensemble({search.refit.max_size})"
         lines.append("from skbatchbo import Ensemble")
     elif search.refit is not True:
-        arguments += ", refit=True"
+        arguments["refit"] = "True"
     scorer, key = search.scorer_, ""
     if isinstance(scorer, dict):
         scorer, key = scorer[result.metric], f"[{result.metric!r}]"
     function, *_ = scorer_parts(scorer) or (None,)
     # scikit-learn's tuner fits clones, with neither members nor fit parameters intact.
     if is_blended or result.arm_of(winner).fit_arguments or function in _ONE_SIDED:
-        arguments += ", return_predictions=True"
+        arguments["return_predictions"] = "True"
         last = f"scores = search.cv_predict(method={method!r})  # to choose it by"
     else:
         lines += [
@@ -88,4 +88,4 @@ def _tune_and_cut(steps: NextSteps, winner: int, method: str) -> str:
         ]
         last = "model = TunedThresholdClassifierCV(search.best_estimator_, **options)"
         last += ".fit(X, y)"
-    return f"{steps.search_again(arguments, lines)}\n{last}"
+    return f"{steps.search_again(lines, **arguments)}\n{last}"
