@@ -283,11 +283,7 @@ class Findings:
                 notices.still_improving(steps, error, paired_error),
             ]
             # A refit function may give up the gain on purpose.
-            if (
-                best == self.winner
-                and self.is_tuned
-                and self._is_no_better_than_untuned()
-            ):
+            if best == self.winner and self._is_no_better_than_untuned():
                 found.append(notices.no_gain(steps, self.is_tuned))
         found += [notices.many_failed(steps), notices.many_warned(steps, self.winner)]
         return [notice for notice in found if notice is not None]

@@ -25,7 +25,7 @@ class NextSteps:
 
     @property
     def timeout(self) -> float | None:
-        """The search's or, if that left no time for a fit, what the stored fits took."""
+        """The search's or, if it left no time for a fit, what the stored fits took."""
         timeout = self.search.timeout
         if not timeout or not self.was_only_read:
             return timeout

@@ -152,7 +152,7 @@ def on_a_bound(
 
 
 def no_gain(steps: NextSteps, is_tuned: bool) -> Notice | None:
-    """Tuning, or a mere choice of estimator, did no better than the estimator as given."""
+    """Tuning, or a mere choice, did no better than the estimator as given."""
     if steps.result.untuned is None:
         return None
     estimator = steps.search.estimator
