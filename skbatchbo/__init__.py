@@ -17,6 +17,7 @@ from skbatchbo.optuna.strategy_samplers import (
 from skbatchbo.search.ensemble.rule import Ensemble
 from skbatchbo.search.one_standard_error import OneStandardError
 from skbatchbo.search.search_cv import BatchBOSearchCV
+from skbatchbo.search.stored_search import read_checkpoint
 from skbatchbo.space.dimensions import Categorical, Estimators, Integer, Log2, Real
 
 _moved.register_old_modules()
@@ -44,6 +45,7 @@ __all__ = [
     "optimize_cv",
     "plotting",
     "problems",
+    "read_checkpoint",
     "strategies",
     "suggest_space",
 ]

@@ -26,7 +26,7 @@ from skbatchbo.cv.rounds.state import CUT, CurveRequest, Unread, unread_in
 from skbatchbo.cv.selection import Ranking, by_turns, rank_candidates
 from skbatchbo.cv.subsample import Subsample, Subsampler
 from skbatchbo.engine.reader import Reader
-from skbatchbo.engine.record import FoldResult, Status, mean_score
+from skbatchbo.engine.record import FoldResult, Status, mean_score, status_of
 from skbatchbo.execution.budget import Budget, Clock
 from skbatchbo.execution.costs import FitCounts
 from skbatchbo.execution.jobs import Candidate
@@ -440,6 +440,8 @@ class CVRunner:
         if candidate.train_fraction < 1:
             self.progress.scout_finished()
             return
+        if self.checkpoint and status_of(candidate.results) == Status.PRUNED:
+            self.checkpoint.mark_pruned(candidate.number)
         self._candidates[len(self.results)] = candidate
         self.add_results([candidate.results], candidate.arm)
         self.progress.candidate_finished()

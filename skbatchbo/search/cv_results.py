@@ -1,17 +1,44 @@
 """From a search's result to scikit-learn's ``cv_results_``."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from skbatchbo._typing import Mask
+from skbatchbo.cv.selection import Ranking
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status
-from skbatchbo.search.result import SearchResult
 
 Table = dict[str, Any]
 
 
-def fold_records(result: SearchResult) -> list[dict[str, Any]]:
+class Candidates(Protocol):
+    """What a table is made from: a search's result, or a stored search."""
+
+    @property
+    def results(self) -> list[list[FoldResult]]:
+        """Each candidate's result on each fold."""
+
+    @property
+    def error_score(self) -> float:
+        """What a failed fold counts as."""
+
+    @property
+    def metric_names(self) -> list[str]:
+        """The metrics if there are several, and otherwise none."""
+
+    @property
+    def all_metrics(self) -> list[str]:
+        """Every metric, as the table names it."""
+
+    @property
+    def pruned(self) -> Mask:
+        """Which candidates were stopped early."""
+
+    def ranking(self, metric: str) -> Ranking:
+        """Rank the candidates by a metric."""
+
+
+def fold_records(result: Candidates) -> list[dict[str, Any]]:
     """Describe each fold of each candidate as scikit-learn's own searches do."""
 
     def filled(fold: FoldResult, scores: dict[str, float] | None) -> Any:
@@ -34,13 +61,13 @@ def fold_records(result: SearchResult) -> list[dict[str, Any]]:
     ]
 
 
-def set_ranks(table: Table, result: SearchResult) -> None:
+def set_ranks(table: Table, result: Candidates) -> None:
     """Replace scikit-learn's ranks, which know nothing of failures or pruning."""
     for metric in result.all_metrics:
         table[f"rank_test_{metric}"] = result.ranking(metric).ranks
 
 
-def mark_pruned(table: Table, result: SearchResult) -> None:
+def mark_pruned(table: Table, result: Candidates) -> None:
     """Add the column ``pruned``, and time those candidates by the folds that ran."""
     table["pruned"] = result.pruned
     for number in np.flatnonzero(table["pruned"]):

@@ -32,6 +32,7 @@ def with_initial_params(plan: SearchPlan, config: SearchConfig) -> SearchPlan:
             given = list(given)
         ranked = ranked_settings(given, plan.space.full, _metric_names(config))
         if ranked is not None:
+            ranked = [_with_named_choices(plan, params) for params in ranked]
             return _with_earlier_search(plan, config, ranked)
         settings = _written_settings(plan.space.full, given)
     except (TypeError, ValueError) as error:
@@ -47,6 +48,17 @@ def _metric_names(config: SearchConfig) -> list[str]:
     scoring = config.scoring
     scorer = scoring.get(config.metric) if isinstance(scoring, dict) else scoring
     return [name for name in (config.metric, scorer) if isinstance(name, str)]
+
+
+def _with_named_choices(plan: SearchPlan, params: Params) -> Params:
+    """Put back any of the `Estimators` that `read_checkpoint` gave by its name."""
+    texts = {step: text for step, text in params.items() if isinstance(text, str)}
+    return params | {
+        step: choice
+        for arm in plan.arms
+        for step, choice in arm.chosen.items()
+        if step in texts and texts[step] == arm.name
+    }
 
 
 def _written_settings(space: Space, given: Any) -> list[Params]:

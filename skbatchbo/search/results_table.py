@@ -64,7 +64,7 @@ class ResultsTable:
             self._columns["params"][candidate] if "params" in self._columns else None
         )
         if isinstance(params, Mapping):
-            return dict(params)
+            return restore_from_text(dict(params), space, parse_literals=False)
         with suppress(ValueError, SyntaxError, TypeError):
             return dict(ast.literal_eval(_NUMPY_WRAPPER.sub(r"\1", params or "")))
         setting = {}

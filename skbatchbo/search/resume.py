@@ -2,12 +2,15 @@
 
 import traceback
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint.database import Database
+from skbatchbo.cv.checkpoint.encoding import Codec
 from skbatchbo.cv.checkpoint.lookup import CheckpointRequest
 from skbatchbo.cv.checkpoint.store import Checkpoint
+from skbatchbo.cv.checkpoint.tables import About
 from skbatchbo.cv.problem import CVProblem
 from skbatchbo.legacy.checkpoints.adoption import Adoption
 from skbatchbo.search.checkpoint_keys import plain_description, search_keys
@@ -26,11 +29,15 @@ def open_checkpoint(
         yield None
         return
     with closing(Database(config.checkpoint)) as db:
+        keys = search_keys(config, problem, plan)
+        names = _names_of_objects(plan, keys.codec)
         request = CheckpointRequest(
-            keys=search_keys(config, problem, plan),
+            keys=keys,
             older_formats=Adoption(plain_description(config, problem, plan)),
             seed=config.seed,
-            n_folds=problem.n_folds,
+            about=About(
+                problem.n_folds, config.metric, bool(config.options.prune), names
+            ),
             splits=problem.splits if config.has_unseeded_splits else None,
             restore=plan.restore,
             has_timeout=config.options.timeout is not None,
@@ -48,6 +55,26 @@ def open_checkpoint(
             "served this one. To resume a search, give it the same space, "
             "random_state and other arguments as before."
         )
+
+
+def _names_of_objects(plan: SearchPlan, codec: Codec) -> dict[str, str]:
+    """By their fingerprints, a name for each choice that the file cannot hold."""
+    named = [(value, _name_of(value)) for value in plan.listed_values()]
+    for arm in plan.arms:
+        if arm.name is not None and len(arm.chosen) == 1:
+            named += [(choice, arm.name) for choice in arm.chosen.values()]
+    stored = ((codec.plain(value), name) for value, name in named)
+    return {
+        plain["fingerprint"]: name
+        for plain, name in stored
+        if isinstance(plain, dict) and "fingerprint" in plain
+    }
+
+
+def _name_of(value: Any) -> str:
+    with suppress(Exception):  # a broken repr must cost no search
+        return " ".join(str(getattr(value, "__name__", value)).split())
+    return type(value).__name__
 
 
 def _why_it_begins_anew(checkpoint: Checkpoint, plan: SearchPlan) -> str | None:

@@ -13,6 +13,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from typing_extensions import override
+
 from skbatchbo._warnings import warn_user
 
 FORMAT_VERSION = 4
@@ -46,13 +48,19 @@ _COLUMNS_OF_FORMAT_3 = (
     "ALTER TABLE results ADD COLUMN extras TEXT",
 )
 _ADDED_IN_FORMAT_4 = (
+    "ALTER TABLE plans ADD COLUMN about TEXT",
     "ALTER TABLE proposals ADD COLUMN arm INTEGER",
+    "ALTER TABLE proposals ADD COLUMN pruned INTEGER",
     """CREATE TABLE predictions (
         problem INTEGER, params TEXT, share REAL, fold INTEGER, arrays BLOB NOT NULL,
         PRIMARY KEY (problem, params, share, fold)
     )""",
 )
 _MIGRATIONS = {2: _TABLES_OF_FORMAT_2, 3: _COLUMNS_OF_FORMAT_3, 4: _ADDED_IN_FORMAT_4}
+_TABLES_TO_READ = (
+    *("searches", "candidates", "folds"),
+    *("problems", "results", "plans", "proposals"),
+)
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60
 _JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
 _CANNOT_WRITE = {
@@ -98,6 +106,9 @@ class Database:
         self.path, self._writable = Path(path).expanduser(), True
         with _in_use:
             _check_header(self.path)
+        self._connect()
+
+    def _connect(self) -> None:
         try:
             self._db = sqlite3.connect(
                 self.path, timeout=_SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None
@@ -199,6 +210,43 @@ class Database:
             f"Cannot write to the checkpoint {self.path}: {error}. The search goes "
             "on, but what it does from here is not saved."
         )
+
+
+class Snapshot(Database):
+    """A copy in memory, less any predictions, of a file that is never written to."""
+
+    @override
+    def _connect(self) -> None:
+        if not self.path.exists():
+            raise FileNotFoundError(f"There is no checkpoint at {self.path}.")
+        self._db = sqlite3.connect(
+            ":memory:",
+            timeout=_SECONDS_TO_WAIT_FOR_A_LOCK,
+            isolation_level=None,
+            uri=True,
+        )
+        try:
+            with _in_use:
+                self._copy_the_file()
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+            self.close()
+            raise self._explain(error) from error
+
+    def _copy_the_file(self) -> None:
+        try:
+            self.execute("ATTACH ? AS file", f"{self.path.resolve().as_uri()}?mode=ro")
+        except sqlite3.OperationalError as error:
+            if _code_of(error) not in _CANNOT_WRITE:
+                raise
+            return _recover_a_copy(self.path, self._db)
+        with self._db:
+            self.execute("BEGIN")  # so that all the tables are of one moment
+            found = self.execute("SELECT name FROM file.sqlite_master")
+            for table in (name for name in _TABLES_TO_READ if (name,) in found):
+                self.execute(f"CREATE TABLE main.{table} AS SELECT * FROM file.{table}")
+            ((version,),) = self.execute("PRAGMA file.user_version")
+            self.execute(f"PRAGMA user_version = {version}")
+        self.execute("DETACH file")
 
 
 def _code_of(error: Exception) -> int | None:

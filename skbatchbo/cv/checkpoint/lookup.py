@@ -7,7 +7,7 @@ from typing import Protocol
 from skbatchbo._typing import ArmSetting, Params, Splits
 from skbatchbo.cv.checkpoint.database import FORMAT_VERSION
 from skbatchbo.cv.checkpoint.encoding import Codec, pack_splits
-from skbatchbo.cv.checkpoint.tables import Plan, Problem, Tables
+from skbatchbo.cv.checkpoint.tables import About, Plan, Problem, Tables
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class CheckpointRequest:
     keys: SearchKeys
     older_formats: OlderFormats
     seed: int
-    n_folds: int
+    about: About
     splits: Splits | None
     restore: Callable[[int | None, Params], ArmSetting]
     has_timeout: bool

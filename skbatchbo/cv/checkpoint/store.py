@@ -59,6 +59,7 @@ class Checkpoint:
         self.request = request
         self.codec = request.keys.codec
         self._tables = Tables(db)
+        self._folds = range(request.about.n_folds)
         self._added: list[StoredResult] = []
         self._was_of_use = False
         db.open(self._open)
@@ -67,6 +68,7 @@ class Checkpoint:
         """Find, adopt or begin this search's problem and plan, and read them."""
         lookup = Lookup(self._tables, self.request)
         self._plan = lookup.find_or_begin()
+        self._tables.describe_plan(self._plan.id, self.request.about)
         self.differences = lookup.differences
         self.seed = self._plan.seed
         (problem,) = (p for p in self._tables.problems() if p.id == self._plan.problem)
@@ -88,7 +90,7 @@ class Checkpoint:
         A scorer may have given those, so they are no damage, but they cannot be ranked.
         """
         rows = self._tables.results(problem)
-        if any(row.result.fold not in range(self.request.n_folds) for row in rows):
+        if any(row.result.fold not in self._folds for row in rows):
             raise DamageError("a result is of a fold that does not exist")
         scored = [row.result.scores for row in rows if row.result.scores]
         usual = mode(map(frozenset, scored)) if scored else frozenset()
@@ -170,7 +172,7 @@ class Checkpoint:
         setting = self.codec.dump(proposed)
         return {
             fold: reading
-            for fold in range(self.request.n_folds)
+            for fold in self._folds
             if (row := self._results.get((setting, train_fraction, fold)))
             and (reading := Reading.of(row.result))
         }
@@ -236,6 +238,10 @@ class Checkpoint:
             partial(self._tables.add_result, problem, stored, overwrite, predictions)
         )
 
+    def mark_pruned(self, number: int) -> None:
+        """Let a reader tell a pruned candidate from an unfinished one."""
+        self.db.write(partial(self._tables.mark_pruned, self._plan.id, number))
+
     def begin_anew(self) -> None:
         """Set earlier runs' results aside, because the problem proves to have changed.
 
@@ -247,6 +253,7 @@ class Checkpoint:
             splits = pack_splits(self.splits) if self.splits else None
             problem = self._tables.add_problem(self.request.keys.parts, splits)
             self._plan = self._tables.add_plan(problem, self._plan.key, self.seed)
+            self._tables.describe_plan(self._plan.id, self.request.about)
             for stored in self._added:
                 self._tables.add_result(problem, stored, overwrite=True)
 

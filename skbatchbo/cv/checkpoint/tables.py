@@ -44,6 +44,15 @@ class Plan:
     adopted_from: int | None
 
 
+class About(NamedTuple):
+    """What it takes to read a plan without its search. `names` go by fingerprints."""
+
+    n_folds: int
+    metric: str | None
+    has_pruning: bool
+    names: dict[str, str]
+
+
 class StoredProposal(NamedTuple):
     """A row of ``proposals``, with its setting as text. Old formats have no `arm`."""
 
@@ -117,6 +126,31 @@ class Tables:
         insert = "INSERT INTO plans (problem, key, seed, adopted_from) VALUES (?,?,?,?)"
         number = self._insert(insert, problem, key, str(seed), adopted_from)
         return Plan(number, problem, key, seed, adopted_from)
+
+    def describe_plan(self, plan: int, about: About) -> None:
+        """Store what a reader needs, unless an earlier run has."""
+        update = "UPDATE plans SET about = ? WHERE id = ? AND about IS NULL"
+        self.db.execute(update, json.dumps(about._asdict()), plan)
+
+    def about(self, plan: int) -> About | None:
+        """What `describe_plan` stored, which older formats lack."""
+        ((text,),) = self.db.execute("SELECT about FROM plans WHERE id = ?", plan)
+        with decoding_stored_values():
+            return None if text is None else About(**json.loads(text))
+
+    def mark_pruned(self, plan: int, number: int) -> None:
+        """Note that a candidate's missing folds are not to come."""
+        self.db.execute(
+            """UPDATE proposals SET pruned = 1
+            WHERE (plan, share, number) = (?, 1, ?) AND pruned IS NULL""",
+            plan,
+            number,
+        )
+
+    def pruned(self, plan: int) -> set[int]:
+        """The numbers of the candidates that are marked so."""
+        query = "SELECT number FROM proposals WHERE plan = ? AND pruned"
+        return {number for (number,) in self.db.execute(query, plan)}
 
     def train_fractions(self, plan: int) -> list[float]:
         """The fractions of the training rows for which a plan has proposals."""

@@ -68,6 +68,38 @@ def find(db: Database, described: Description) -> OldSearch | None:
     return OldSearch(search, seed, splits, candidates, with_limits)
 
 
+def list_searches(db: Database) -> list[int]:
+    """The ids of the file's searches in this format, the oldest first."""
+    rows = db.execute("SELECT id FROM searches ORDER BY id") if has_searches(db) else []
+    return [number for (number,) in rows]
+
+
+def read_without_a_space(
+    db: Database, search: int
+) -> list[tuple[int, dict[int, FoldResult]]]:
+    """Each candidate's batch, and its results by their folds.
+
+    Only the space could tell an integer from a choice's index, so both become text.
+    """
+    query = "SELECT batch, params FROM candidates WHERE search = ? ORDER BY number"
+    stored = db.execute(query, search)
+    folds = db.execute("SELECT * FROM folds WHERE search = ?", search)
+    found: list[tuple[int, dict[int, FoldResult]]] = [(b, {}) for b, _ in stored]
+    with decoding_stored_values():
+        for _, number, fold, *columns in folds:
+            params = {
+                name: f"<{value}, or choice {value}>"
+                if isinstance(value, int)
+                else value
+                for name, value in json.loads(stored[number][1])["values"].items()
+            }
+            result = _fold_result(params, fold, *columns)
+            if columns[1] == "null":
+                result = replace(result, train_scores=None)
+            found[number][1][fold] = result
+    return found
+
+
 def _time_limit(result: FoldResult) -> float | None:
     """The `fit_timeout` that stopped a fit, which format 1 has only in its error."""
     limit = re.search(r"fit_timeout=(\S+) seconds", result.error or "")
