@@ -190,7 +190,7 @@ def test_the_gain_and_the_expected_score_hold_each_block_out(tmp_path):
             stats.ttest_1samp(gains, 0).confidence_interval(),
         )
     text = " ".join(str(search.summary()).split())
-    assert "over one split, in 5 blocks" in text and "On 5 held-out blocks" in text
+    assert "over one split, in 5 blocks" in text and "on 5 held-out blocks" in text
 
 
 def test_blocks_keep_groups_whole_and_need_no_further_prediction(monkeypatch):

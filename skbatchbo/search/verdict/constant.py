@@ -18,14 +18,12 @@ from skbatchbo.search.verdict.metric_name import has_a_usual_score
 def constant_scores(problem: CVProblem, metric: str | None) -> list[float] | None:
     """Each fold's score for its training rows' class shares, or their mean or median.
 
-    There are none for a scorer of the user's, which may need a real model.
+    There are none for a metric of the user's, which is called only for their models.
     """
     scorer, estimator = problem.scorer, problem.estimator
-    if not compat.asks_for_predictions(scorer, problem.score_params) or (
-        compat.calls_score(scorer) and not has_a_usual_score(estimator)
-    ):
-        return None
     metric = metric or next(iter(compat.metric_names(scorer)), "score")
+    if not _is_a_known_metric(problem, metric):
+        return None
     trains = [train for train, _ in problem.splits]
     # No search must fail for these, whatever its y or its metric.
     with suppress(Exception), holding_back_warnings():
@@ -40,6 +38,16 @@ def constant_scores(problem: CVProblem, metric: str | None) -> list[float] | Non
             both = (_scores(problem, metric, each) for each in (means, medians))
             return max(both, key=math.fsum)
     return None
+
+
+def _is_a_known_metric(problem: CVProblem, metric: str) -> bool:
+    scorer = problem.scorer
+    if compat.metric_names(scorer):
+        scorer = compat.named_scorers(scorer).get(metric)
+    if compat.calls_score(scorer):
+        return has_a_usual_score(problem.estimator)
+    function, *_ = compat.scorer_parts(scorer) or (None,)
+    return str(getattr(function, "__module__", "")).startswith("sklearn.")
 
 
 def _scores(
