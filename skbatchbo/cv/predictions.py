@@ -13,7 +13,7 @@ from sklearn.utils import get_tags
 
 from skbatchbo._compat import sklearn as compat
 from skbatchbo.known.family import owner_of
-from skbatchbo.known.labels import labels_of, method_behind_predict
+from skbatchbo.known.labels import shortcut_to
 
 KEPT_METHODS = "predict_proba", "decision_function", "predict"
 # Among a result's predictions: the model's ``classes_``, which name their columns.
@@ -67,7 +67,10 @@ class PredictsOnce:
         """Whether `to_keep` will call on the estimator."""
         lacking = (name for name in self._kept_methods if name not in self._outputs)
         with suppress(Exception):  # a property may raise anything
-            return any(hasattr(self._estimator, name) for name in lacking)
+            return any(
+                hasattr(self._estimator, name) and not self._shortcut_to(name)
+                for name in lacking
+            )
         return True
 
     def to_keep(self) -> dict[str, Any]:
@@ -85,13 +88,15 @@ class PredictsOnce:
             self._outputs[method] = self._compute(method)
         return self._outputs[method]
 
+    def _shortcut_to(self, method: str) -> tuple[str, Callable[[Any], Any]] | None:
+        """Any that starts from a method which is to be called anyway."""
+        shortcut = shortcut_to(method, self._final(method))
+        return shortcut if shortcut and shortcut[0] in self._kept_methods else None
+
     def _compute(self, method: str) -> Any:
-        if method == "predict" and self._kept_methods:
-            final = self._final(method)
-            if (
-                scores := method_behind_predict(final)
-            ) and scores in self._kept_methods:
-                return labels_of(self._output(scores), final.classes_)
+        if shortcut := self._shortcut_to(method):
+            source, convert = shortcut
+            return convert(self._output(source))
         predict = getattr(self._estimator, method)
         return predict(self._unused.pop() if self._unused else self._inputs()[1])
 

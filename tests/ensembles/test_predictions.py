@@ -124,10 +124,11 @@ def test_no_prediction_is_made_twice_and_no_score_changes(scoring):
     [
         RandomForestClassifier(4, random_state=0),  # whose votes often tie
         LinearSVC(),
+        LogisticRegression(),
         LGBMClassifier(n_estimators=5, verbose=-1, n_jobs=1),
         HistGradientBoostingClassifier(max_iter=5),
     ],
-    ids=["forest", "linear", "lightgbm", "histogram"],
+    ids=["forest", "linear", "logistic", "lightgbm", "histogram"],
 )
 def test_labels_that_are_read_off_the_scores_are_the_librarys(model, y):
     assert method_behind_predict(model)
