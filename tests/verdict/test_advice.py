@@ -50,6 +50,12 @@ def test_a_search_that_was_only_read_gets_time_to_go_on(budget, tmp_path):
     assert follow(read, "on_a_bound", *DIABETES)["search"].best_params_["alpha"] < 1
 
 
+def test_a_resumed_search_keeps_a_real_timeout(tmp_path):
+    search = BatchBOSearchCV(Ridge(), {"alpha": ALPHA}, checkpoint=tmp_path / "db")
+    search.set_params(timeout=600, **OPTIONS).fit(*DIABETES).fit(*DIABETES)
+    assert "timeout" not in notices(search)["on_a_bound"]["code"]
+
+
 def test_the_advice_after_a_booster_that_stops_early_runs():
     booster = LGBMRegressor(early_stopping_rounds=5, verbose=-1, n_jobs=1)
     space = {"learning_rate": Real(1e-4, 1e-3, log=True)}

@@ -25,14 +25,12 @@ class NextSteps:
 
     @property
     def timeout(self) -> float | None:
-        """The search's or, if it left no time for a fit, what the stored fits took."""
+        """The search's, unless that only served to read a checkpoint."""
         timeout = self.search.timeout
-        if not timeout or not self.was_only_read:
-            return timeout
-        if self.search.n_iter is not None and self.result.ending == Ending.N_ITER:
-            return None
         seconds = sum(fit.seconds for fits in self.result.results for fit in fits)
-        return max(timeout, math.ceil(seconds))
+        if not timeout or not self.was_only_read or timeout >= seconds:
+            return timeout
+        return None if self.result.ending == Ending.N_ITER else math.ceil(seconds)
 
     def search_again(self, preparation: Sequence[str] = (), **arguments: Any) -> str:
         """Run a copy of the search with any other `arguments`, given as their code."""
