@@ -213,6 +213,8 @@ class CVRunner:
             self.batch_size = resolve_batch_size(
                 options.batch_size, self._pool.n_workers, self.problem.n_folds
             )
+            if self.budget.is_limited:  # its first fits are timed one by one
+                self._pool.start_workers(self.batch_size * self.problem.n_folds)
             self._resources = stack.pop_all()
         return self
 

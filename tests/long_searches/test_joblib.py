@@ -18,6 +18,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from skbatchbo import minimize, optimize_cv
 from skbatchbo.execution.pools import shipping
+from skbatchbo.execution.pools.processes import ProcessPool
 from tests.helpers import Toy, X, finish, logged_fits, start_script, toy_search, y
 
 OPTIONS = {"temp_folder": None, "max_nbytes": 1000, "mmap_mode": "r"}
@@ -213,3 +214,16 @@ toy_search(model, space, fit_timeout=60, error_score="raise").fit(X, y)
 def test_fit_timeout_works_with_a_cached_pipeline_from_a_script(tmp_path):
     finish(start_script(CACHED, tmp_path))
     assert list(tmp_path.rglob("output.pkl"))
+
+
+def test_under_a_timeout_workers_start_up_together(monkeypatch):
+    """The first fits are timed one by one, and would each wait for a new worker."""
+    n_started, submit = [], ProcessPool.submit
+
+    def counting(pool, job):
+        n_started.append(len(pool._workers))
+        submit(pool, job)
+
+    monkeypatch.setattr(ProcessPool, "submit", counting)
+    toy_search(n_iter=2, n_jobs=2, timeout=600).fit(X, y)
+    assert n_started[0] == 2

@@ -32,6 +32,9 @@ class Pool(ABC):
     def close(self) -> None:
         """Abandon running jobs and release the workers."""
 
+    def start_workers(self, n: int) -> None:  # noqa: B027 (most pools have theirs)
+        """Have `n` workers start up now, and not each when its first job comes."""
+
     def choose(self, jobs: list[Job]) -> Job:
         """The job to start next: the first whose shared work a free worker holds."""
         if not jobs[0].candidate.uses_cache:

@@ -126,6 +126,11 @@ class ProcessPool(Pool):
                 raise shipping.ShippingError(str(error)) from error
             raise
 
+    @override
+    def start_workers(self, n: int) -> None:
+        while len(self._workers) < min(n, self.n_workers):
+            self._recruit()
+
     def _folds_of_free_workers(self) -> Iterable[set[int]]:
         return (free.folds for free in self._workers if free.job is None)
 
