@@ -43,8 +43,11 @@ class Task:
     def parts(self) -> list[np.ndarray]:
         """X and y to tune on, then the quarter of the rows that no tuner sees."""
         classes = is_classifier(self.estimator)
-        by_sign = self.data == "electrical_grid_stability"  # stable or not
-        X, y = data.load_arrays(self.data, classes and not by_sign, self.n_rows)
+        by_sign = classes and self.data in ("electrical_grid_stability", "hidden")
+        if self.data == "hidden":
+            X, y = _hidden_feature(self.n_rows)
+        else:
+            X, y = data.load_arrays(self.data, classes and not by_sign, self.n_rows)
         if by_sign:
             y = y > 0
         elif not classes:
@@ -79,6 +82,14 @@ class Task:
     def _score(self, params: dict[str, Any], *parts: np.ndarray) -> float:
         model = clone(self.estimator).set_params(**params).fit(*parts[:2])
         return float(get_scorer(self.scoring)(model, *parts[2:]))
+
+
+def _hidden_feature(n_rows: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """A set on which scouts mislead: a filter needs many rows to find feature 1."""
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (n_rows, 24))
+    y = X[:, 0] * (0.4 + np.cos(np.pi * X[:, 1])) + 0.04 * X[:, 1]
+    return X, y + rng.normal(0, 0.15, n_rows)
 
 
 def _log(low: float, high: float) -> Float:
@@ -157,6 +168,22 @@ DESIGN = {
         make_pipeline(StandardScaler(), PCA(svd_solver="covariance_eigh"), SVC()),
         "accuracy",
         SVC_SPACE | {"pca__n_components": Int(4, 60, log=True)},
+    ),
+    "filter-svc": Task(
+        "hidden",
+        3200,
+        make_pipeline(StandardScaler(), SelectKBest(), SVC()),
+        "accuracy",
+        SVC_SPACE | {"selectkbest__k": Int(1, 24, log=True)},
+        budget=16,
+    ),
+    "filter-svr": Task(
+        "hidden",
+        3200,
+        make_pipeline(StandardScaler(), SelectKBest(f_regression), SVR()),
+        "r2",
+        SVR_SPACE | {"selectkbest__k": Int(1, 24, log=True)},
+        budget=16,
     ),
 }
 # Each budget here pays for at least 30 candidates in plain TPE's median run.

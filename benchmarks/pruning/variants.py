@@ -29,6 +29,10 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {},
         {"skbatchbo.engine.campaign.Campaign.set_priors": lambda *_: None},
     ),
+    "prune-no-design": (
+        {},
+        {"skbatchbo.search.scouting._PROMOTED_RANKS": (1, 3, 6, 10)},
+    ),
     "prune-no-cost": ({}, {"skbatchbo.execution.budget._FIRST_COST_EXPONENT": 0}),
 }
 

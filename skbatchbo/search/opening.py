@@ -49,8 +49,11 @@ def after_scouting(
     config: SearchConfig,
     budget: Budget,
 ) -> Arm:
-    """Begin an arm anew, with the scouts in the place of its design."""
-    plan = replace(arm.plan, n_initial=0, n_warm_up=0)
+    """Begin an arm anew, with the best scouts in the first places of its design.
+
+    The rest of the design stays, since some settings show their worth only on all rows.
+    """
+    plan = replace(arm.plan, n_warm_up=arm.plan.n_initial)
     campaign = new_campaign(plan, config, config.seed)
     campaign.set_priors(scouting.ranked)
     arm.refresh_costs()

@@ -41,8 +41,8 @@ _FEWEST_ROWS_FOR_TREE_ENSEMBLES = 4000
 _FEWEST_SCOUTS, _MOST_SCOUTS = 12, 24
 _SHARE_OF_BUDGET = 0.1  # for each subsample, of the fits or of the timeout
 _SCOUTS_TO_JUDGE_A_SUBSAMPLE = 8
-# Small subsamples favour settings that suit small data, so a spread is promoted.
-_PROMOTED_RANKS = 1, 3, 6, 10
+# The runner-up is often the best scout's twin.
+_PROMOTED_RANKS = 1, 4
 # Lower than a race's, since a scout's bad luck only loses it a place among the starts.
 _FEWEST_TEST_ROWS_OF_A_CLASS = 10
 # Whole groups, or many rare classes, can leave a subsample too large to save time.

@@ -296,3 +296,25 @@ def test_workers_that_restart_between_scouts_do_not_use_up_the_timeout(monkeypat
     monkeypatch.setattr(Clock, "__call__", lambda _: 4.0 * len(FITS))
     search = pruning(timeout=100).fit(X, y)
     assert len(result_of(search).scouted_at) == 3 and hasattr(search, "best_params_")
+
+
+class BetterOnAllRows(BaseEstimator):
+    """A subsample shows only a low peak at a=0.1. All the rows show a ridge at 0.8."""
+
+    def __init__(self, a=0.5):
+        self.a = a
+
+    def fit(self, X, y=None):
+        self.n_rows_ = len(X)
+        return self
+
+    def score(self, X, y=None):
+        ridge = self.n_rows_ > 3000 and self.a > 0.5
+        return 1 - (self.a - 0.8) ** 2 if ridge else -((self.a - 0.1) ** 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_misled_scouts_do_not_keep_the_search_from_the_rest_of_the_space(seed):
+    search = pruning(BetterOnAllRows(), n_iter=8, random_state=seed).fit(X, y)
+    assert search.cv_results_["params"][0]["a"] == pytest.approx(0.1, abs=0.05)
+    assert search.best_params_["a"] > 0.5
