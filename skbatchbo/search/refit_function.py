@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from skbatchbo._typing import Mask
 from skbatchbo.search import cv_results
+from skbatchbo.search.cv_results import Table
 from skbatchbo.search.result import SearchResult
-
-Table = dict[str, Any]  # in the form of cv_results_
 
 
 def ask_refit_function(

@@ -24,6 +24,7 @@ from skbatchbo.pickling.plain import (
 )
 from skbatchbo.pickling.rows import PackedRows
 from skbatchbo.space.named import Space
+from skbatchbo.space.same_value import same_value
 
 # Keys of pickle format 2. A field that is renamed must keep its key here.
 _STORED_AS_THEY_ARE = (
@@ -321,6 +322,14 @@ class SearchResult:
     def pruned(self) -> Mask:
         """Which candidates were stopped early."""
         return np.array([status_of(folds) == Status.PRUNED for folds in self.results])
+
+    @property
+    def as_given(self) -> list[int]:
+        """The candidates, if any, that are the estimator as given."""
+        if self.untuned is None:
+            return []
+        params = self.untuned[0].params
+        return [n for n, each in enumerate(self.settings) if same_value(each, params)]
 
     @property
     def without_predictions(self) -> list[int]:

@@ -27,7 +27,6 @@ from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.parts import Parts
 from skbatchbo.search.verdict.thresholds import fixed_threshold
-from skbatchbo.space.same_value import same_value
 
 _MOST_ERRATIC = 10
 
@@ -160,14 +159,6 @@ class Findings:
         return self._estimate(self.parts.untuned[self.held_out.folds]).mean
 
     @cached_property
-    def _as_given(self) -> list[int]:
-        """The candidates, if any, that are the estimator as given."""
-        if self.result.untuned is None:
-            return []
-        params, settings = self.result.untuned[0].params, self.result.settings
-        return [n for n, setting in enumerate(settings) if same_value(setting, params)]
-
-    @cached_property
     def _tried(self) -> set[int]:
         """The candidates that were judged: the winner, and all that did not fail."""
         is_judged = self.ranking.complete | self.result.pruned
@@ -176,13 +167,13 @@ class Findings:
     @property
     def is_tuned(self) -> bool:
         """Whether any of them is more than some estimator as it was given."""
-        untuned = {*self._as_given, *(arm.untuned for arm in self.result.arms)}
+        untuned = {*self.result.as_given, *(arm.untuned for arm in self.result.arms)}
         return not self._tried <= untuned
 
     @cached_property
     def gain(self) -> Estimate | Unknown:
         """The lead of each fold's held-out pick over the estimator as given."""
-        if self._tried <= set(self._as_given):
+        if self._tried <= set(self.result.as_given):
             return Unknown("nothing was tuned, since no other setting got a score")
         if self.result.untuned is None:
             if self.search.baseline:
@@ -197,7 +188,7 @@ class Findings:
             return Unknown("the untuned estimator failed")
         # Means of equal scores can differ by rounding, which is no gain and no loss.
         is_a_tie = abs(gains.mean()) <= 1e-12 * np.abs(self.held_out.scores).max()
-        is_untuned = self.winner in self._as_given and not gains.any()
+        is_untuned = self.winner in self.result.as_given and not gains.any()
         estimate = self._difference(gains, is_untuned)
         return replace(estimate, mean=0.0) if is_a_tie else estimate
 
@@ -290,7 +281,7 @@ class Findings:
 
     def _is_no_better_than_untuned(self) -> bool:
         """By the gain or, where there is none, even by the winner's flattered score."""
-        if self._tried <= set(self._as_given):
+        if self._tried <= set(self.result.as_given):
             return False
         if isinstance(self.gain, Estimate):
             return self.gain.mean <= 0

@@ -20,7 +20,6 @@ from skbatchbo.search.result import Ending
 from skbatchbo.search.verdict.bounds import OpenBound
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.wider_space import code_of_wider_space
-from skbatchbo.space.same_value import same_value
 
 # Two settings can tie by chance, where a score is a count.
 _FEWEST_TIED = 3
@@ -165,11 +164,7 @@ def no_gain(steps: NextSteps, is_tuned: bool) -> Notice | None:
     code = steps.fit_untuned(changes)
     if any(hasattr(value, "get_params") for value in changes.values()):
         # A choice stood in for a placeholder, and its repr would need imports.
-        params = steps.result.untuned[0].params
-        settings = enumerate(steps.result.settings)
-        code = steps.fit_candidate(
-            next(n for n, p in settings if same_value(p, params))
-        )
+        code = steps.fit_candidate(steps.result.as_given[0])
     return Notice(
         "no_gain",
         f"{'Tuning' if is_tuned else 'The choice'} did not help: luck aside, the "

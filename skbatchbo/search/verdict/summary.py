@@ -14,7 +14,6 @@ from skbatchbo.search.verdict import display
 from skbatchbo.search.verdict.estimate import Estimate
 from skbatchbo.search.verdict.findings import Findings, Unknown
 from skbatchbo.search.verdict.leaderboard import leaderboard
-from skbatchbo.space.same_value import same_value
 
 
 class Summary:
@@ -103,12 +102,8 @@ def _gain(findings: Findings) -> dict[str, Any]:
 
 def _untuned_name(result: SearchResult) -> str | None:
     """Which of the compared estimators the gain is measured from, if any."""
-    for arm in result.compared:
-        if result.untuned is not None and arm.untuned is not None:
-            params = result.settings[arm.untuned]
-            if same_value(params, result.untuned[0].params):
-                return arm.name
-    return None
+    as_given = result.as_given
+    return next((arm.name for arm in result.compared if arm.untuned in as_given), None)
 
 
 def _ensemble(findings: Findings) -> dict[str, Any] | None:
