@@ -31,7 +31,8 @@ VALUES = (
     "winequality_white",
 )
 MODELS = "svm", "tree", "lightgbm"
-N_TRAIN, MOST_TEST_ROWS, N_CANDIDATES = 600, 5000, 24
+N_TRAIN, MOST_TEST_ROWS = 600, 5000
+N_CANDIDATES, N_FEW_CANDIDATES = 24, 10
 # Narrower than the automatic ones, as people write them, so that some end too soon.
 SPACES = {
     "svm": {"m__C": Real(0.1, 10, log=True), "m__gamma": Real(1e-3, 1, log=True)},
@@ -92,7 +93,7 @@ def split(name: str, model: str, seed: int, n_train: int = N_TRAIN) -> list[np.n
     )
 
 
-def run(name: str, model: str, seed: int) -> store.Record:
+def run(name: str, model: str, seed: int, n_iter: int = N_CANDIDATES) -> store.Record:
     """One search on real labels. Each of its scores is recorded as a loss."""
     X, X_test, y, y_test = split(name, model, seed)
     scoring = "neg_mean_squared_error"
@@ -103,15 +104,9 @@ def run(name: str, model: str, seed: int) -> store.Record:
     def test_loss(fitted: Any) -> float:
         return round(perfect - get_scorer(scoring)(fitted, X_test, y_test), 6)
 
-    def loss_after(code: str) -> float:
-        """The test loss of the model that a notice's advice leads to."""
-        scope = {"search": search, "X": X, "y": y}
-        exec(code, scope)
-        return test_loss(scope.get("model", scope["search"]))
-
     with warnings.catch_warnings(action="ignore"):
-        search = make_search(model, name in CLASSES, scoring, seed).fit(X, y)
-        summary = search.summary().to_dict()
+        search = make_search(model, name in CLASSES, scoring, seed)
+        summary = search.set_params(n_iter=n_iter).fit(X, y).summary().to_dict()
         return {
             "best": round(perfect - search.best_score_, 6),
             "expected": round(perfect - search.expected_score_, 6),
@@ -122,8 +117,39 @@ def run(name: str, model: str, seed: int) -> store.Record:
             ),
             "untuned": test_loss(clone(search.estimator).fit(X, y)),
             "interval": [round(summary["gain"][end], 6) for end in ("low", "high")],
-            "notices": {n["kind"]: loss_after(n["code"]) for n in summary["notices"]},
+            "notices": {
+                notice["kind"]: test_loss(follow(notice["code"], search, X, y))
+                for notice in summary["notices"]
+            },
         }
+
+
+def run_rare(name: str, model: str, seed: int) -> store.Record:
+    """One search for F1, with a tenth of the rows in the positive class."""
+    X, y = data.load_arrays(name, classes=True)
+    is_kept = (y == 0) | (np.cumsum(y) <= (y == 0).sum() // 9)
+    X, X_test, y, y_test = train_test_split(
+        X[is_kept], y[is_kept], train_size=N_TRAIN, random_state=seed
+    )
+
+    def test_loss(fitted: Any) -> float:
+        return round(1 - get_scorer("f1")(fitted, X_test, y_test), 6)
+
+    with warnings.catch_warnings(action="ignore"):
+        search = make_search(model, True, "f1", seed).fit(X, y)
+        losses = {
+            notice["kind"]: test_loss(follow(notice["code"], search, X, y))
+            for notice in search.summary().to_dict()["notices"]
+            if notice["kind"] == "fixed_threshold"
+        }
+    return {"test": test_loss(search), "notices": losses}
+
+
+def follow(code: str, search: BatchBOSearchCV, X: np.ndarray, y: np.ndarray) -> Any:
+    """The model that a notice's advice leads to."""
+    scope = {"search": search, "X": X, "y": y}
+    exec(code, scope)
+    return scope.get("model", scope["search"])
 
 
 def run_shuffled(set_up: str, name: str, model: str, seed: int) -> store.Record:
@@ -242,6 +268,10 @@ def main() -> None:
     print_bias(records, "test")
     print_bias(records, "test_at_fold_size")
     print_gain_from_more_rows(records)
+    short = [job | {"n_iter": N_FEW_CANDIDATES} for job in jobs]
+    records += store.run_missing(store.RESULTS / "verdict_short.jsonl", run, short)
+    rare = [job for job in jobs[: len(jobs) // 2] if job["name"] in CLASSES]
+    records += store.run_missing(store.RESULTS / "verdict_rare.jsonl", run_rare, rare)
     print_notices(records)
     jobs = [
         draw | {"model": model, "set_up": set_up}

@@ -91,6 +91,19 @@ def test_the_summary_says_what_overran_and_its_advice_runs(monkeypatch):
     assert names["search"].fit_timeout == 3.3
 
 
+class SlowToRefit(Bowl):
+    def fit(self, X, y=None):
+        Bowl.now += 4 * (len(X) == 99)
+        return super().fit(X, y)
+
+
+def test_after_a_late_refit_the_advice_keeps_the_time():
+    search = timed(SlowToRefit(fixed=0.2), timeout=10, cv=2).fit(X[:99], y[:99])
+    names, Bowl.now = {"search": search, "X": X[:99], "y": y[:99]}, 0.0
+    exec(notices(search)["overran"]["code"], names)
+    assert Bowl.now <= 11 and names["search"].fit_timeout is None
+
+
 def slow_squared_error(y, predicted):
     Bowl.now += len(y) / 1e5
     return predicted - y, np.ones(len(y))

@@ -328,10 +328,20 @@ def test_verbose_ends_with_the_short_form(capsys):
     assert "Rivals" not in said and said.splitlines()[-1].startswith("Cost")
 
 
-def test_a_long_step_shows_a_slope_that_the_last_one_hides():
-    zigzag = np.outer([1, -1] * 10, [1, -1, 1, -1, 0])
-    table = 0.01 * np.arange(20.0)[:, None] + 0.04 * zigzag
-    assert "on_a_bound" in notices(search_table(table))
+@pytest.mark.parametrize(("peak", "is_told"), [(0.5, False), (0.8, True)])
+def test_a_score_that_peaks_at_a_bound_draws_no_notice(peak, is_told):
+    values = np.linspace(0, 0.5, 26)
+    zigzag = np.outer([1, -1] * 13, [1, -1, 1, -1, 0])
+    table = 0.001 * zigzag - (values[:, None] - peak) ** 2
+    assert ("on_a_bound" in notices(search_table(table))) == is_told
+
+
+def test_a_gain_that_is_negative_by_chance_draws_no_advice():
+    """Each fold has its own lucky candidate, and the untuned one is just behind all."""
+    table = np.vstack([np.full(5, 0.1), np.eye(5)])
+    search = search_table(table, first=1, baseline=True)
+    assert search.summary().to_dict()["gain"]["value"] < 0
+    assert "no_gain" not in notices(search)
 
 
 def test_after_ctrl_c_the_advice_keeps_the_budget():

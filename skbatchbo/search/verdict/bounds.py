@@ -22,8 +22,9 @@ from skbatchbo.space.cube import Cube
 from skbatchbo.space.dimensions import Integer, Log2, Real
 
 _N_NEIGHBOURS = 3
-# As a share of a range. Over the short step, an accuracy may move by only a row or two.
-_LONG_STEP = 0.4
+# A score that peaks at a bound also rises towards it, but not over this last share of
+# the range. There the rise must be so many times the noise: see benchmarks/verdict.md.
+_LAST_STEP, _CLEAR_RISE = 0.04, 1.5
 
 
 @dataclass(frozen=True)
@@ -88,24 +89,22 @@ class _Slopes:
         return Surface(self.cube, self.history, -1, close_up=True)
 
     def rises(self, column: int, upwards: bool) -> bool:
-        """Whether the last step to a bound gains, and it or a long one beats noise."""
-        gain, noise = self._over_a_step(column, upwards, STEP_INWARDS)
-        if not gain > SMALLEST_GAIN * self.error:
-            return False
-        if gain > noise:
-            return True
-        gain, noise = self._over_a_step(column, upwards, _LONG_STEP)
-        return gain > max(noise, self.error)
+        """Whether the way to a bound gains enough, and its very end beats the noise."""
+        gain, _ = self._over_a_step(column, upwards, STEP_INWARDS)
+        last_gain, noise = self._over_a_step(column, upwards, _LAST_STEP)
+        return gain > SMALLEST_GAIN * self.error and last_gain > _CLEAR_RISE * noise
 
     def _over_a_step(
         self, column: int, upwards: bool, step: float
     ) -> tuple[float, float]:
         """What a step inwards loses, and the noise in the results where it ends."""
         row = self.history.candidates.tolist().index(self.best)
-        step = max(step, 1 / self.cube.sizes[column])
-        points = np.tile(self.history.X[row], (2, 1))
-        points[1, column] += -step if upwards else step
-        points = self.cube.snap(points)
+        steps = np.arange(0, 1, step)
+        way = np.tile(self.history.X[row], (len(steps), 1))
+        way[:, column] += -steps if upwards else steps
+        way = self.cube.snap(way.clip(0, 1))
+        # A parameter with few values takes several steps to reach the next.
+        points = way[[0, int(np.argmax(way[:, column] != way[0, column]))]]
         return self._gain(row, points), self._noise_near(points[1])
 
     def _noise_near(self, point: Array) -> float:

@@ -271,7 +271,7 @@ class Findings:
             subject = "The winner" if best == self.winner else "The best score"
             found += [
                 notices.on_a_bound(steps, list(bounds), subject),
-                notices.still_improving(steps, error, paired_error),
+                notices.still_improving(steps, error, partial(self.lead, best)),
             ]
             # A refit function may give up the gain on purpose.
             if best == self.winner and self._is_no_better_than_untuned():
@@ -280,10 +280,8 @@ class Findings:
         return [notice for notice in found if notice is not None]
 
     def _is_no_better_than_untuned(self) -> bool:
-        """By the gain or, where there is none, even by the winner's flattered score."""
+        """Even by the winner's flattered score: a gain under zero is mostly noise."""
         if self._tried <= set(self.result.as_given):
             return False
-        if isinstance(self.gain, Estimate):
-            return self.gain.mean <= 0
         is_scored = bool(np.isfinite(self.parts.untuned).all())
         return is_scored and self.score.mean <= self.untuned_score

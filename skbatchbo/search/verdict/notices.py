@@ -18,15 +18,15 @@ from skbatchbo.known.locate import find
 from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.search.result import Ending
 from skbatchbo.search.verdict.bounds import OpenBound
+from skbatchbo.search.verdict.estimate import Estimate
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.wider_space import code_of_wider_space
 
 # Two settings can tie by chance, where a score is a count.
 _FEWEST_TIED = 3
 _MANY_FITS = 0.1
-# A search is still improving if this last part of it gained this many standard errors.
+# A search is still improving if this last part of it gained clearly.
 _LAST_PART = 0.25
-_LATE_GAIN = 0.5
 _FEWEST_FOR_A_TREND = 8
 _LONGEST_QUOTE = 120
 _TOLERATED_OVERRUN = 0.1  # of the timeout
@@ -60,17 +60,23 @@ def overran(steps: NextSteps) -> Notice | None:
     tolerance = max(_TOLERATED_OVERRUN * kept.timeout, _SHORTEST_OVERRUN)
     if min(kept.seconds + refit - kept.timeout, max(seconds, refit)) <= tolerance:
         return None
+    taken = kept.seconds + refit
     causes = [f"the refit took {refit:.3g} s"] * (refit > tolerance)
     if seconds > tolerance:
         fitted = _quote(setting) or "the estimator"
         causes.insert(0, f"a fit of {fitted} took {seconds:.3g} s")
-    n_folds = len(steps.result.results[0])
+        remedy = "With fit_timeout, a slow fold is stopped, and its setting cannot win."
+        n_folds = len(steps.result.results[0])
+        code = steps.search_again(fit_timeout=f"{kept.timeout / (n_folds + 1):.2g}")
+    else:
+        remedy = "Not even fit_timeout stops a refit. A shorter search leaves it time."
+        shorter = max(2 * kept.timeout - taken, kept.timeout / 2)
+        code = steps.search_again(timeout=f"{shorter:.2g}")
     return Notice(
         "overran",
-        f"The search took {kept.seconds + refit:.3g} s, against timeout="
-        f"{kept.timeout:g}: {' and '.join(causes)}. With fit_timeout, a slow fold is "
-        "stopped, and its setting cannot win.",
-        steps.search_again(fit_timeout=f"{kept.timeout / (n_folds + 1):.2g}"),
+        f"The search took {taken:.3g} s, against timeout={kept.timeout:g}: "
+        f"{' and '.join(causes)}. {remedy}",
+        code,
     )
 
 
@@ -167,18 +173,18 @@ def no_gain(steps: NextSteps, is_tuned: bool) -> Notice | None:
         code = steps.fit_candidate(steps.result.as_given[0])
     return Notice(
         "no_gain",
-        f"{'Tuning' if is_tuned else 'The choice'} did not help: luck aside, the "
-        "untuned estimator does at least as well.",
+        f"{'Tuning' if is_tuned else 'The choice'} did not help: the untuned "
+        "estimator scores at least as well.",
         code,
     )
 
 
 def still_improving(
-    steps: NextSteps, error: float, paired_error: Callable[[int], float]
+    steps: NextSteps, error: float, lead_over: Callable[[int], Estimate]
 ) -> Notice | None:
-    """The search ended soon after a gain that is large beside the standard `error`.
+    """The search ended soon after a gain of half the score's standard `error`.
 
-    The gain must also pass the `paired_error` of the lead over the earlier best.
+    The interval of the leader's `lead_over` the earlier best must also exclude zero.
     """
     search, result = steps.search, steps.result
     n_candidates = len(result.results)
@@ -192,9 +198,8 @@ def still_improving(
     early = [number for number in ranking.successes if number < n_candidates - n_late]
     if not early:
         return None
-    losses = ranking.best_so_far(np.arange(n_candidates))
-    late_gain = losses[-n_late - 1] - losses[-1]
-    if late_gain <= max(_LATE_GAIN * error, paired_error(early[0])):
+    late_gain = lead_over(early[0])
+    if not (late_gain.low > 0 and late_gain.mean > error / 2):
         return None
     changes: Params = {}
     if result.ending == Ending.N_ITER:
@@ -207,7 +212,7 @@ def still_improving(
     return Notice(
         "still_improving",
         f"The search was still improving: its last {n_late} candidates gained "
-        f"{late_gain:.2g}.",
+        f"{late_gain.mean:.2g}.",
         steps.search_again((), **changes),
     )
 
