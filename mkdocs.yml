@@ -33,16 +33,15 @@ nav:
       - boosters.md
       - comparing.md
       - ensembles.md
-      - nested-cv.md
       - data.md
       - long-searches.md
       - pruning.md
       - parallel.md
-      - repeating.md
       - plots.md
       - migrating.md
       - troubleshooting.md
   - Beyond the search:
+      - methods.md
       - optuna.md
       - functions.md
       - constraints.md
@@ -53,13 +52,8 @@ nav:
       - strategies.md
       - statistics.md
       - sharing.md
-      - checkpoints.md
-      - formats.md
-  - The project:
       - benchmarks.md
-      - papers.md
       - changelog.md
-      - contributing.md
 plugins:
   - search
   - mkdocstrings:

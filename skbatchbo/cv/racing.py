@@ -1,7 +1,7 @@
 """Racing: stopping a candidate once its first folds show that it will lose.
 
 ``python -m benchmarks.pruning.errors`` measures how often these rules stop a candidate
-that is truly the best. docs/pruning.md has the figures.
+that is truly the best. benchmarks/pruning/README.md has the figures.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""What we store on trials, and trials as results. docs/formats.md has the format."""
+"""What we store on trials, and trials as results. FORMATS.md has the format."""
 
 import copy
 import math

@@ -1,1 +1,1 @@
-"""What searches, optimizers and samplers pickle. docs/formats.md has the format."""
+"""What searches, optimizers and samplers pickle. FORMATS.md has the format."""

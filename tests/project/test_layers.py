@@ -1,4 +1,4 @@
-"""Imports point down the table in docs/contributing.md."""
+"""Imports point down the table in CONTRIBUTING.md."""
 
 import ast
 import re
@@ -10,7 +10,7 @@ PACKAGE = ROOT / "skbatchbo"
 
 def layers():
     """Each part's row in the table, counting from the top."""
-    text = (ROOT / "docs/contributing.md").read_text()
+    text = (ROOT / "CONTRIBUTING.md").read_text()
     cells = re.findall(r"(?m)^\| (`.*?) \|", text.partition("## Architecture")[2])
     return {
         name: depth

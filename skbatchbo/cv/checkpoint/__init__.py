@@ -1,1 +1,1 @@
-"""The SQLite file that a search resumes from. docs/formats.md has its format."""
+"""The SQLite file that a search resumes from. FORMATS.md has its format."""
