@@ -59,6 +59,13 @@ class _Worker:
         """Starting up and loading the data are not the fit's time."""
         return 0.0 if self.started_at is None else time.perf_counter() - self.started_at
 
+    def is_ready(self) -> bool:
+        """Whether it has no job, and has loaded the task, asked about that or not."""
+        if self.job is None and not self.loaded:
+            with suppress(*_HUNG_UP):
+                self.loaded = self.connection.poll() and self.connection.recv() is None
+        return self.loaded and self.job is None
+
     def park(self) -> None:
         """Wait for another search. If it ends meanwhile, it leaves no zombie."""
         self.loaded, self.folds = False, set()
@@ -229,8 +236,8 @@ class ProcessPool(Pool):
     @override
     def close(self) -> None:
         reusable = self._kind is not None and self.fit_timeout is None
-        kept = [w for w in self._workers if reusable and w.loaded and w.job is None]
         try:
+            kept = [w for w in self._workers if reusable and w.is_ready()]
             for each in kept:
                 with suppress(*_HUNG_UP):
                     each.connection.send(("unload",))
