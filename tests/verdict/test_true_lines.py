@@ -175,3 +175,13 @@ def test_a_given_choice_that_stops_early_is_the_untuned_estimator():
     (row,) = (row for row in summary["leaderboard"] if row["name"] == "boosted")
     assert summary["gain"]["untuned_name"] == "boosted"
     assert summary["gain"]["untuned_score"] == row["untuned_score"]
+
+
+@pytest.mark.parametrize("scoring", ["f1", "recall"])
+def test_always_naming_the_rarer_class_is_a_constant_too(scoring):
+    rows, labels = np.zeros((200, 1)), (np.arange(200) % 10 < 3).astype(int)
+    model = DummyClassifier(strategy="constant", constant=0)
+    search = BatchBOSearchCV(model, {"constant": [0, 1]}, scoring=scoring)
+    winner = search.fit(rows, labels).summary().to_dict()["winner"]
+    assert winner["is_like_a_constant"]
+    assert winner["constant_score"] == pytest.approx(winner["score"])

@@ -16,7 +16,7 @@ from skbatchbo.search.verdict.metric_name import has_a_usual_score
 
 
 def constant_scores(problem: CVProblem, metric: str | None) -> list[float] | None:
-    """Each fold's score for its training rows' class shares, or their mean or median.
+    """Each fold's score for the best of its class shares, a class, its mean or median.
 
     There are none for a metric of the user's, which is called only for their models.
     """
@@ -31,12 +31,16 @@ def constant_scores(problem: CVProblem, metric: str | None) -> list[float] | Non
         if is_classifier(estimator):
             classes, codes = np.unique(y, return_inverse=True)
             counts = (np.bincount(codes[rows], None, len(classes)) for rows in trains)
-            return _scores(problem, metric, [n / n.sum() for n in counts], classes)
-        if is_regressor(estimator):
-            means = [np.mean(y[rows]) for rows in trains]
-            medians = [np.median(y[rows]) for rows in trains]
-            both = (_scores(problem, metric, each) for each in (means, medians))
-            return max(both, key=math.fsum)
+            guesses = [[n / n.sum() for n in counts]]
+            if len(classes) == 2:  # F1 and recall can favour the rarer one
+                guesses += [[certain] * len(trains) for certain in np.eye(2)]
+        elif is_regressor(estimator):
+            classes = None
+            guesses = [[f(y[rows]) for rows in trains] for f in (np.mean, np.median)]
+        else:
+            return None
+        scores = (_scores(problem, metric, each, classes) for each in guesses)
+        return max(scores, key=math.fsum)
     return None
 
 
@@ -51,7 +55,7 @@ def _is_a_known_metric(problem: CVProblem, metric: str) -> bool:
 
 
 def _scores(
-    problem: CVProblem, metric: str, constants: list[Any], classes: Any = None
+    problem: CVProblem, metric: str, constants: list[Any], classes: Any
 ) -> list[float]:
     return [
         RowScorer(problem, metric, test, classes)(np.repeat([constant], len(test), 0))
