@@ -45,6 +45,11 @@ def read_checkpoint(path: str | os.PathLike[str], search: int = -1) -> dict[str,
         A row for each candidate that has finished. A choice that is an object is given
         as text, and a failed score is NaN.
 
+    Raises
+    ------
+    IndexError
+        If the file holds no such search, or none yet.
+
     Examples
     --------
     >>> import tempfile
@@ -62,6 +67,8 @@ def read_checkpoint(path: str | os.PathLike[str], search: int = -1) -> dict[str,
         raise TypeError(f"search must be a number, such as -1, got {search!r}.")
     with closing(Snapshot(path)) as db:
         readers = db.open(partial(_list_searches, db))
+        if not readers:
+            raise IndexError(f"{db.path} holds no search yet. Check the path, or wait.")
         if not -len(readers) <= search < len(readers):
             raise IndexError(
                 f"search is {search}, but {db.path} holds {len(readers)} searches, "
@@ -141,7 +148,8 @@ def _read_plan(tables: Tables, plan: Plan) -> _StoredSearch:
             stored[row.setting][fit.fold or 0] = fit
     proposals = tables.proposals(plan.id, 1.0)
     about, pruned = tables.about(plan.id), tables.pruned(plan.id)
-    if about is None:  # an older format, which does not say why a fold is missing
+    is_older = about is None
+    if about is None:  # then nothing says why a fold is missing
         about = About(_count_folds(stored.values()), None, False, {})
         pruned = set(range(len(proposals)))
     # Those that no proposal names are of rounds that were read, or of other searches.
@@ -151,8 +159,11 @@ def _read_plan(tables: Tables, plan: Plan) -> _StoredSearch:
     for number, (batch, _, proposed) in enumerate(proposals):
         with decoding_stored_values():
             has_unread = any(map(_is_unread, json.loads(proposed).values()))
-            is_whole = proposed in stored and not has_unread
-            texts = [proposed] if is_whole else _with_rounds(proposed, settings)
+            # Format 3 left unread rounds out of a proposal.
+            may_lack_rounds = is_older and proposed not in stored
+            texts: Sequence[str] = [proposed]
+            if has_unread or may_lack_rounds:
+                texts = _with_rounds(proposed, settings, is_older)
             tries = [
                 [replace(fit, params=_readable(text, about.names)) for fit in fits]
                 for text in texts
@@ -181,16 +192,17 @@ def _all_folds(stored: _Folds, n_folds: int, is_pruned: bool) -> list[FoldResult
     return [stored.get(fold, replace(missing, fold=fold)) for fold in range(n_folds)]
 
 
-def _with_rounds(proposed: str, settings: dict[str, Params]) -> Sequence[str]:
-    """The settings that are a proposal, but with a number for its unread rounds.
-
-    Format 3 left those rounds out of a proposal.
-    """
-    known = {k: v for k, v in json.loads(proposed).items() if not _is_unread(v)}
+def _with_rounds(
+    proposed: str, settings: dict[str, Params], under_any_name: bool
+) -> Sequence[str]:
+    """The settings that are a proposal, but with a number for its unread rounds."""
+    whole = json.loads(proposed)
+    known = {k: v for k, v in whole.items() if not _is_unread(v)}
     return [
         text
         for text, params in settings.items()
         if params | known == params
+        and (under_any_name or params.keys() == whole.keys())
         and all(is_integer(params[name]) for name in params.keys() - known.keys())
     ]
 
