@@ -34,7 +34,7 @@ def with_initial_params(plan: SearchPlan, config: SearchConfig) -> SearchPlan:
         if ranked is not None:
             ranked = [_with_named_choices(plan, params) for params in ranked]
             return _with_earlier_search(plan, config, ranked)
-        settings = _written_settings(plan.space.full, given)
+        settings = _written_settings(plan, given)
     except (TypeError, ValueError) as error:
         raise type(error)(f"initial_params: {error}") from None
     if not settings:
@@ -61,7 +61,7 @@ def _with_named_choices(plan: SearchPlan, params: Params) -> Params:
     }
 
 
-def _written_settings(space: Space, given: Any) -> list[Params]:
+def _written_settings(plan: SearchPlan, given: Any) -> list[Params]:
     """The distinct settings that the user wrote, with the space's own values."""
     if isinstance(given, Mapping):
         given = [given]
@@ -70,7 +70,7 @@ def _written_settings(space: Space, given: Any) -> list[Params]:
             "expected a list of dicts, a fitted search, a cv_results_ or an Optuna "
             f"study, got {given!r}."
         )
-    return space.distinct([_check_within(space, params) for params in given])
+    return plan.space.full.distinct([_check_within(plan, params) for params in given])
 
 
 def _with_earlier_search(
@@ -98,6 +98,7 @@ def _with_earlier_search(
         )
     if not useful:
         return plan
+    useful = _best_of_each_arm_first(plan, useful)
     arms = [
         replace(arm, space=widen_to_hold(arm.space, own))
         for arm, own in zip(plan.arms, _by_arm(plan, useful[:n_wanted]), strict=True)
@@ -124,6 +125,13 @@ def _is_useful(plan: SearchPlan, params: Params) -> bool:
     """Whether an earlier search's setting is some arm's, and is not tried anyway."""
     arm = plan.arms[plan.nearest_arm(params)]
     return arm.has_the_estimators_of(params) and not arm.is_untuned(params)
+
+
+def _best_of_each_arm_first(plan: SearchPlan, ranked: list[Params]) -> list[Params]:
+    """Or the leaderboard would show an estimator as worse than it is known to be."""
+    arms = list(map(plan.nearest_arm, ranked))
+    order = dict.fromkeys([*map(arms.index, dict.fromkeys(arms)), *range(len(arms))])
+    return [ranked[place] for place in order]
 
 
 def _by_arm(plan: SearchPlan, settings: list[Params]) -> list[list[Params]]:
@@ -154,11 +162,12 @@ def _nearest(space: Space, params: Params) -> tuple[Params, list[str]]:
     return {k: v for k, v in low.items() if k in params and is_usable(k)}, changed
 
 
-def _check_within(space: Space, params: Any) -> Params:
-    """Return a setting that the user wrote, unless it lies outside the space."""
+def _check_within(plan: SearchPlan, params: Any) -> Params:
+    """Return a setting that the user wrote, unless the search has no place for it."""
     if not isinstance(params, Mapping):
         raise TypeError(f"Expected a dict of parameters, got {params!r}.")
-    setting, changed = _nearest(space, dict(params))
+    space, named = plan.space.full, _with_named_choices(plan, dict(params))
+    setting, changed = _nearest(space, named)
     if not changed:
         return setting
     name = changed[0]

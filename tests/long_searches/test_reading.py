@@ -150,3 +150,45 @@ def test_bad_input_is_refused_and_left_alone(tmp_path):
         with pytest.raises(ValueError, match="damaged"):
             read_checkpoint(path)
         assert path.read_bytes() == contents
+
+
+def test_a_file_with_no_search_yet_says_so(tmp_path):
+    (tmp_path / "db").touch()
+    with pytest.raises(IndexError, match="holds no search yet"):
+        read_checkpoint(tmp_path / "db")
+
+
+def test_a_search_that_was_killed_at_once_gets_no_other_searchs_row(
+    tmp_path, monkeypatch
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    search = BatchBOSearchCV(Ridge(), checkpoint=tmp_path / "db", random_state=0)
+    search.set_params(param_distributions={"alpha": [2], "max_iter": [5]}).fit(X, y)
+    monkeypatch.setattr("skbatchbo.cv.fold.fit_and_score", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        search.set_params(param_distributions={"alpha": [2]}).fit(X, y)
+    assert read_checkpoint(tmp_path / "db")["params"] == []
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_comparison_that_goes_on_keeps_each_estimators_best(whole, tmp_path):
+    ranges = {"alpha": Real(1e-3, 1, log=True)}, {"C": Real(1e-3, 0.1, log=True)}
+    choices = {"linear": (Ridge(), ranges[0]), "svm": (SVR(C=1e-3), ranges[1])}
+    search = BatchBOSearchCV(
+        Pipeline([("m", Ridge())]),
+        {"m": Estimators(choices)},
+        n_iter=16,
+        checkpoint=tmp_path / "db",
+        random_state=0,
+    )
+    data = make_friedman1(100, random_state=0)
+    before = search.fit(*data).summary().to_dict()["leaderboard"]
+    old = read_checkpoint(tmp_path / "db")
+    search.set_params(initial_params=old["params"] if whole else old, random_state=1)
+    search.set_params(n_iter=20 if whole else 8).fit(*data)
+    names = [row["name"] for row in before]
+    bests = [row["params"] | {"m": choices[row["name"]][0]} for row in before]
+    assert names == ["linear", "svm"]
+    assert all(best in search.cv_results_["params"] for best in bests)
