@@ -104,6 +104,11 @@ def test_after_a_late_refit_the_advice_keeps_the_time():
     assert Bowl.now <= 11 and names["search"].fit_timeout is None
 
 
+def test_a_limit_that_no_refit_fits_in_is_to_be_raised():
+    search = timed(SlowToRefit(fixed=0.2), timeout=3, cv=2).fit(X[:99], y[:99])
+    assert "timeout=13" in notices(search)["overran"]["code"]
+
+
 def slow_squared_error(y, predicted):
     Bowl.now += len(y) / 1e5
     return predicted - y, np.ones(len(y))

@@ -96,7 +96,7 @@ def run(request, tmp_path):
 
 
 def test_on_a_bound(run):
-    search = run([0.05, 0.25, 0.45], n_iter=8)
+    search = run(Real(0.1, 0.45), n_iter=16)
     wider = follow(search, "on_a_bound", X, y)["search"]
     assert wider.best_params_["lens__focus"] > 0.45
     assert wider.best_score_ > search.best_score_

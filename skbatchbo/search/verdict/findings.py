@@ -176,7 +176,8 @@ class Findings:
         if self._tried <= set(self.result.as_given):
             return Unknown("nothing was tuned, since no other setting got a score")
         if self.result.untuned is None:
-            if self.search.baseline:
+            is_late = any(arm.untuned is None for arm in self.result.compared)
+            if self.search.baseline or (is_late and self.result.timekeeping):
                 return Unknown("the untuned estimator's folds did not finish")
             return Unknown(
                 "the untuned estimator was not scored; baseline=True does so"

@@ -68,10 +68,14 @@ def overran(steps: NextSteps) -> Notice | None:
         remedy = "With fit_timeout, a slow fold is stopped, and its setting cannot win."
         n_folds = len(steps.result.results[0])
         code = steps.search_again(fit_timeout=f"{kept.timeout / (n_folds + 1):.2g}")
-    else:
+    elif refit <= kept.timeout / 2:
         remedy = "Not even fit_timeout stops a refit. A shorter search leaves it time."
-        shorter = max(2 * kept.timeout - taken, kept.timeout / 2)
-        code = steps.search_again(timeout=f"{shorter:.2g}")
+        code = steps.search_again(timeout=f"{2 * kept.timeout - taken:.2g}")
+    else:
+        remedy = (
+            "Not even fit_timeout stops a refit, and the limit is too short for it."
+        )
+        code = steps.search_again(timeout=f"{2 * taken:.2g}")
     return Notice(
         "overran",
         f"The search took {taken:.3g} s, against timeout={kept.timeout:g}: "
