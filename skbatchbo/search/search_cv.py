@@ -115,7 +115,7 @@ class BatchBOSearchCV(SearchBase):
         would stand idle, or fewer if `timeout` allows only a few candidates.
     n_initial : int or "auto", default="auto"
         Candidates in the space-filling design that comes before any model. With
-        `prune`, scouts may take the design's place.
+        `prune`, the best scouts may take two of its places.
     initial_params : list of dict, fitted search, cv_results_ or Study, optional
         Settings to try first, which may leave parameters out, or an earlier search
         whose best are tried again. They count towards `n_initial` and `n_iter`. By
