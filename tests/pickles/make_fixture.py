@@ -16,6 +16,7 @@ import numpy as np
 import optuna
 from scipy import stats
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.pipeline import Pipeline
 
 import skbatchbo
 from skbatchbo import BatchBOSearchCV, Categorical, Integer, Log2, Optimizer, Real
@@ -94,6 +95,24 @@ def searches():
         yield "warm", search(initial_params=search().fit(*SMALL)).fit(*SMALL)
 
 
+def blend():
+    """A timed comparison on a hold-out, with its predictions and an ensemble."""
+    choices = {
+        "low": (Level(), {"a": Real(0, 1)}),
+        "high": (Level(), {"a": Real(3, 4)}),
+    }
+    return BatchBOSearchCV(
+        Pipeline([("model", Level())]),
+        {"model": skbatchbo.Estimators(choices)},
+        n_iter=10,
+        cv=[(np.arange(0, 60, 2), np.arange(1, 60, 2))],
+        timeout=600,
+        refit=skbatchbo.Ensemble(),
+        return_predictions=True,
+        random_state=0,
+    ).fit(*SMALL)
+
+
 def optimizers():
     def used(space=SPACE, result=loss, measure=None, **options):
         """Twelve results, and two settings still pending."""
@@ -136,6 +155,10 @@ def entries():
             trials = search.to_study().trials
             facts["trials"] = [(t.state.name, t.value, t.user_attrs) for t in trials]
         yield f"search: {name}", search, facts
+    if hasattr(skbatchbo, "Ensemble"):
+        search = blend()
+        facts = search.predict(X[:1]), search.cv_predict(), search.expected_score_
+        yield "blend: comparison", search, facts
     for name, (optimizer, pending) in optimizers():
         best = None if name in ("new", "objectives") else optimizer.recommend()
         yield f"optimizer: {name}", optimizer, {"pending": pending, "best": best}

@@ -70,6 +70,17 @@ def test_a_search(name):
     )
 
 
+@each("blend")
+def test_an_ensemble(name):
+    search, (predicted, out_of_fold, expected_score) = load(name)
+    np.testing.assert_allclose(search.predict(made.X[:1]), predicted)
+    np.testing.assert_allclose(search.cv_predict(), out_of_fold)
+    assert search.expected_score_ == pytest.approx(expected_score)
+    summary = search.summary().to_dict()
+    assert {row["name"] for row in summary["leaderboard"]} == {"low", "high"}
+    assert len(summary["ensemble"]["members"]) > 1 and len(search.splits_) == 1
+
+
 @each("optimizer")
 def test_an_optimizer(name):
     optimizer, facts = load(name)
@@ -103,7 +114,8 @@ def test_a_sampler(name):
     # The same seed gives the same design.
     stored = load(name.replace("sampler:", "study:"))[0]
     expected = stored.trials[2].params["a"]
-    if "limits" in name:  # the automatic design now keeps an eighth of [0, 4] free
+    if "limits" in name and "format2" not in name:
+        # The automatic design now keeps an eighth of [0, 4] free.
         expected = 0.5 + 0.75 * expected
     assert study.trials[2].params["a"] == pytest.approx(expected)
 
