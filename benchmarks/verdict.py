@@ -30,6 +30,7 @@ VALUES = (
     "skillcraft1",
     "winequality_white",
 )
+RARE = "magic", "phoneme", "ring", "spambase"
 MODELS = "svm", "tree", "lightgbm"
 N_TRAIN, MOST_TEST_ROWS = 600, 5000
 N_CANDIDATES, N_FEW_CANDIDATES = 24, 10
@@ -270,7 +271,12 @@ def main() -> None:
     print_gain_from_more_rows(records)
     short = [job | {"n_iter": N_FEW_CANDIDATES} for job in jobs]
     records += store.run_missing(store.RESULTS / "verdict_short.jsonl", run, short)
-    rare = [job for job in jobs[: len(jobs) // 2] if job["name"] in CLASSES]
+    rare = [
+        {"name": name, "seed": seed, "model": model}
+        for seed in seeds[: len(seeds) // 2]
+        for name in RARE
+        for model in MODELS
+    ]
     records += store.run_missing(store.RESULTS / "verdict_rare.jsonl", run_rare, rare)
     print_notices(records)
     jobs = [

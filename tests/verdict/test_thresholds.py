@@ -7,6 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score, make_scorer, recall_score
 from sklearn.model_selection import FixedThresholdClassifier, KFold
 from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeClassifier
 
 from skbatchbo import BatchBOSearchCV, Ensemble
 from tests.verdict.test_summary import follow, notices
@@ -92,3 +93,8 @@ def test_even_classes_and_a_searched_threshold_get_none():
     assert KIND not in notices(searching().fit(X, even))
     model = FixedThresholdClassifier(LogisticRegression(), pos_label="fraud")
     assert KIND not in notices(searching(model, {"threshold": [0.2, 0.5]}).fit(X, Y))
+
+
+def test_a_single_tree_gets_none():
+    search = BatchBOSearchCV(DecisionTreeClassifier(), n_iter=4, scoring="f1")
+    assert KIND not in notices(search.fit(X, Y))

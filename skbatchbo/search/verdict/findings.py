@@ -281,8 +281,12 @@ class Findings:
         return [notice for notice in found if notice is not None]
 
     def _is_no_better_than_untuned(self) -> bool:
-        """Even by the winner's flattered score: a gain under zero is mostly noise."""
+        """Whether that won, or leads even the winner's lucky score by an error."""
         if self._tried <= set(self.result.as_given):
             return False
+        if self.winner in self.result.as_given:
+            return True
+        leads = self.parts.untuned - self._scores[self.winner]
+        lead = self._difference(leads, is_with_itself=False)
         is_scored = bool(np.isfinite(self.parts.untuned).all())
-        return is_scored and self.score.mean <= self.untuned_score
+        return is_scored and lead.mean > np.nan_to_num(lead.standard_error)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn import metrics
 from sklearn.base import is_classifier
+from sklearn.tree import DecisionTreeClassifier
 
 from skbatchbo._compat.sklearn import metric_names, named_scorers, scorer_parts
+from skbatchbo.cv.cache.pipelines import flatten
 from skbatchbo.cv.problem import CVProblem, configure
 from skbatchbo.cv.splits import class_labels
 from skbatchbo.known.labels import has_its_own_threshold
@@ -53,6 +55,10 @@ def fixed_threshold(steps: NextSteps, winner: int, metric: str) -> Notice | None
     model = configure(steps.search.estimator, steps.result.settings[winner])
     methods = [m for m in ("predict_proba", "decision_function") if hasattr(model, m)]
     if not methods or has_its_own_threshold(model):
+        return None
+    # One tree's probabilities are too coarse to choose a threshold on.
+    *_, final = flatten(model)
+    if isinstance(final.estimator, DecisionTreeClassifier):
         return None
     return Notice(
         "fixed_threshold",
