@@ -282,7 +282,7 @@ class Findings:
 
     def _is_no_better_than_untuned(self) -> bool:
         """Whether that won, or leads even the winner's lucky score by an error."""
-        if self._tried <= set(self.result.as_given):
+        if self.result.untuned is None or self._tried <= set(self.result.as_given):
             return False
         if self.winner in self.result.as_given:
             return True
