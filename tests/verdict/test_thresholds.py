@@ -96,5 +96,5 @@ def test_even_classes_and_a_searched_threshold_get_none():
 
 
 def test_a_single_tree_gets_none():
-    search = BatchBOSearchCV(DecisionTreeClassifier(), n_iter=4, scoring="f1")
+    search = BatchBOSearchCV(DecisionTreeClassifier(), n_iter=4, scoring=F1)
     assert KIND not in notices(search.fit(X, Y))
