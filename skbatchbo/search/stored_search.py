@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,8 +15,9 @@ import numpy as np
 from skbatchbo._checks import is_integer
 from skbatchbo._typing import Mask, Params
 from skbatchbo.cv.checkpoint.database import Database, Snapshot, decoding_stored_values
+from skbatchbo.cv.checkpoint.encoding import load_unread
 from skbatchbo.cv.checkpoint.tables import About, Plan, Tables
-from skbatchbo.cv.rounds.state import Reading
+from skbatchbo.cv.rounds.state import Reading, rounds_set_to, unread_in
 from skbatchbo.cv.selection import Ranking, rank_candidates
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import UNNAMED, FoldResult, Status, mean_score, status_of
@@ -143,27 +144,21 @@ def _read_format_1(db: Database, number: int) -> _StoredSearch:
 def _read_plan(tables: Tables, plan: Plan) -> _StoredSearch:
     stored: dict[str, _Folds] = defaultdict(dict)
     for row in tables.results(plan.problem):
-        fit = row.result
-        if fit.train_fraction == 1 and not Reading.of(fit):
-            stored[row.setting][fit.fold or 0] = fit
+        if row.result.train_fraction == 1:
+            stored[row.setting][row.result.fold or 0] = row.result
     proposals = tables.proposals(plan.id, 1.0)
     about, pruned = tables.about(plan.id), tables.pruned(plan.id)
-    is_older = about is None
-    if about is None:  # then nothing says why a fold is missing
+    unclaimed = []
+    if about is None:  # an older format, in which nothing says why a fold is missing
         about = About(_count_folds(stored.values()), None, False, {})
         pruned = set(range(len(proposals)))
-    # Those that no proposal names are of rounds that were read, or of other searches.
-    unclaimed = stored.keys() - {proposal.setting for proposal in proposals}
-    settings = {text: json.loads(text) for text in sorted(unclaimed)}
+        unclaimed = sorted(stored.keys() - {each.setting for each in proposals})
     results, batches = [], []
     for number, (batch, _, proposed) in enumerate(proposals):
         with decoding_stored_values():
-            has_unread = any(map(_is_unread, json.loads(proposed).values()))
-            # Format 3 left unread rounds out of a proposal.
-            may_lack_rounds = is_older and proposed not in stored
-            texts: Sequence[str] = [proposed]
-            if has_unread or may_lack_rounds:
-                texts = _with_rounds(proposed, settings, is_older)
+            texts = _settings_of(proposed, stored[proposed])
+            if not stored[proposed]:
+                texts = [text for text in unclaimed if _adds_rounds(text, proposed)]
             tries = [
                 [replace(fit, params=_readable(text, about.names)) for fit in fits]
                 for text in texts
@@ -192,23 +187,28 @@ def _all_folds(stored: _Folds, n_folds: int, is_pruned: bool) -> list[FoldResult
     return [stored.get(fold, replace(missing, fold=fold)) for fold in range(n_folds)]
 
 
-def _with_rounds(
-    proposed: str, settings: dict[str, Params], under_any_name: bool
-) -> Sequence[str]:
-    """The settings that are a proposal, but with a number for its unread rounds."""
-    whole = json.loads(proposed)
-    known = {k: v for k, v in whole.items() if not _is_unread(v)}
-    return [
-        text
-        for text, params in settings.items()
-        if params | known == params
-        and (under_any_name or params.keys() == whole.keys())
-        and all(is_integer(params[name]) for name in params.keys() - known.keys())
-    ]
+def _settings_of(proposed: str, fits: _Folds) -> list[str]:
+    """What a proposal became: itself, or one for each of the `fits` that read it."""
+    params = {name: load_unread(value) for name, value in json.loads(proposed).items()}
+    rounds = unread_in(params)
+    if rounds is None:
+        return [proposed]
+    # Of two tries that tie, the first stands.
+    in_order = sorted(fits.values(), key=_is_a_second_try)
+    numbers = map(rounds.chosen_by, in_order)
+    return [json.dumps(params | rounds_set_to(n, params)) for n in numbers]
 
 
-def _is_unread(value: Any) -> bool:
-    return isinstance(value, dict) and "unread" in value
+def _is_a_second_try(fit: FoldResult) -> bool:
+    reading = Reading.of(fit)
+    return reading is not None and reading.is_second_try
+
+
+def _adds_rounds(setting: str, proposed: str) -> bool:
+    """Whether a setting is a proposal of format 3, which left unread rounds out."""
+    params, known = json.loads(setting), json.loads(proposed)
+    added = params.keys() - known.keys()
+    return params | known == params and all(is_integer(params[k]) for k in added)
 
 
 def _readable(setting: str, names: dict[str, str]) -> Params:

@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVR
 
-from skbatchbo import BatchBOSearchCV, Estimators, Real, read_checkpoint
+from skbatchbo import BatchBOSearchCV, Estimators, Integer, Real, read_checkpoint
 from tests.helpers import ROOT, Toy, X, finish, start_script, toy_search, y
 
 FIXTURES = sorted(ROOT.glob("tests/fixtures/checkpoint-*.db"))
@@ -74,6 +74,21 @@ def test_a_booster_that_failed_to_read_its_rounds_has_its_row(tmp_path):
     read = read_checkpoint(tmp_path / "db")
     assert read["params"] == expected["params"]
     assert_allclose(read["mean_test_score"], expected["mean_test_score"])
+
+
+@pytest.mark.filterwarnings("ignore:.*other searches")
+@pytest.mark.parametrize("ceilings", [(8, 60), (60, 8)])
+def test_searches_that_differ_only_in_their_rounds_keep_their_own(ceilings, tmp_path):
+    model = LGBMRegressor(early_stopping_rounds=9, num_leaves=4, n_jobs=1, verbose=-1)
+    options = {"n_iter": 3, "cv": 3, "random_state": 0, "checkpoint": tmp_path / "db"}
+    tables = []
+    for ceiling in ceilings:
+        space = {"learning_rate": Real(0.05, 0.3), "n_estimators": Integer(2, ceiling)}
+        search = BatchBOSearchCV(model, space, **options)
+        tables.append(search.fit(*make_friedman1(200, random_state=0)).cv_results_)
+    assert tables[0]["params"] != tables[1]["params"]
+    for number, table in enumerate(tables):
+        assert_same_table(read_checkpoint(tmp_path / "db", number), table)
 
 
 @pytest.mark.filterwarnings("error:initial_params")

@@ -75,13 +75,17 @@ class Codec:
 
     def load(self, text: str) -> Params:
         """The inverse of `dump`. Raises `LookupError` for an object not at hand."""
-        params = dict(json.loads(text))
+        params = {k: load_unread(v) for k, v in dict(json.loads(text)).items()}
         for name, value in params.items():
-            if isinstance(value, dict) and "unread" in value:
-                params[name] = Unread(*value["unread"])
-            elif isinstance(value, dict):
+            if isinstance(value, dict):
                 params[name] = self._objects[value["fingerprint"]]
         return params
+
+
+def load_unread(value: Any) -> Any:
+    """Rounds that are still to be read, if a stored value is that, or else itself."""
+    is_unread = isinstance(value, dict) and "unread" in value
+    return Unread(*value["unread"]) if is_unread else value
 
 
 def dump_scores(scores: dict[str, float]) -> str:

@@ -192,11 +192,7 @@ class RoundsReviewer(Reviewer):
         attempt, reading = self.attempts[candidate], Reading.of(result)
         attempt.reading = reading
         attempt.unchecked = result if reading and reading.may_count else None
-        if reading is None:  # the fit has failed, or was stopped on its way
-            rounds = attempt.rounds
-            n_rounds = rounds.high if result.stopped else rounds.fallback
-        else:
-            n_rounds = reading.n_rounds
+        n_rounds = attempt.rounds.chosen_by(result)
         share = reading.n_rounds / reading.n_fitted if reading else 1.0
         self.budget.record(candidate, candidate.leading_fold or 0, result, share)
         if reading and reading.error:

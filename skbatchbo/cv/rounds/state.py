@@ -41,6 +41,12 @@ class Unread:
         """The number to take if the fit or the scorer fails, and so chooses none."""
         return self.nearest(DEFAULT_ROUNDS)
 
+    def chosen_by(self, result: FoldResult) -> int:
+        """The number that a fit has read, or one to go on with if it read none."""
+        if reading := Reading.of(result):
+            return reading.n_rounds
+        return self.high if result.stopped else self.fallback
+
 
 def only_unread(params: Params) -> dict[str, Unread]:
     """The part of a setting that is still to be read."""
