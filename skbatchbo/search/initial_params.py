@@ -12,6 +12,7 @@ from skbatchbo._warnings import warn_user
 from skbatchbo.engine.initial_design import full_design_size
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plan import SearchPlan
+from skbatchbo.search.results_table import restore_from_text
 from skbatchbo.search.warm_start import ranked_settings
 from skbatchbo.search.widening import widen_to_hold
 from skbatchbo.space.named import Space
@@ -99,6 +100,7 @@ def _with_earlier_search(
     if not useful:
         return plan
     useful = _best_of_each_arm_first(plan, useful)
+    n_wanted = max(n_wanted, len(set(map(plan.nearest_arm, useful))))
     arms = [
         replace(arm, space=widen_to_hold(arm.space, own))
         for arm, own in zip(plan.arms, _by_arm(plan, useful[:n_wanted]), strict=True)
@@ -167,7 +169,8 @@ def _check_within(plan: SearchPlan, params: Any) -> Params:
     if not isinstance(params, Mapping):
         raise TypeError(f"Expected a dict of parameters, got {params!r}.")
     space, named = plan.space.full, _with_named_choices(plan, dict(params))
-    setting, changed = _nearest(space, named)
+    restored = restore_from_text(named, space, parse_literals=False)
+    setting, changed = _nearest(space, restored)
     if not changed:
         return setting
     name = changed[0]

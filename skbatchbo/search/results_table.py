@@ -79,6 +79,13 @@ class ResultsTable:
         return restore_from_text(setting, space, parse_literals=True)
 
 
+def name_of(value: Any) -> str:
+    """The text that stands for a choice which a checkpoint cannot hold."""
+    with suppress(Exception):  # a broken repr must cost no search
+        return " ".join(str(getattr(value, "__name__", value)).split())
+    return type(value).__name__
+
+
 def restore_from_text(params: Params, space: Space, parse_literals: bool) -> Params:
     """Turn text back into the choices that print so and, if asked, into literals."""
     restored = dict(params)
@@ -88,7 +95,7 @@ def restore_from_text(params: Params, space: Space, parse_literals: bool) -> Par
         axes = [branch[name] for branch in space.branches if name in branch]
         choices = [v for axis in axes if isinstance(axis, Choices) for v in axis.values]
         choices.sort(key=lambda choice: not isinstance(choice, str))
-        matches = [choice for choice in choices if str(choice) == text]
+        matches = [each for each in choices if text in (str(each), name_of(each))]
         if matches:
             restored[name] = matches[0]
         elif parse_literals:

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from typing import Any
 
 from skbatchbo._warnings import warn_user
@@ -16,6 +16,7 @@ from skbatchbo.legacy.checkpoints.adoption import Adoption
 from skbatchbo.search.checkpoint_keys import plain_description, search_keys
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plan import SearchPlan
+from skbatchbo.search.results_table import name_of
 
 _IN_WORDS = {"data": "data set", "splits": "set of splits"}
 
@@ -59,7 +60,7 @@ def open_checkpoint(
 
 def _names_of_objects(plan: SearchPlan, codec: Codec) -> dict[str, str]:
     """By their fingerprints, a name for each choice that the file cannot hold."""
-    named = [(value, _name_of(value)) for value in plan.listed_values()]
+    named = [(value, name_of(value)) for value in plan.listed_values()]
     for arm in plan.arms:
         if arm.name is not None and len(arm.chosen) == 1:
             named += [(choice, arm.name) for choice in arm.chosen.values()]
@@ -69,12 +70,6 @@ def _names_of_objects(plan: SearchPlan, codec: Codec) -> dict[str, str]:
         for plain, name in stored
         if isinstance(plain, dict) and "fingerprint" in plain
     }
-
-
-def _name_of(value: Any) -> str:
-    with suppress(Exception):  # a broken repr must cost no search
-        return " ".join(str(getattr(value, "__name__", value)).split())
-    return type(value).__name__
 
 
 def _why_it_begins_anew(checkpoint: Checkpoint, plan: SearchPlan) -> str | None:

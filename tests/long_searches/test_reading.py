@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from lightgbm import LGBMRegressor
 from numpy.testing import assert_allclose
+from sklearn import clone
 from sklearn.datasets import make_friedman1
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import Pipeline
@@ -207,3 +208,27 @@ def test_a_comparison_that_goes_on_keeps_each_estimators_best(whole, tmp_path):
     bests = [row["params"] | {"m": choices[row["name"]][0]} for row in before]
     assert names == ["linear", "svm"]
     assert all(best in search.cv_results_["params"] for best in bests)
+
+
+def test_each_of_many_estimators_begins_with_its_best():
+    choices = [(Ridge(tol=1 / n), {"alpha": Real(n, n + 1)}) for n in range(2, 10)]
+    space = {"m": Estimators(choices)}
+    search = BatchBOSearchCV(Pipeline([("m", Ridge())]), space, n_iter=32, cv=2)
+    data = make_friedman1(40, noise=30, random_state=0)
+    before = search.set_params(random_state=0).fit(*data).summary().to_dict()
+    again = clone(search).set_params(initial_params=search, random_state=1).fit(*data)
+    bests = {row["params"]["m__alpha"] for row in before["leaderboard"]}
+    assert len(bests) == 8 and bests <= set(again.cv_results_["param_m__alpha"])
+
+
+@pytest.mark.filterwarnings("error:initial_params")
+@pytest.mark.parametrize("whole", [False, True])
+def test_objects_that_were_given_as_text_are_tried_again(whole, tmp_path):
+    choices = [(1, 2), np.log, SVR(C=2)]
+    space = {"a": Real(0, 1), "b": choices}
+    first = toy_search(space=space, n_iter=6, checkpoint=tmp_path / "db").fit(X, y)
+    old = read_checkpoint(tmp_path / "db")
+    starts = old["params"] if whole else old
+    again = toy_search(space=space, n_iter=8, initial_params=starts).fit(X, y)
+    expected = first.cv_results_["params"] if whole else [first.best_params_]
+    assert again.cv_results_["params"][: len(expected)] == expected
