@@ -15,6 +15,8 @@ class FitCounts:
         Those that ran, scouts included, but for the checks.
     n_shared, seconds_saved
         Those of them that reused shared work, and what repeating it would take.
+    n_timings : int
+        Those of them that only timed a setting on a subsample.
     n_recalled : int
         Those that were taken from a checkpoint.
     n_checks : int
@@ -30,6 +32,7 @@ class FitCounts:
     n_run: int = 0
     n_shared: int = 0
     seconds_saved: float = 0.0
+    n_timings: int = 0
     n_recalled: int = 0
     n_checks: int = 0
     n_rechecks: int = 0

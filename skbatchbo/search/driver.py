@@ -216,6 +216,7 @@ class SearchDriver:
             minority_share=self._minority_share,
             constant_scores=self._constant_scores,
             targets=self._targets,
+            has_y=problem.y is not None,
             search_arguments=list(without_none(metadata)),
             estimator_arguments=problem.fit_keywords(problem.estimator),
             arms=scheduler.describe_arms(),

@@ -224,6 +224,8 @@ class SearchResult:
         Given once an `Ensemble` has been refitted.
     metric_label : str or None
         The name by which the user knows the steering metric.
+    has_y : bool
+        Whether the search's ``fit`` got targets. Where that is unknown, it is assumed.
     search_arguments, estimator_arguments : list of str
         The keywords that the search's ``fit`` got, and those for the estimator's.
     arms : list of ArmResult
@@ -258,6 +260,7 @@ class SearchResult:
     targets: Targets | None
     blend: Blend | None = None
     metric_label: str | None = None
+    has_y: bool
     search_arguments: list[str]
     estimator_arguments: list[str]
     arms: list[ArmResult]
@@ -268,6 +271,7 @@ class SearchResult:
         if self.targets is None:
             results = [[replace(r, predictions={}) for r in rs] for rs in results]
         return {key: getattr(self, key) for key in _STORED_AS_THEY_ARE} | {
+            "has_y": self.has_y,
             "space": dump_space(self.space),
             "results": dump_results(results),
             "untuned": self.untuned and dump_results([self.untuned])[0],
@@ -287,6 +291,7 @@ class SearchResult:
         """The inverse of `dump`."""
         return cls(
             **{key: state[key] for key in _STORED_AS_THEY_ARE},
+            has_y=state.get("has_y", True),
             space=load_space(state["space"]),
             results=load_results(state["results"]),
             untuned=state["untuned"] and load_results([state["untuned"]])[0],

@@ -3,7 +3,6 @@
 import traceback
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import Any
 
 from skbatchbo._warnings import warn_user
 from skbatchbo.cv.checkpoint.database import Database

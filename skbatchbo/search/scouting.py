@@ -174,6 +174,7 @@ class Scouting:
             part.note_if_late(params, result)
         self._timed[fraction].append(result)
         runner.counts.add(result)
+        runner.counts.n_timings += 1
         if runner.checkpoint is not None and result.status != Status.ABANDONED:
             runner.checkpoint.add(result)
         return result

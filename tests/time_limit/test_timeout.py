@@ -104,6 +104,14 @@ def test_after_a_late_refit_the_advice_keeps_the_time():
     assert Bowl.now <= 11 and names["search"].fit_timeout is None
 
 
+def test_a_refit_of_over_half_of_the_limit_still_fits_in_it():
+    search = timed(SlowToRefit(fixed=0.2), timeout=7, cv=2).fit(X[:99], y[:99])
+    names, Bowl.now = {"search": search, "X": X[:99], "y": y[:99]}, 0.0
+    assert "To end within 7 s" in notices(search)["overran"]["message"]
+    exec(notices(search)["overran"]["code"], names)
+    assert Bowl.now <= 7.7
+
+
 def test_a_limit_that_no_refit_fits_in_is_to_be_raised():
     search = timed(SlowToRefit(fixed=0.2), timeout=3, cv=2).fit(X[:99], y[:99])
     assert "timeout=13" in notices(search)["overran"]["code"]

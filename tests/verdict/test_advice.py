@@ -5,6 +5,7 @@ from lightgbm import LGBMRegressor
 from sklearn import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
+from sklearn.neighbors import KernelDensity
 from sklearn.pipeline import Pipeline
 
 from skbatchbo import BatchBOSearchCV, Estimators, Real
@@ -63,3 +64,11 @@ def test_the_advice_after_a_booster_that_stops_early_runs():
     assert follow(search, "no_gain", *DIABETES)["model"].score(*DIABETES) > 0.4
     wider = follow(search, "on_a_bound", *DIABETES)["search"]
     assert wider.best_score_ > search.best_score_
+
+
+def test_advice_after_a_search_with_no_targets_asks_for_none():
+    space = {"bandwidth": Real(1e-3, 1e-2, log=True)}
+    search = BatchBOSearchCV(KernelDensity(), space, **OPTIONS).fit(DIABETES[0])
+    scope = {"search": search, "X": DIABETES[0]}
+    exec(notices(search)["on_a_bound"]["code"], scope)
+    assert scope["search"].best_score_ > search.best_score_

@@ -7,20 +7,25 @@ import numpy as np
 import pytest
 from lightgbm import LGBMRegressor
 from sklearn.base import ClassifierMixin
-from sklearn.datasets import make_classification, make_friedman1
+from sklearn.datasets import make_classification, make_friedman1, make_regression
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, ShuffleSplit, cross_val_score
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from skbatchbo import BatchBOSearchCV, Estimators
+from skbatchbo import BatchBOSearchCV, Ensemble, Estimators, OneStandardError
 from tests.comparison.toys import Bowl
 from tests.ensembles.toys import noisy_copies, of_columns
 from tests.helpers import Toy, X, logged_fits, toy_search, y
 from tests.verdict.tables import ByRow, search_table
+from tests.verdict.test_summary import notices
+
+FRIEDMAN = make_friedman1(300, noise=1, random_state=5)
 
 
 def line(search, label):
@@ -185,3 +190,48 @@ def test_always_naming_the_rarer_class_is_a_constant_too(scoring):
     winner = search.fit(rows, labels).summary().to_dict()["winner"]
     assert winner["is_like_a_constant"]
     assert winner["constant_score"] == pytest.approx(winner["score"])
+
+
+def test_the_cost_names_the_fits_that_only_timed_a_setting():
+    space = {"m": Estimators([Ridge(), DecisionTreeRegressor()])}
+    search = BatchBOSearchCV(Pipeline([("m", Ridge())]), space, n_iter=4, timeout=600)
+    n_fits = search.fit(*FRIEDMAN).summary().to_dict()["cost"]["n_fits"]
+    assert f"Timed on a subsample: {n_fits - 4 * 5} fits" in line(search, "Cost")
+
+
+@pytest.mark.parametrize(
+    ("given", "options", "reason"),
+    [
+        (SVR(), {"n_iter": 1}, "was left out"),
+        (DummyRegressor(), {"n_iter": 1, "timeout": 600}, "baseline=True does so"),
+        (Ridge(), {"n_iter": 4, "timeout": 600, "initial_params": []}, "baseline=True"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*n_iter")
+def test_a_comparison_with_no_gain_gives_the_true_reason(given, options, reason):
+    space = {"m": Estimators([Ridge(), SVR()])}
+    search = BatchBOSearchCV(Pipeline([("m", given)]), space, **options)
+    assert reason in line(search.fit(*FRIEDMAN), "Gain")
+
+
+def test_a_blend_is_not_given_up_for_its_untuned_winner():
+    choices = [
+        (Ridge(), {}),
+        KNeighborsRegressor(),
+        DecisionTreeRegressor(random_state=0),
+    ]
+    options = {"n_iter": 10, "random_state": 0}
+    model = Pipeline([("m", Ridge())])
+    search = BatchBOSearchCV(model, {"m": Estimators(choices)}, **options)
+    assert "no_gain" in notices(search.fit(*FRIEDMAN))
+    search.set_params(refit=Ensemble()).fit(*FRIEDMAN)
+    assert np.count_nonzero(search.ensemble_weights_) > 1
+    assert "no_gain" not in notices(search)
+
+
+def test_the_untuned_estimator_gains_nothing_over_itself():
+    data = make_regression(200, 6, noise=30, random_state=0)
+    options = {"n_iter": 8, "refit": OneStandardError("-alpha"), "random_state": 0}
+    search = BatchBOSearchCV(Ridge(), **options).fit(*data)
+    assert search.best_params_ == {"alpha": 1.0}
+    assert search.summary().to_dict()["gain"]["value"] == 0

@@ -33,6 +33,7 @@ _OTHER_COSTS = [
     ("n_pruned", "Pruned", "candidate"),
     ("n_unfinished", "Unfinished", "more candidate"),
     ("n_scouts", "Scouted on a subsample", "setting"),
+    ("n_timings", "Timed on a subsample", "fit"),
     ("n_checks", "Checking the rounds", "more fit"),
     ("n_resumed", "Reused from the checkpoint", "fit"),
     ("n_rechecks", "Checking the checkpoint", "more fit"),

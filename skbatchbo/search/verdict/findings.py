@@ -13,8 +13,9 @@ from skbatchbo.cv.layout import SplitLayout
 from skbatchbo.engine.history import History
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.surface import Surface, TooFewResultsError
+from skbatchbo.known.suggest import leaves_as_given
 from skbatchbo.pickling.rows import unpack_rows
-from skbatchbo.search.result import Part, result_of
+from skbatchbo.search.result import ArmResult, Part, result_of
 from skbatchbo.search.verdict import notices
 from skbatchbo.search.verdict.bounds import open_bounds
 from skbatchbo.search.verdict.estimate import (
@@ -27,6 +28,7 @@ from skbatchbo.search.verdict.metric_name import metric_name
 from skbatchbo.search.verdict.next_steps import NextSteps
 from skbatchbo.search.verdict.parts import Parts
 from skbatchbo.search.verdict.thresholds import fixed_threshold
+from skbatchbo.space.axes import Choices
 
 _MOST_ERRATIC = 10
 
@@ -176,8 +178,10 @@ class Findings:
         if self._tried <= set(self.result.as_given):
             return Unknown("nothing was tuned, since no other setting got a score")
         if self.result.untuned is None:
-            is_late = any(arm.untuned is None for arm in self.result.compared)
-            if self.search.baseline or (is_late and self.result.timekeeping):
+            left_out = (arm for arm in self.result.compared if not arm.candidates)
+            if any(map(self._is_the_given_estimator, left_out)):
+                return Unknown("the untuned estimator was left out")
+            if self.search.baseline:
                 return Unknown("the untuned estimator's folds did not finish")
             return Unknown(
                 "the untuned estimator was not scored; baseline=True does so"
@@ -192,6 +196,16 @@ class Findings:
         is_untuned = self.winner in self.result.as_given and not gains.any()
         estimate = self._difference(gains, is_untuned)
         return replace(estimate, mean=0.0) if is_a_tie else estimate
+
+    def _is_the_given_estimator(self, arm: ArmResult) -> bool:
+        """Whether a choice of `Estimators` is what the pipeline had in its place."""
+        axes = self.result.space.branches[arm.branches[0]]
+        chosen = {
+            name: axis.values[0]
+            for name, axis in axes.items()
+            if isinstance(axis, Choices) and len(axis.values) == 1
+        }
+        return leaves_as_given(self.search.estimator, chosen)
 
     @cached_property
     def rivals(self) -> list[int] | Unknown:
@@ -274,8 +288,11 @@ class Findings:
                 notices.on_a_bound(steps, list(bounds), subject),
                 notices.still_improving(steps, error, partial(self.lead, best)),
             ]
-            # A refit function may give up the gain on purpose.
-            if best == self.winner and self._is_no_better_than_untuned():
+            # A refit function may give up the gain on purpose, and a blend has its own.
+            blend = self.result.blend
+            predicting = [m.index for m in blend.members] if blend else []
+            is_best_alone = {self.winner, *predicting} == {best}
+            if is_best_alone and self._is_no_better_than_untuned():
                 found.append(notices.no_gain(steps, self.is_tuned))
         found += [notices.many_failed(steps), notices.many_warned(steps, self.winner)]
         return [notice for notice in found if notice is not None]

@@ -50,7 +50,9 @@ def held_out_scores(result: SearchResult, parts: Parts, winner: int) -> HeldOut:
     # Of candidates that tie on the other folds, each is as likely a pick as any.
     is_picked = np.isclose(by_fold, by_fold.max(axis=0), rtol=1e-12, atol=0)
     held_out = scores.mean(axis=0, where=is_picked)
-    if own.mean() < held_out.mean():
+    # A refit function that goes back to the untuned estimator has picked no luck.
+    is_untuned = winner != ranking.winner and winner in result.as_given
+    if is_untuned or own.mean() < held_out.mean():
         held_out = own
     picks = np.flatnonzero(ranking.complete)[is_picked.any(axis=1)]
     spent = [] if parts.blocks else _spent_folds(result, [winner, *picks])

@@ -43,7 +43,7 @@ class NextSteps:
                 _IMPORT_CLONE,
                 *preparation,
                 f"search = clone(search){change}",
-                f"search.{_fit(self.result.search_arguments)}",
+                f"search.{self._fit(self.result.search_arguments)}",
             ]
         )
 
@@ -55,18 +55,18 @@ class NextSteps:
         if any(hasattr(v, "get_params") for v in self.result.settings[number].values()):
             params = f"clone({params}, safe=False)"  # or the user's choice is fitted
         keywords = self.result.arm_of(number).fit_arguments
-        return _fit_estimator(f".set_params(**{params})", keywords)
+        return self._fit_estimator(f".set_params(**{params})", keywords)
 
     def fit_untuned(self, changes: Params) -> str:
         """Fit the estimator as given, but for the `changes` that let it fit."""
         change = f".set_params(**{changes!r})" if changes else ""
-        return _fit_estimator(change, self.result.estimator_arguments)
+        return self._fit_estimator(change, self.result.estimator_arguments)
 
+    def _fit_estimator(self, change: str, keywords: list[str]) -> str:
+        call = self._fit(keywords)
+        return f"{_IMPORT_CLONE}\nmodel = clone(search.estimator){change}.{call}"
 
-def _fit_estimator(change: str, keywords: list[str]) -> str:
-    return f"{_IMPORT_CLONE}\nmodel = clone(search.estimator){change}.{_fit(keywords)}"
-
-
-def _fit(names: list[str]) -> str:
-    keywords = (f"{name}={name.rpartition('__')[2]}" for name in names)
-    return f"fit({', '.join(['X', 'y', *keywords])})"
+    def _fit(self, names: list[str]) -> str:
+        data = ["X", "y"] if self.result.has_y else ["X"]
+        keywords = (f"{name}={name.rpartition('__')[2]}" for name in names)
+        return f"fit({', '.join([*data, *keywords])})"

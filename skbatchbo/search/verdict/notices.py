@@ -68,12 +68,16 @@ def overran(steps: NextSteps) -> Notice | None:
         remedy = "With fit_timeout, a slow fold is stopped, and its setting cannot win."
         n_folds = len(steps.result.results[0])
         code = steps.search_again(fit_timeout=f"{kept.timeout / (n_folds + 1):.2g}")
-    elif refit <= kept.timeout / 2:
-        remedy = "Not even fit_timeout stops a refit. A shorter search leaves it time."
-        code = steps.search_again(timeout=f"{2 * kept.timeout - taken:.2g}")
+    elif (shorter := 2 * kept.timeout - taken) > steps.result.finished_at.min():
+        remedy = (
+            f"Not even fit_timeout stops a refit. To end within {kept.timeout:g} s, "
+            "ask for less."
+        )
+        code = steps.search_again(timeout=f"{shorter:.2g}")
     else:
         remedy = (
-            "Not even fit_timeout stops a refit, and the limit is too short for it."
+            "Not even fit_timeout stops a refit, and the limit is too short for a "
+            "search as well."
         )
         code = steps.search_again(timeout=f"{2 * taken:.2g}")
     return Notice(

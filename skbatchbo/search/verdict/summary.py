@@ -186,6 +186,7 @@ def _cost(findings: Findings) -> dict[str, Any]:
         "n_pruned": result.pruned.sum(),
         "n_scouts": len(result.scouted_at),
         "n_fits": counts and counts.n_run,
+        "n_timings": counts and counts.n_timings,
         "n_shared": counts and counts.n_shared,
         "seconds_saved": counts and counts.seconds_saved,
         "n_checks": counts and counts.n_checks,
