@@ -14,9 +14,9 @@ from skbatchbo.engine.proposer import one_blas_thread
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.budget import Budget
+from skbatchbo.known.families.boosting import QUICK_RATE
 from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.diagnosis import Diagnosis
-from skbatchbo.search.pace import hurried, slowed_leader
 from skbatchbo.search.plan import ArmPlan
 from skbatchbo.search.space import SearchSpace
 from skbatchbo.search.widening import widen_by_results, widen_to_hold
@@ -25,6 +25,7 @@ from skbatchbo.strategies import Auto
 
 # The untuned candidate and three starts, however poor the first results.
 _N_ASSURED = 4
+_FEW_CANDIDATES = 10
 
 
 def new_campaign(plan: ArmPlan, config: SearchConfig, seed: int) -> Campaign:
@@ -88,7 +89,6 @@ class Arm:
         self.is_short_of_time = False
         self.is_exhausted = False
         self._budget = budget
-        self._has_slowed = False
         self._starts = campaign.space.distinct(starts)  # those that are still to come
         self._n_finished_when_widened = 0
 
@@ -172,7 +172,7 @@ class Arm:
         If there is none, and one `is_needed`, it is the quickest of the next few.
         """
         self.refresh_costs()
-        self._set_the_pace()
+        self._hurry_starts()
         limit = self._budget.cost_limit(self.number)
         settings = self._propose(n, limit)
         self.is_short_of_time = limit is not None and limit.n_refused > 0
@@ -181,27 +181,18 @@ class Arm:
         self.is_exhausted = len(settings) < n
         return settings
 
-    def _set_the_pace(self) -> None:
-        """Under a timeout, hurry a booster's starts, and end with its leader slowed."""
+    def _hurry_starts(self) -> None:
+        """Raise a booster's first learning rates, if time would cut the rounds off."""
         rate, budget = self.plan.learning_rate, self._budget
         if rate is None or not budget.is_limited or self.plan.rule is not None:
             return
-        self._starts = [
-            hurried(start, rate, self.number, budget)
-            if self.plan.is_a_learned_start(start)
-            else start
-            for start in self._starts
-        ]
-        if (
-            self._has_slowed
-            or budget.leader is None
-            or budget.leader.arm != self.number
-        ):
-            return
-        if slowed := slowed_leader(rate, self.space, budget):
-            self._has_slowed = True
-            self._move_to(widen_to_hold(self.space, [slowed]))
-            self._starts.insert(0, slowed)
+        if budget.is_too_short_for(_FEW_CANDIDATES, self.number):
+            self._starts = [
+                start | {rate: max(start[rate], QUICK_RATE)}
+                if rate in start and self.plan.is_a_learned_start(start)
+                else start
+                for start in self._starts
+            ]
 
     def refresh_costs(self) -> None:
         """Let the model of its costs learn from the latest fits."""

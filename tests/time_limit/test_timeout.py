@@ -152,18 +152,13 @@ def test_time_for_one_tuned_candidate_gives_one(prune):
     assert np.isfinite(scores).sum() >= 2 and Bowl.now <= 1.1 * 13
 
 
-def test_the_last_of_the_time_goes_on_the_leader_at_a_lower_rate():
+@pytest.mark.parametrize("timeout", [10, 1000])
+def test_a_booster_starts_at_a_high_rate_only_where_time_is_short(timeout):
     model = booster("lightgbm", objective=slow_squared_error, max_depth=-1)
-    noisy = TARGETS + np.random.default_rng(0).normal(0, 5, 1000)
-    search = timed(model, "auto", timeout=20, cv=HOLD_OUT).fit(ROWS, noisy)
-    by_others = {}
-    for params in search.cv_results_["params"]:
-        others = params["num_leaves"], params["colsample_bytree"], params["reg_lambda"]
-        by_others.setdefault(others, []).append(params)
-    ((quick, slow),) = (same for same in by_others.values() if len(same) > 1)
-    factor = quick["learning_rate"] / slow["learning_rate"]
-    assert factor >= 1.5 and slow["n_estimators"] == int(factor * quick["n_estimators"])
-    assert Bowl.now <= 22
+    search = timed(model, "auto", timeout=timeout, n_iter=3, cv=3).fit(ROWS, TARGETS)
+    untuned, *starts = search.cv_results_["params"]
+    assert untuned["learning_rate"] == model.learning_rate
+    assert (min(start["learning_rate"] for start in starts) >= 0.2) == (timeout == 10)
 
 
 def test_the_leader_gets_the_time_though_it_is_the_slowest():
