@@ -124,7 +124,7 @@ class Loop:
     def run(self) -> None:
         """Evaluate candidates until there are no more, or the time runs out."""
         while True:
-            self._settle(in_turn=self._pruner is not None and not self._asynchronous)
+            self._settle(in_turn=self._takes_turns)
             self._dispatch(ahead=not (self._asynchronous and self._may_have_more))
             n_wanted = self._n_wanted()
             if n_wanted > 0:
@@ -138,6 +138,13 @@ class Loop:
                 # Stored results cost no time, so they count even once it has run out.
                 if self._budget.is_in_time or not self._admit(self._ask(0)):
                     return
+
+    @property
+    def _takes_turns(self) -> bool:
+        """Whether candidates are judged in a fixed order, so that a race repeats."""
+        # On one split, the budget would learn of no leader until the batch had run.
+        is_urgent = self._budget.is_limited and self._n_folds == 1
+        return self._pruner is not None and not (self._asynchronous or is_urgent)
 
     def wait_for_running(self) -> None:
         """Take in the fits that are still running, so that another loop can follow."""
