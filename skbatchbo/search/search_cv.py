@@ -112,7 +112,7 @@ class BatchBOSearchCV(SearchBase):
         `skbatchbo.strategies`.
     batch_size : int or "auto", default="auto"
         Candidates between two fits of the model. "auto" is 4, or more if workers
-        would stand idle, or fewer if `timeout` allows only a few candidates.
+        would stand idle.
     n_initial : int or "auto", default="auto"
         Candidates in the space-filling design that comes before any model. With
         `prune`, the best scouts may take two of its places.

@@ -13,9 +13,6 @@ from skbatchbo.search.config import SearchConfig
 from skbatchbo.search.plateau import Plateau
 from skbatchbo.search.scheduler import Scheduler
 
-# With time for fewer, it pays to choose each candidate in the light of the last.
-_MANY_CANDIDATES = 200
-
 
 class SearchSource:
     """Connects the runner to a scheduler.
@@ -83,9 +80,7 @@ class SearchSource:
         if self._stored_batches:
             settings = self._replay(n_allowed)
         else:
-            settings = self._propose_and_store(
-                min(n, n_allowed, self._n_worth_asking())
-            )
+            settings = self._propose_and_store(min(n, n_allowed))
         if not settings:
             return []
         proposals = [
@@ -121,16 +116,6 @@ class SearchSource:
         n_untried = sum(arm.n_values_untried for arm in self.scheduler.arms)
         n_allowed = self._plateau.n_allowed(self.scheduler.reader, self.finished)
         return max(n_allowed, n_untried)
-
-    def _n_worth_asking(self) -> int:
-        """The size of a batch, which is small where the time allows few candidates."""
-        budget = self.runner.budget
-        is_raced = self.runner.race is not None and budget.n_folds > 1
-        if is_raced or self.config.options.batch_size != "auto":
-            return self._n_candidates
-        arms = (arm.number for arm in self.scheduler.arms)
-        is_short = any(budget.is_too_short_for(_MANY_CANDIDATES, a) for a in arms)
-        return budget.n_workers if is_short else self._n_candidates
 
     def _replay(self, n: int) -> list[ArmSetting]:
         """Take up to `n` settings of the next stored batch."""
