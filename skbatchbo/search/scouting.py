@@ -81,9 +81,13 @@ class Scouting:
     def time_arm(self, arm: Arm, is_last_resort: bool = False) -> None:
         """Time an arm's first setting and, if that is too slow, its second.
 
+        A search's only arm gets two more tries to find one that can end in time.
         As a last resort, that may take all the time that is left.
         """
-        for params in arm.first_proposals(2):
+        n_tries = 4 if len(self._plan.arms) == 1 else 2
+        for n_timed, params in enumerate(arm.first_proposals(n_tries)):
+            if n_timed >= 2 and self._budget.has_time_for(arm.number):
+                return
             self._time_setting(arm.number, params, is_last_resort)
             arm.refresh_costs()
             if not is_too_slow(arm.number, self._budget):

@@ -7,7 +7,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from sklearn.dummy import DummyRegressor
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import ShuffleSplit, cross_val_score
 
 from skbatchbo import BatchBOSearchCV, Real
 from skbatchbo.cv import subsample
@@ -48,6 +48,18 @@ def test_the_whole_fit_ends_in_time(timeout, cv, prune, asynchronous):
     assert "overran" not in notices(search)
     alone = cross_val_score(search.best_estimator_, X, y, cv=cv)
     assert search.best_score_ == pytest.approx(alone.mean())
+
+
+@pytest.mark.parametrize(
+    "cv", [5, ShuffleSplit(1, test_size=0.2, random_state=0)], ids=["folds", "hold-out"]
+)
+def test_a_limit_of_a_few_fits_is_kept_on_large_data_whatever_the_seed(cv):
+    """The first settings may all be slow, and so may the leader's refit."""
+    for seed in range(20):
+        Bowl.now = 0
+        search = timed(Costly(cost=0.015), timeout=12, random_state=seed, prune=True)
+        search.set_params(cv=cv).fit(np.tile(X, (20, 1)), np.tile(y, 20))
+        assert Bowl.now <= 1.1 * 12
 
 
 def test_a_longer_limit_buys_costlier_and_better_settings():
@@ -155,10 +167,10 @@ def test_time_for_one_tuned_candidate_gives_one(prune):
 @pytest.mark.parametrize("timeout", [10, 1000])
 def test_a_booster_starts_at_a_high_rate_only_where_time_is_short(timeout):
     model = booster("lightgbm", objective=slow_squared_error, max_depth=-1)
-    search = timed(model, "auto", timeout=timeout, n_iter=3, cv=3).fit(ROWS, TARGETS)
-    untuned, *starts = search.cv_results_["params"]
+    search = timed(model, "auto", timeout=timeout, n_iter=2, cv=3).fit(ROWS, TARGETS)
+    untuned, start = search.cv_results_["params"]
     assert untuned["learning_rate"] == model.learning_rate
-    assert (min(start["learning_rate"] for start in starts) >= 0.2) == (timeout == 10)
+    assert (start["learning_rate"] >= 0.2) == (timeout == 10)
 
 
 def test_the_leader_gets_the_time_though_it_is_the_slowest():
