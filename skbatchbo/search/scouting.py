@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ _LARGEST_USEFUL_FRACTION = 0.75
 # A search with time for fewer candidates than this needs scouts, pruned or not.
 _FEW_CANDIDATES = 50
 _FEWEST_ROWS_TO_TIME = 50
+_SETTINGS_TO_TIME = 4
+_BRIEF = 1 / 500  # of the timeout
 
 
 class Scouting:
@@ -81,17 +84,41 @@ class Scouting:
     def time_arm(self, arm: Arm, is_last_resort: bool = False) -> None:
         """Time an arm's first setting and, if that is too slow, its second.
 
-        A search's only arm gets two more tries to find one that can end in time.
-        As a last resort, that may take all the time that is left.
+        As a last resort, that may take all the time that is left. Unless its fits are
+        brief, its other first settings are timed once each: one might take it all.
         """
-        n_tries = 4 if len(self._plan.arms) == 1 else 2
-        for n_timed, params in enumerate(arm.first_proposals(n_tries)):
-            if n_timed >= 2 and self._budget.has_time_for(arm.number):
-                return
+        budget = self._budget
+        settings = iter(arm.first_proposals(_SETTINGS_TO_TIME))
+        for params in islice(settings, 2):
             self._time_setting(arm.number, params, is_last_resort)
             arm.refresh_costs()
-            if not is_too_slow(arm.number, self._budget):
-                return
+            if not is_too_slow(arm.number, budget):
+                break
+        is_brief = budget.seconds_a_fit(arm.number) <= _BRIEF * budget.timeout
+        if is_brief or self._has_begun(arm.number):
+            return
+        for params in settings:
+            # A booster whose rounds are read can be stopped in time.
+            if budget.seconds_left > 0 and not unread_in(params):
+                self._time_briefly(arm.number, params)
+        arm.refresh_costs()
+
+    def _has_begun(self, arm: int) -> bool:
+        """Whether it has stored candidates, which tell more than a subsample would."""
+        return any(each.arm == arm for each in self._stored.get(1.0, ()))
+
+    def _time_briefly(self, arm: int, params: Params) -> None:
+        """Fit a setting once, on so few rows that a very slow one does no harm."""
+        costs = self._budget.costs[arm]
+        fraction, *larger = self._fractions()
+        for each in larger:
+            if costs.typical(self._size(each)) > _BRIEF * self._budget.timeout:
+                break
+            fraction = each
+        fewer, factor = fewer_trees(configure(self._runner.problem.estimator, params))
+        result = self._recall(params | fewer, fraction)
+        result = result or self._fit(params | fewer, fraction, math.inf)
+        costs.add(params, self._size(fraction), factor * result.seconds)
 
     def _time_setting(self, arm: int, params: Params, is_last_resort: bool) -> None:
         """Fit a setting on ever more rows, until it is clear what all would take."""
@@ -114,8 +141,8 @@ class Scouting:
             if stored := self._recall(params | fewer, each):
                 fraction, result = each, stored
                 take_in(fraction, result)
-        if any(each.arm == arm for each in self._stored.get(1.0, ())):
-            return  # its stored candidates will tell more
+        if self._has_begun(arm):
+            return
         while budget.seconds_left > 0:
             if result is not None:
                 size, seconds = max(timings), factor * result.seconds
