@@ -72,8 +72,8 @@ class Loop:
 
     With a `pruner` and in batches, all of a batch's candidates run their first fold.
     Then each, the most promising first, is judged against those before it. Spare
-    workers run folds ahead of the verdicts, which therefore never depend on the number
-    of workers.
+    workers run folds ahead of the verdicts, so the number of workers changes none of
+    them, unless time is limited.
 
     Parameters
     ----------

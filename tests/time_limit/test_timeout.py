@@ -62,6 +62,14 @@ def test_a_limit_of_a_few_fits_is_kept_on_large_data_whatever_the_seed(cv):
         assert Bowl.now <= 1.1 * 12
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cheap_untuned_model_does_not_vouch_for_its_other_settings(seed):
+    choices = (Costly(cost=0.015), UNIT), (Costly(cost=0.05, top=1.1), UNIT)
+    search = compare(*choices, n_iter=None, timeout=15, cv="auto", refit=True)
+    search.set_params(random_state=seed).fit(np.tile(X, (20, 1)), np.tile(y, 20))
+    assert Bowl.now <= 1.1 * 15
+
+
 def test_a_longer_limit_buys_costlier_and_better_settings():
     short, long = (timed(Costly(cost=0.3), timeout=t).fit(X, y) for t in (15, 900))
     assert short.best_params_["a"] < 0.5 and abs(long.best_params_["a"] - 0.8) < 0.05
@@ -119,7 +127,7 @@ def test_after_a_late_refit_the_advice_keeps_the_time():
 def test_a_refit_of_over_half_of_the_limit_still_fits_in_it():
     search = timed(SlowToRefit(fixed=0.2), timeout=7, cv=2).fit(X[:99], y[:99])
     names, Bowl.now = {"search": search, "X": X[:99], "y": y[:99]}, 0.0
-    assert "To end within 7 s" in notices(search)["overran"]["message"]
+    assert "leave it more of your time" in notices(search)["overran"]["message"]
     exec(notices(search)["overran"]["code"], names)
     assert Bowl.now <= 7.7
 

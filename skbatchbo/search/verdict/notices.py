@@ -69,10 +69,7 @@ def overran(steps: NextSteps) -> Notice | None:
         n_folds = len(steps.result.results[0])
         code = steps.search_again(fit_timeout=f"{kept.timeout / (n_folds + 1):.2g}")
     elif (shorter := 2 * kept.timeout - taken) > steps.result.finished_at.min():
-        remedy = (
-            f"Not even fit_timeout stops a refit. To end within {kept.timeout:g} s, "
-            "ask for less."
-        )
+        remedy = "Not even fit_timeout stops a refit, so leave it more of your time."
         code = steps.search_again(timeout=f"{shorter:.2g}")
     else:
         remedy = (
