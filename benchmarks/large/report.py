@@ -38,6 +38,9 @@ def print_losses(n_fits: int) -> None:
         for number, name in enumerate(names)
     ]
     rows.append(["geometric mean", "", *map(geometric_mean, logs)])
+    # There, single poor runs of FLAML's would decide the mean in our favour.
+    others = [np.delete(each, names.index("fars"), axis=0) for each in logs]
+    rows.append(["without fars", "", *map(geometric_mean, others)])
     title = f"Test loss over FLAML's, in the time of {n_fits} untuned fits"
     print_table(title, ["set", "rows", *TUNERS], rows)
 
@@ -54,13 +57,14 @@ def print_times() -> None:
 
 def print_parts() -> None:
     names = [name for name in DESIGN if name != "Fertility"]  # on which all tie
-    rows = [
-        [variant, n_fits, geometric_mean(log_ratios(variant, "auto", names, n_fits))]
-        for variant in PARTS_TAKEN_AWAY
-        for n_fits in sorted({run["n_fits"] for run in stored(variant)})
-    ]
-    header = ["variant", "fits", "test loss over auto's"]
-    print_table("With a part taken away", header, rows)
+    rows = []
+    for variant in PARTS_TAKEN_AWAY:
+        for n_fits in sorted({run["n_fits"] for run in stored(variant)}):
+            logs = log_ratios(variant, "auto", names, n_fits)
+            by_set = (geometric_mean(each[np.newaxis]) for each in logs)
+            rows.append([variant, n_fits, *by_set, geometric_mean(logs)])
+    header = ["variant", "fits", *names, "mean"]
+    print_table("Test loss with a part taken away, over auto's", header, rows)
 
 
 def main() -> None:

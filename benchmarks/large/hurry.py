@@ -1,0 +1,40 @@
+"""Measure what a booster gains by starting at a high learning rate in a short time."""
+
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks import store
+from benchmarks.clock import on_processor_time
+from benchmarks.comparison.report import geometric_mean
+from benchmarks.large.hold_out import SETS
+from benchmarks.large.run import search
+from benchmarks.large.tasks import FOLDER, Task
+from benchmarks.tables import column, print_table
+
+N_ROWS, N_FITS, N_SEEDS = 5000, 40, 10
+
+
+def run(name: str, seed: int) -> store.Record:
+    """The test loss with the starts as they were learned, over that with ours."""
+    task = Task.draw(name, seed)
+    task = replace(task, X=task.X[:N_ROWS], y=task.y[:N_ROWS])
+    seconds = N_FITS * task.time_untuned_fit()
+    with on_processor_time():
+        hurried = search(task, seed, seconds, cv=5)
+        with patch("skbatchbo.search.arm._FEW_CANDIDATES", 0):
+            unhurried = search(task, seed, seconds, cv=5)
+    return {"ratio": round(task.test_loss(unhurried) / task.test_loss(hurried), 5)}
+
+
+def main() -> None:
+    jobs = [{"name": name, "seed": seed} for seed in range(N_SEEDS) for name in SETS]
+    records = store.run_missing(FOLDER / "hurry.jsonl", run, jobs)
+    logs = np.log([column(records, "ratio", name=name) for name in SETS])
+    row = [*(geometric_mean(each[np.newaxis]) for each in logs), geometric_mean(logs)]
+    print_table("Test loss without the hurry, over that with", [*SETS, "mean"], [row])
+
+
+if __name__ == "__main__":
+    main()
