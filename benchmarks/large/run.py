@@ -44,7 +44,6 @@ def _without(target: str, value: Any, task: Task, seed: int, seconds: float) -> 
 # The internals to replace.
 PARTS_TAKEN_AWAY = {
     "no-large-starts": ("known.data_facts._MANY_ROWS", math.inf),
-    "no-hurry": ("search.arm._FEW_CANDIDATES", 0),
 }
 TUNERS = (
     PEERS

@@ -25,7 +25,8 @@ from skbatchbo.strategies import Auto
 
 # The untuned candidate and three starts, however poor the first results.
 _N_ASSURED = 4
-_FEW_CANDIDATES = 10
+# With time for more, a booster does better at its starts' own learning rates.
+_FEW_CANDIDATES = 3
 
 
 def new_campaign(plan: ArmPlan, config: SearchConfig, seed: int) -> Campaign:

@@ -172,13 +172,13 @@ def test_time_for_one_tuned_candidate_gives_one(prune):
     assert np.isfinite(scores).sum() >= 2 and Bowl.now <= 1.1 * 13
 
 
-@pytest.mark.parametrize("timeout", [10, 1000])
+@pytest.mark.parametrize("timeout", [5, 1000])
 def test_a_booster_starts_at_a_high_rate_only_where_time_is_short(timeout):
     model = booster("lightgbm", objective=slow_squared_error, max_depth=-1)
     search = timed(model, "auto", timeout=timeout, n_iter=2, cv=3).fit(ROWS, TARGETS)
     untuned, start = search.cv_results_["params"]
     assert untuned["learning_rate"] == model.learning_rate
-    assert (start["learning_rate"] >= 0.2) == (timeout == 10)
+    assert (start["learning_rate"] >= 0.2) == (timeout == 5)
 
 
 def test_the_leader_gets_the_time_though_it_is_the_slowest():
