@@ -24,7 +24,7 @@ from skbatchbo.surrogate.targets import Targets, representative_subset
 # Costs follow the region that is being searched, so a typical fit is a recent one.
 _N_RECENT = 16
 _MOST_POINTS = 128
-_SETTINGS_TO_JUDGE_BY = 4
+SETTINGS_TO_JUDGE_BY = 4
 _SHORTEST_FIT = 1e-3  # seconds
 _STEEPEST_POWER = 3
 # Training sets that differ by less than this share count as one size.
@@ -94,7 +94,7 @@ class CostModel:
 
     def is_a_guess(self, n_rows: int) -> bool:
         """Whether some settings have been timed on so many rows, but too few."""
-        if len(self._timings) >= _SETTINGS_TO_JUDGE_BY:
+        if len(self._timings) >= SETTINGS_TO_JUDGE_BY:
             return False
         return any(_is_same_size(n_rows, size) for size in self._sizes)
 

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from skbatchbo.cv.rounds.state import CurveRequest, unread_in
 from skbatchbo.cv.runner import CVRunner
 from skbatchbo.cv.selection import rank_candidates
 from skbatchbo.cv.subsample import largest_fold
-from skbatchbo.engine.cost_model import Timings, extrapolate
+from skbatchbo.engine.cost_model import SETTINGS_TO_JUDGE_BY, Timings, extrapolate
 from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.budget import Budget
@@ -51,7 +50,6 @@ _LARGEST_USEFUL_FRACTION = 0.75
 # A search with time for fewer candidates than this needs scouts, pruned or not.
 _FEW_CANDIDATES = 50
 _FEWEST_ROWS_TO_TIME = 50
-_SETTINGS_TO_TIME = 4
 _BRIEF = 1 / 500  # of the timeout
 
 
@@ -88,16 +86,17 @@ class Scouting:
         brief, its other first settings are timed once each: one might take it all.
         """
         budget = self._budget
-        settings = iter(arm.first_proposals(_SETTINGS_TO_TIME))
-        for params in islice(settings, 2):
+        settings, n_timed = arm.first_proposals(SETTINGS_TO_JUDGE_BY), 0
+        for params in settings[:2]:
             self._time_setting(arm.number, params, is_last_resort)
+            n_timed += 1
             arm.refresh_costs()
             if not is_too_slow(arm.number, budget):
                 break
         is_brief = budget.seconds_a_fit(arm.number) <= _BRIEF * budget.timeout
         if is_brief or self._has_begun(arm.number):
             return
-        for params in settings:
+        for params in settings[n_timed:]:
             # A booster whose rounds are read can be stopped in time.
             if budget.seconds_left > 0 and not unread_in(params):
                 self._time_briefly(arm.number, params)
@@ -115,15 +114,14 @@ class Scouting:
             if costs.typical(self._size(each)) > _BRIEF * self._budget.timeout:
                 break
             fraction = each
-        fewer, factor = fewer_trees(configure(self._runner.problem.estimator, params))
-        result = self._recall(params | fewer, fraction)
-        result = result or self._fit(params | fewer, fraction, math.inf)
+        light, factor = self._lighten(params)
+        result = self._recall(light, fraction) or self._fit(light, fraction, math.inf)
         costs.add(params, self._size(fraction), factor * result.seconds)
 
     def _time_setting(self, arm: int, params: Params, is_last_resort: bool) -> None:
         """Fit a setting on ever more rows, until it is clear what all would take."""
-        runner, budget = self._runner, self._budget
-        fewer, factor = fewer_trees(configure(runner.problem.estimator, params))
+        budget = self._budget
+        light, factor = self._lighten(params)
         longest = longest_first_fit(budget) * (3 if is_last_resort else 1)
         cheap = budget.timeout / _FEW_CANDIDATES
         # Rounds that are read can end early on all the rows too.
@@ -138,7 +136,7 @@ class Scouting:
         fractions = self._fractions()
         fraction, result = fractions[0], None
         for each in fractions:
-            if stored := self._recall(params | fewer, each):
+            if stored := self._recall(light, each):
                 fraction, result = each, stored
                 take_in(fraction, result)
         if self._has_begun(arm):
@@ -154,8 +152,13 @@ class Scouting:
                 if is_cheap or seconds > longest or larger is None:
                     return
                 fraction = larger
-            result = self._fit(params | fewer, fraction, time_limit)
+            result = self._fit(light, fraction, time_limit)
             take_in(fraction, result)
+
+    def _lighten(self, params: Params) -> tuple[Params, float]:
+        """A setting with fewer trees, and how many times as long all would take."""
+        fewer, factor = fewer_trees(configure(self._runner.problem.estimator, params))
+        return params | fewer, factor
 
     def _fractions(self) -> list[float]:
         """Powers of two, from a few dozen rows up to half of them all."""
