@@ -181,6 +181,13 @@ def test_a_booster_starts_at_a_high_rate_only_where_time_is_short(timeout):
     assert (start["learning_rate"] >= 0.2) == (timeout == 5)
 
 
+def test_a_hurried_start_beats_the_untuned_booster():
+    rows, targets = make_friedman1(3000, random_state=0)
+    model = booster("lightgbm", objective=slow_squared_error)
+    search = timed(model, "auto", timeout=10).fit(rows, targets)
+    assert search.best_params_["learning_rate"] == 0.2 and search.best_score_ > 0.9
+
+
 def test_the_leader_gets_the_time_though_it_is_the_slowest():
     others = (Bowl(top, cost=0.02) for top in (0.5, 0.6, 0.7))
     search = compare(*others, Bowl(1.5, cost=1), timeout=40, n_iter=None).fit(X, y)
@@ -281,10 +288,3 @@ def test_a_late_fit_is_named_even_if_its_candidate_was_dropped():
     search = timed(Costly(cost=10), {"a": [0.0, 1.0]}, timeout=30, cv=2, refit=False)
     search.set_params(initial_params=[{"a": 0.0}, {"a": 1.0}]).fit(X[:100], y[:100])
     assert "a fit of a=1.0 took 50 s" in notices(search)["overran"]["message"]
-
-
-def test_a_short_limit_raises_the_rate_of_a_boosters_starts():
-    rows, targets = make_friedman1(3000, random_state=0)
-    model = booster("lightgbm", objective=slow_squared_error)
-    search = timed(model, "auto", timeout=10).fit(rows, targets)
-    assert search.best_params_["learning_rate"] == 0.2 and search.best_score_ > 0.9
