@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -69,6 +69,10 @@ class Task:
         state = zlib.crc32(f"{name} {seed}".encode())
         parts = train_test_split(*load(name), test_size=0.2, random_state=state)
         return cls(name in _WITH_CLASSES, *parts)
+
+    def head(self, n_rows: int) -> "Task":
+        """The same task, with fewer rows to tune on."""
+        return replace(self, X=self.X[:n_rows], y=self.y[:n_rows])
 
     @property
     def scoring(self) -> str:
