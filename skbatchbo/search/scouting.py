@@ -50,7 +50,7 @@ _LARGEST_USEFUL_FRACTION = 0.75
 # A search with time for fewer candidates than this needs scouts, pruned or not.
 _FEW_CANDIDATES = 50
 _FEWEST_ROWS_TO_TIME = 50
-_BRIEF = 1 / 500  # of the timeout
+_BRIEF, _LONGEST_BRIEF_FIT = 1 / 500, 1 / 100  # of the timeout
 
 
 class Scouting:
@@ -93,12 +93,11 @@ class Scouting:
             arm.refresh_costs()
             if not is_too_slow(arm.number, budget):
                 break
-        is_brief = budget.seconds_a_fit(arm.number) <= _BRIEF * budget.timeout
-        if is_brief or self._has_begun(arm.number):
+        if budget.seconds_a_fit(arm.number) <= _BRIEF * budget.timeout:
             return
-        for params in settings[n_timed:]:
+        for params in settings[n_timed : self._config.n_iter]:
             # A booster whose rounds are read can be stopped in time.
-            if budget.seconds_left > 0 and not unread_in(params):
+            if not unread_in(params):
                 self._time_briefly(arm.number, params)
         arm.refresh_costs()
 
@@ -108,15 +107,29 @@ class Scouting:
 
     def _time_briefly(self, arm: int, params: Params) -> None:
         """Fit a setting once, on so few rows that a very slow one does no harm."""
-        costs = self._budget.costs[arm]
-        fraction, *larger = self._fractions()
-        for each in larger:
-            if costs.typical(self._size(each)) > _BRIEF * self._budget.timeout:
-                break
-            fraction = each
+        budget = self._budget
         light, factor = self._lighten(params)
-        result = self._recall(light, fraction) or self._fit(light, fraction, math.inf)
-        costs.add(params, self._size(fraction), factor * result.seconds)
+        stored = self._recall_all(light)
+        may_fit = budget.seconds_left > 0 and not self._has_begun(arm)
+        for fraction in stored or (self._brief_fractions(arm) if may_fit else []):
+            result = stored.get(fraction) or self._fit(light, fraction, math.inf)
+            # A fit that fails at once tells nothing of its cost.
+            if not result.failed or result.seconds > _BRIEF * budget.timeout:
+                size = self._size(fraction)
+                budget.costs[arm].add(params, size, factor * result.seconds)
+                return
+
+    def _brief_fractions(self, arm: int) -> list[float]:
+        """The largest on which a typical fit is brief, and others to fall back on."""
+        fractions: list[float] = []
+        for fraction in self._fractions():
+            seconds = self._budget.costs[arm].typical(self._size(fraction))
+            if seconds > _LONGEST_BRIEF_FIT * self._budget.timeout:
+                break
+            if seconds <= _BRIEF * self._budget.timeout:
+                fractions.clear()
+            fractions.append(fraction)
+        return fractions
 
     def _time_setting(self, arm: int, params: Params, is_last_resort: bool) -> None:
         """Fit a setting on ever more rows, until it is clear what all would take."""
@@ -133,12 +146,9 @@ class Scouting:
             timings[size] = result.seconds
             budget.costs[arm].add(params, size, factor * result.seconds)
 
-        fractions = self._fractions()
-        fraction, result = fractions[0], None
-        for each in fractions:
-            if stored := self._recall(light, each):
-                fraction, result = each, stored
-                take_in(fraction, result)
+        fraction, result = self._fractions()[0], None
+        for fraction, result in self._recall_all(light).items():
+            take_in(fraction, result)
         if self._has_begun(arm):
             return
         while budget.seconds_left > 0:
@@ -187,6 +197,11 @@ class Scouting:
 
     def _size(self, fraction: float) -> int:
         return len(self._runner.subsampler.draw(fraction).rows)
+
+    def _recall_all(self, params: Params) -> dict[float, FoldResult]:
+        """The fits that have timed a setting before, by their fractions."""
+        results = {each: self._recall(params, each) for each in self._fractions()}
+        return {each: result for each, result in results.items() if result is not None}
 
     def _recall(self, params: Params, fraction: float) -> FoldResult | None:
         for result in self._timed[fraction]:

@@ -28,6 +28,15 @@ class Costly(Bowl):
         return self
 
 
+class CostlyAndChoosy(Costly):
+    """Its slow settings fail at once on few rows."""
+
+    def fit(self, X, y=None):
+        if self.a > 0.3 and len(X) < 600:
+            raise ValueError("Too few rows.")
+        return super().fit(X, y)
+
+
 def timed(estimator, space=UNIT, **options):
     options = {"n_iter": None, "random_state": 0} | options
     return BatchBOSearchCV(estimator, space, **options)
@@ -63,11 +72,39 @@ def test_a_limit_of_a_few_fits_is_kept_on_large_data_whatever_the_seed(cv):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_cheap_untuned_model_does_not_vouch_for_its_other_settings(seed):
-    choices = (Costly(cost=0.015), UNIT), (Costly(cost=0.05, top=1.1), UNIT)
+@pytest.mark.parametrize("kind", [Costly, CostlyAndChoosy])
+def test_a_cheap_untuned_model_does_not_vouch_for_its_other_settings(
+    kind, seed, tmp_path
+):
+    choices = (kind(cost=0.015), UNIT), (kind(cost=0.05, top=1.1), UNIT)
     search = compare(*choices, n_iter=None, timeout=15, cv="auto", refit=True)
-    search.set_params(random_state=seed).fit(np.tile(X, (20, 1)), np.tile(y, 20))
-    assert Bowl.now <= 1.1 * 15
+    search.set_params(random_state=seed, checkpoint=tmp_path / "search.db")
+    for run in "first", "resumed":
+        Bowl.now = 0
+        clone(search).fit(np.tile(X, (20, 1)), np.tile(y, 20))
+        assert Bowl.now <= 1.1 * 15, run
+
+
+class SlowToStart(Bowl):
+    """Its fits take `cost` seconds, on however few rows."""
+
+    def fit(self, X, y=None):
+        Bowl.now += self.cost
+        self.is_fitted_ = True
+        return self
+
+
+def test_timings_that_cannot_be_brief_leave_the_time_to_candidates():
+    slow = ((SlowToStart(top, cost=2), UNIT) for top in (1.1, 1.2, 1.3))
+    search = compare((Bowl(1.0, cost=0.001), UNIT), *slow, n_iter=20, timeout=20, cv=3)
+    assert search.fit(X, y).best_score_ > 0.99
+    assert Bowl.now <= 1.1 * 20
+
+
+def test_no_more_settings_are_timed_than_can_be_candidates():
+    search = timed(Costly(cost=0.05), timeout=10, n_iter=1, initial_params={"a": 0.0})
+    search.fit(X, y)
+    assert {a for a, _ in Bowl.fits} == {0.0}
 
 
 def test_a_longer_limit_buys_costlier_and_better_settings():
