@@ -38,9 +38,6 @@ def print_losses(n_fits: int) -> None:
         for number, name in enumerate(names)
     ]
     rows.append(["geometric mean", "", *map(geometric_mean, logs)])
-    # There, single poor runs of FLAML's would decide the mean in our favour.
-    others = [np.delete(each, names.index("fars"), axis=0) for each in logs]
-    rows.append(["without fars", "", *map(geometric_mean, others)])
     title = f"Test loss over FLAML's, in the time of {n_fits} untuned fits"
     print_table(title, ["set", "rows", *TUNERS], rows)
 
