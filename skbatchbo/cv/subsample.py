@@ -69,11 +69,13 @@ class _RankedRows:
         self, rows: np.ndarray, labels: Any, groups: Any, latest_first: bool
     ) -> None:
         self.rows = rows
+        # On narrow data, a few arrays of 64-bit indices weigh as much as the rows.
+        index_type = np.min_scalar_type(len(rows))
         # A row that is in no group is a group of its own.
-        self._group_of = np.arange(len(rows))
+        self._group_of: np.ndarray = np.arange(len(rows), dtype=index_type)
         if groups is not None:
-            self._group_of = _codes(np.asarray(groups)[rows])
-        self._n_groups = self._group_of.max() + 1
+            self._group_of = _codes(np.asarray(groups)[rows]).astype(index_type)
+        self._n_groups = int(self._group_of.max()) + 1
         if latest_first:
             priority = np.zeros(self._n_groups)
             np.minimum.at(priority, self._group_of, -rows)
@@ -81,7 +83,8 @@ class _RankedRows:
             priority = np.random.default_rng(0).permutation(self._n_groups)
         # Only the rows of one group can tie, and a stable sort takes far longer.
         kind: Any = None if groups is None and not latest_first else "stable"
-        self._order = order = np.argsort(priority[self._group_of], kind=kind)
+        order = np.argsort(priority[self._group_of], kind=kind).astype(index_type)
+        self._order = order
         self._is_stratified = (
             not latest_first and groups is None and np.ndim(labels) == 1
         )
