@@ -72,10 +72,11 @@ class _RankedRows:
         # On narrow data, a few arrays of 64-bit indices weigh as much as the rows.
         index_type = np.min_scalar_type(len(rows))
         # A row that is in no group is a group of its own.
-        self._group_of: np.ndarray = np.arange(len(rows), dtype=index_type)
+        self._group_of = np.arange(len(rows), dtype=index_type)
         if groups is not None:
             self._group_of = _codes(np.asarray(groups)[rows]).astype(index_type)
         self._n_groups = int(self._group_of.max()) + 1
+        priority: np.ndarray
         if latest_first:
             priority = np.zeros(self._n_groups)
             np.minimum.at(priority, self._group_of, -rows)
