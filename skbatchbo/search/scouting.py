@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -109,15 +110,22 @@ class Scouting:
         """Fit a setting once, on so few rows that a very slow one does no harm."""
         budget = self._budget
         light, factor = self._lighten(params)
-        stored = self._recall_all(light)
-        may_fit = budget.seconds_left > 0 and not self._has_begun(arm)
-        for fraction in stored or (self._brief_fractions(arm) if may_fit else []):
-            result = stored.get(fraction) or self._fit(light, fraction, math.inf)
+        for fraction, result in self._brief_fits(arm, light):
             # A fit that fails at once tells nothing of its cost.
             if not result.failed or result.seconds > _BRIEF * budget.timeout:
                 size = self._size(fraction)
                 budget.costs[arm].add(params, size, factor * result.seconds)
                 return
+
+    def _brief_fits(
+        self, arm: int, params: Params
+    ) -> Iterator[tuple[float, FoldResult]]:
+        """A setting's stored timings or else new ones, each with its fraction."""
+        if stored := self._recall_all(params):
+            yield from stored.items()
+        elif self._budget.seconds_left > 0 and not self._has_begun(arm):
+            for fraction in self._brief_fractions(arm):
+                yield fraction, self._fit(params, fraction, math.inf)
 
     def _brief_fractions(self, arm: int) -> list[float]:
         """The largest on which a typical fit is brief, and others to fall back on."""
