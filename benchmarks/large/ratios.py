@@ -7,9 +7,8 @@ import numpy as np
 
 from benchmarks import store
 from benchmarks.comparison.report import geometric_mean
+from benchmarks.large.tasks import TUNABLE_DESIGN
 from benchmarks.tables import column, print_table
-
-SETS = "casp", "gss_wages", "InstEval"
 
 
 def print_ratios(
@@ -24,13 +23,15 @@ def print_ratios(
         case | {"name": name, "seed": seed}
         for seed in range(n_seeds)
         for case in cases
-        for name in SETS
+        for name in TUNABLE_DESIGN
     ]
     records = store.run_missing(path, run, jobs, n_jobs=2)
     rows = []
     for case in cases:
-        logs = np.log([column(records, "ratio", name=name, **case) for name in SETS])
+        logs = np.log(
+            [column(records, "ratio", name=name, **case) for name in TUNABLE_DESIGN]
+        )
         by_set = (f"{ratio:.3f}" for ratio in np.exp(logs.mean(axis=1)))
         rows.append([*map("{:,}".format, case.values()), *by_set, geometric_mean(logs)])
     header = [key.removeprefix("n_") for key in cases[0]]
-    print_table(title, [*header, *SETS, "mean"], rows)
+    print_table(title, [*header, *TUNABLE_DESIGN, "mean"], rows)

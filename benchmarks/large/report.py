@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks import store
 from benchmarks.comparison.report import geometric_mean
 from benchmarks.large.run import BUDGETS, PARTS_TAKEN_AWAY
-from benchmarks.large.tasks import DESIGN, FOLDER, HELD_OUT, untuned_fit
+from benchmarks.large.tasks import FOLDER, HELD_OUT, TUNABLE_DESIGN, untuned_fit
 from benchmarks.tables import column, print_table
 
 TUNERS = "untuned", "tpe", "auto", "five-folds"
@@ -53,7 +53,7 @@ def print_times() -> None:
 
 
 def print_parts() -> None:
-    names = [name for name in DESIGN if name != "Fertility"]  # on which all tie
+    names = list(TUNABLE_DESIGN)
     rows = []
     for variant in PARTS_TAKEN_AWAY:
         for n_fits in sorted({run["n_fits"] for run in stored(variant)}):

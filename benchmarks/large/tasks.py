@@ -16,7 +16,8 @@ from sklearn.model_selection import train_test_split
 from benchmarks import data, store
 
 FOLDER = store.RESULTS / "large"
-DESIGN = "casp", "gss_wages", "InstEval", "Fertility"
+TUNABLE_DESIGN = "casp", "gss_wages", "InstEval"
+DESIGN = *TUNABLE_DESIGN, "Fertility"  # on the last, all tuners tie
 HELD_OUT = "scorecard", "MplsStops", "movielens", "wvs_justifbribe", "fars", "military"
 
 _WITH_CLASSES = "MplsStops", "fars", "military"
