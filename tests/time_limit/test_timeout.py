@@ -222,7 +222,9 @@ def test_a_hurried_start_beats_the_untuned_booster():
     rows, targets = make_friedman1(3000, random_state=0)
     model = booster("lightgbm", objective=slow_squared_error)
     search = timed(model, "auto", timeout=10).fit(rows, targets)
-    assert search.best_params_["learning_rate"] == 0.2 and search.best_score_ > 0.9
+    untuned_score = cross_val_score(model, rows, targets).mean()
+    assert search.best_params_["learning_rate"] == 0.2
+    assert search.best_score_ > untuned_score
 
 
 def test_the_leader_gets_the_time_though_it_is_the_slowest():
