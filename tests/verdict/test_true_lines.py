@@ -120,6 +120,11 @@ def test_the_leaderboard_and_the_rivals_agree():
     assert erratic["is_real"] and not near["is_real"]
 
 
+def test_a_lone_candidate_is_not_said_to_have_beaten_others():
+    search = BatchBOSearchCV(Ridge(), {"alpha": [1.0]}, n_iter=1).fit(*FRIEDMAN)
+    assert "None: no other candidate is complete." in str(search.summary())
+
+
 def test_a_small_gain_has_the_digits_that_show_it():
     folds = np.array([0.60, 0.70, 0.62, 0.68, 0.65])
     gains = 1e-5 * np.array([30, 34, 26, 32, 28])

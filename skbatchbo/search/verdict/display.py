@@ -122,7 +122,7 @@ def _rows(data: Data) -> list[_Row]:
         _Row("Expected", _expected(data, decimals)),
         _Row("Gain", _gain(data["gain"], part, decimals)),
         *_leaderboard(data["leaderboard"], data["winner"], decimals),
-        _Row("Rivals", _rivals(data["rivals"], data["winner"], decimals)),
+        _Row("Rivals", _rivals(data, decimals)),
         _Row("Matters", _importances(data["importances"])),
         *(_Row("Notice", each["message"], each["code"]) for each in data["notices"]),
         *_predictions(data["predictions"]),
@@ -366,9 +366,12 @@ def _verdict(row: Data) -> str:
     return f"Clearly {'behind' if row['difference'] < 0 else 'ahead of'} the winner"
 
 
-def _rivals(rivals: Data, winner: Data, decimals: int | None) -> str:
+def _rivals(data: Data, decimals: int | None) -> str:
+    rivals, winner, cost = data["rivals"], data["winner"], data["cost"]
     if rivals["indices"] is None:
         return f"Unknown: {rivals['reason']}."
+    if cost["n_candidates"] - cost["n_pruned"] == 1:
+        return "None: no other candidate is complete."
     if not rivals["indices"]:
         return "None: every other complete candidate differs clearly from the winner."
     others = _count(len(rivals["indices"]), "other candidate")
