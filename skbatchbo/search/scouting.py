@@ -22,6 +22,7 @@ from skbatchbo.engine.reader import Reader
 from skbatchbo.engine.record import FoldResult, Status
 from skbatchbo.execution.budget import Budget
 from skbatchbo.execution.jobs import Candidate
+from skbatchbo.known.boosters.early_stopping import booster_in
 from skbatchbo.known.costs import fewer_trees
 from skbatchbo.known.data_facts import DataFacts
 from skbatchbo.known.locate import find
@@ -97,10 +98,20 @@ class Scouting:
         if budget.seconds_a_fit(arm.number) <= _BRIEF * budget.timeout:
             return
         for params in settings[n_timed : self._config.n_iter]:
-            # A booster whose rounds are read can be stopped in time.
-            if not unread_in(params):
+            if not self._may_stop_early(params):
                 self._time_briefly(arm.number, params)
         arm.refresh_costs()
+
+    def _may_stop_early(self, params: Params) -> bool:
+        """Whether it is a booster whose rounds, and so its cost, depend on the rows."""
+        if unread_in(params):
+            return True
+        problem = self._runner.problem
+        return any(
+            (booster := booster_in(found, problem.fit_params))
+            and booster.stops_by_itself(self._n_rows)
+            for found in find(configure(problem.estimator, params))
+        )
 
     def _has_begun(self, arm: int) -> bool:
         """Whether it has stored candidates, which tell more than a subsample would."""
@@ -108,14 +119,16 @@ class Scouting:
 
     def _time_briefly(self, arm: int, params: Params) -> None:
         """Fit a setting once, on so few rows that a very slow one does no harm."""
-        budget = self._budget
         light, factor = self._lighten(params)
         for fraction, result in self._brief_fits(arm, light):
-            # A fit that fails at once tells nothing of its cost.
-            if not result.failed or result.seconds > _BRIEF * budget.timeout:
+            if self._tells_its_cost(result):
                 size = self._size(fraction)
-                budget.costs[arm].add(params, size, factor * result.seconds)
+                self._budget.costs[arm].add(params, size, factor * result.seconds)
                 return
+
+    def _tells_its_cost(self, result: FoldResult) -> bool:
+        """Whether it did any work, unlike a fit that fails at once."""
+        return not result.failed or result.seconds > _BRIEF * self._budget.timeout
 
     def _brief_fits(
         self, arm: int, params: Params
@@ -218,8 +231,9 @@ class Scouting:
         checkpoint = self._runner.checkpoint
         if checkpoint is None:
             return None
-        fold = largest_fold(self._runner.problem.splits)
-        return checkpoint.recall(params, fraction, fold)
+        fit = params, fraction, largest_fold(self._runner.problem.splits)
+        stored = checkpoint.recall(*fit) or checkpoint.failure(*fit)
+        return stored if stored and self._tells_its_cost(stored) else None
 
     def _fit(self, params: Params, fraction: float, time_limit: float) -> FoldResult:
         runner = self._runner

@@ -7,6 +7,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import ShuffleSplit, cross_val_score
 
 from skbatchbo import BatchBOSearchCV, Real
@@ -35,6 +36,16 @@ class CostlyAndChoosy(Costly):
         if self.a > 0.3 and len(X) < 600:
             raise ValueError("Too few rows.")
         return super().fit(X, y)
+
+
+class SlowToFail(Costly):
+    """Its slow settings fail on few rows, once they have done their work."""
+
+    def fit(self, X, y=None):
+        super().fit(X, y)
+        if self.a > 0.3 and len(X) < 600:
+            raise ValueError("Too few rows.")
+        return self
 
 
 def timed(estimator, space=UNIT, **options):
@@ -72,7 +83,7 @@ def test_a_limit_of_a_few_fits_is_kept_on_large_data_whatever_the_seed(cv):
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("kind", [Costly, CostlyAndChoosy])
+@pytest.mark.parametrize("kind", [Costly, CostlyAndChoosy, SlowToFail])
 def test_a_cheap_untuned_model_does_not_vouch_for_its_other_settings(
     kind, seed, tmp_path
 ):
@@ -99,6 +110,24 @@ def test_timings_that_cannot_be_brief_leave_the_time_to_candidates():
     search = compare((Bowl(1.0, cost=0.001), UNIT), *slow, n_iter=20, timeout=20, cv=3)
     assert search.fit(X, y).best_score_ > 0.99
     assert Bowl.now <= 1.1 * 20
+
+
+class SlowHistogram(HistGradientBoostingRegressor):
+    """Its rounds take 3 ms on any rows."""
+
+    def fit(self, X, y):
+        super().fit(X, y)
+        Bowl.now += 0.003 * self.n_iter_
+        return self
+
+
+def test_a_booster_that_stops_by_itself_is_not_judged_by_rounds_that_it_never_runs():
+    rows = np.random.default_rng(0).normal(size=(15_000, 2))
+    model = SlowHistogram(max_leaf_nodes=2, learning_rate=1, random_state=0)
+    space = {"max_iter": [20, 4000, 5000]}
+    search = timed(model, space, timeout=10, cv="auto", initial_params={"max_iter": 20})
+    search.fit(rows, rows[:, 0] > 0)
+    assert len(search.cv_results_["params"]) == 3
 
 
 def test_no_more_settings_are_timed_than_can_be_candidates():
@@ -218,13 +247,14 @@ def test_a_booster_starts_at_a_high_rate_only_where_time_is_short(timeout):
     assert (start["learning_rate"] >= 0.2) == (timeout == 5)
 
 
-def test_a_hurried_start_beats_the_untuned_booster():
+def test_a_hurried_start_beats_one_whose_rounds_are_cut_off(monkeypatch):
     rows, targets = make_friedman1(3000, random_state=0)
-    model = booster("lightgbm", objective=slow_squared_error)
-    search = timed(model, "auto", timeout=10).fit(rows, targets)
-    untuned_score = cross_val_score(model, rows, targets).mean()
-    assert search.best_params_["learning_rate"] == 0.2
-    assert search.best_score_ > untuned_score
+    search = timed(
+        booster("lightgbm", objective=slow_squared_error), "auto", timeout=10
+    )
+    hurried = clone(search).fit(rows, targets)
+    monkeypatch.setattr("skbatchbo.search.arm._FEW_CANDIDATES", 0)
+    assert hurried.best_score_ > search.fit(rows, targets).best_score_ + 0.01
 
 
 def test_the_leader_gets_the_time_though_it_is_the_slowest():

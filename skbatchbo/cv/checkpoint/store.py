@@ -177,6 +177,15 @@ class Checkpoint:
             and (reading := Reading.of(row.result))
         }
 
+    def failure(
+        self, params: Params, train_fraction: float, fold: int
+    ) -> FoldResult | None:
+        """A fit that raised an error in an earlier run."""
+        stored = self._results.get((self.codec.dump(params), train_fraction, fold))
+        if stored is None or stored.result.status != Status.FAILED:
+            return None
+        return stored.result
+
     def recall(
         self, params: Params, train_fraction: float, fold: int
     ) -> FoldResult | None:
